@@ -1,0 +1,61 @@
+"""Rotation sets for powder averaging in diffusion MRI (arXiv:2601.14970).
+
+>>> import gfo
+>>> R = gfo.load(44)
+>>> gfo.evaluate.cv(R, B=(0, 1, 2), D=(0.1, 0.1, 2.8)) < 0.01
+True
+"""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from gfo import cost, designs, evaluate, harmonics, library, powder, protocol, waveforms
+from gfo._checks import GFOWarning
+from gfo._plan import Plan, plan
+from gfo._priors import Prior
+from gfo._rotations import as_matrices, as_quaternions
+from gfo._tensors import btensors
+from gfo._version import __version__
+from gfo.library import available, load
+
+if TYPE_CHECKING:
+    from gfo import io, plot
+    from gfo.optimize import optimize
+else:
+    from gfo import optimize  # the module, which can be called
+
+__all__ = [
+    "GFOWarning",
+    "Plan",
+    "Prior",
+    "__version__",
+    "as_matrices",
+    "as_quaternions",
+    "available",
+    "btensors",
+    "cost",
+    "designs",
+    "evaluate",
+    "harmonics",
+    "io",
+    "library",
+    "load",
+    "optimize",
+    "plan",
+    "plot",
+    "powder",
+    "protocol",
+    "waveforms",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # The core never imports the modules that face the outside world.
+    if name in ("io", "plot"):
+        return importlib.import_module(f"gfo.{name}")
+    raise AttributeError(f"module 'gfo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

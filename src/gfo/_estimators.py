@@ -1,0 +1,160 @@
+"""Linear estimators of a signal's harmonic coefficients from one shell of volumes.
+
+An estimator of band l is an (N, k) matrix M with S_l = ||signal @ M||. For l = 0 its one column
+holds the weights of the powder average.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gfo import _signals as signals
+from gfo import _tensors as tensors
+from gfo._checks import Array, positive
+from gfo._priors import Prior, band_moments
+from gfo._rotations import as_quaternions
+from gfo.cost._modes import Modes
+from gfo.harmonics import _real
+
+ESTIMATORS = ("paper", "weighted")
+#: Without an SNR, an estimator may pass this many times the noise of the quietest one.
+NOISE_CAP = 2.0
+#: A band is undetermined if some mix of harmonics is sampled this much more weakly than in a
+#: uniform set.
+_WEAKEST = 0.01
+
+
+def apply(signal: Array, maps: list[Array | None]) -> Array:
+    """Return S_l on the last axis, with NaN for the bands that have no estimator."""
+    out = np.full((*signal.shape[:-1], len(maps)), np.nan)
+    with np.errstate(invalid="ignore"):
+        for l, M in enumerate(maps):
+            if M is not None:
+                out[..., l] = signal @ M[:, 0] if l == 0 else np.linalg.norm(signal @ M, axis=-1)
+    return out
+
+
+def paper_maps(q: Array, weights: Array, L: int) -> list[Array | None]:
+    """Return the paper's estimator: the weighted mean of the signal times each harmonic."""
+    bases = (_real.basis(l, q).reshape(len(q), -1) / np.sqrt(2 * l + 1) for l in range(L + 1))
+    return [weights[:, None] * basis for basis in bases]
+
+
+@dataclass(frozen=True)
+class Shell:
+    """The orientations of one encoding. An axis of symmetry, if there is one, is its z."""
+
+    q: Array
+    eigenvalues: Array
+    distinct: int  #: 1 for spherical, 2 for axisymmetric and 3 for triaxial encoding
+
+    @classmethod
+    def of(cls, btens: Array, tolerance: float = tensors.SHAPE_TOLERANCE) -> "Shell":
+        """Read the shape and the orientations off (N, 3, 3) b-tensors."""
+        values, axes = tensors.principal(btens)
+        low, middle, high = values = values.mean(axis=0)
+        gap = tolerance * values.sum()
+        if high - low <= gap:
+            return cls(as_quaternions(axes), np.full(3, values.mean()), 1)
+        if min(middle - low, high - middle) > gap:
+            return cls(as_quaternions(axes), values, 3)
+        order = [0, 1, 2] if middle - low < high - middle else [1, 2, 0]
+        values = values[order]
+        values[:2] = values[:2].mean()
+        return cls(as_quaternions(axes[..., order]), values, 2)
+
+    def harmonics(self, l: int) -> Array:
+        """Return the (N, k) harmonics of band l that this encoding excites, with unit power."""
+        width = {3: None, 2: 1 - l % 2, 1: int(l == 0)}[self.distinct]
+        return _real.basis(l, self.q)[..., :width].reshape(len(self.q), -1) * np.sqrt(2 * l + 1)
+
+    def design(self, l: int) -> Array | None:
+        """Return the harmonics that band l must be told apart from, then its own; None if it can't.
+
+        Odd bands are weak, so an even band is fitted beside the lower even ones alone.
+        """
+        Z = np.hstack([self.harmonics(k) for k in range(0, l + 1, 1 if l % 2 else 2)])
+        if Z.shape[1] > len(Z) or np.linalg.svd(Z, compute_uv=False)[-1] < _WEAKEST * len(Z) ** 0.5:
+            return None
+        return Z
+
+    def kernel(self, tissues: list[tuple[float, signals.Model]]) -> Array:
+        """Return the covariance of the N signals over tissues and their orientations.
+
+        It is K_ij = sum_l Tr(F_i C^l F_j.T), for signals that are 1 at b = 0.
+        """
+        found = signals.spectrum(self.eigenvalues, [model for _, model in tissues], tail=1e-12)
+        weights = np.array([weight / signals.unweighted(model) ** 2 for weight, model in tissues])
+        modes = Modes.of(Prior("kernel", band_moments(found.bands, weights)))
+        X = modes.truncated(len(self.q), 12_000, 1e-6).objective().features(self.q)
+        return X.T @ X
+
+    def paper_maps(self, L: int) -> list[Array | None]:
+        """Return the paper's estimator, for the bands that the volumes determine."""
+        maps: list[Array | None] = []
+        for l in range(L + 1):
+            own = self.harmonics(l)
+            determined = not own.size or self.design(l) is not None
+            maps.append(own / (len(own) * (2 * l + 1)) if determined else None)
+        return maps
+
+
+class Weighted:
+    """Best linear unbiased estimators under a tissue prior.
+
+    Bands that are not fitted act as correlated noise, with the covariance `Shell.kernel`.
+    """
+
+    def __init__(self, shell: Shell, D: Any, snr: float | None) -> None:
+        self.shell = shell
+        self.snr = None if snr is None else positive(snr, "snr")
+        self.tissues = signals.ensemble(D, np.diag(shell.eigenvalues)[None])
+        self.default = D is None
+
+    @cached_property
+    def _eigen(self) -> tuple[Array, Array]:
+        tissues = signals.with_sticks(self.tissues) if self.default else self.tissues
+        values, vectors = np.linalg.eigh(self.shell.kernel(tissues))
+        return np.maximum(values, 0), vectors
+
+    def band(self, l: int) -> Array | None:
+        """Return the estimator of band l, or None if the volumes cannot determine it."""
+        own = self.shell.harmonics(l)
+        if not own.size or self.shell.distinct == 1:
+            return own / len(own)
+        Z = self.shell.design(l)
+        if Z is None:
+            return None
+        values, vectors = self._eigen
+        turned = vectors.T @ Z
+
+        def fit(sigma: float) -> Array:
+            whiten = 1 / np.sqrt(values / sigma**2 + 1)
+            rows = np.linalg.pinv(whiten[:, None] * turned)[-own.shape[1] :]
+            return vectors @ (rows * whiten).T / (2 * l + 1)
+
+        if self.snr is not None:
+            return fit(max(1 / self.snr, 1e-7))
+        allowed = NOISE_CAP * np.linalg.norm(fit(np.inf))
+        fits = map(fit, [*np.logspace(-7, 1, 33), np.inf])
+        return next(M for M in fits if np.linalg.norm(M) <= allowed)
+
+    def weights(self) -> Array:
+        """Return the w that minimises w.T (K + noise) w with sum w = 1."""
+        M = self.band(0)
+        assert M is not None  # one volume determines a constant
+        plain = np.full(len(M), 1 / len(M))
+        change = M[:, 0] / M.sum() - plain
+        if not self.default or np.abs(change).max() < 1e-14:
+            return plain + change
+        # The sticks call for bolder weights than milder tissue can repay. Go no further than
+        # still pays for the paper's ensemble alone: its error breaks even at 2 slope / curvature.
+        K = self.shell.kernel(self.tissues) + np.eye(len(M)) / (self.snr or np.inf) ** 2
+        slope, curvature = -change @ K @ plain, change @ K @ change
+        return plain + change * np.clip(1.8 * slope / (curvature + 1e-300), 0, 1)
+
+    def maps(self, L: int) -> list[Array | None]:
+        """Return the estimators of bands 0..L."""
+        return [self.band(l) for l in range(L + 1)]

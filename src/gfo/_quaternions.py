@@ -1,0 +1,107 @@
+"""Arithmetic on trusted unit quaternions, scalar first, along the last axis."""
+
+import numpy as np
+
+from gfo._checks import Array
+
+#: The identity and the half turns about x, y and z.
+D2 = np.eye(4)
+#: A rotation for each of the six orders of the axes, the identity first.
+AXIS_ORDERS = np.array(
+    [[1, 0, 0, 0], [1, 1, 0, 0], [1, 0, 1, 0], [1, 0, 0, 1], [1, 1, 1, 1], [1, -1, -1, -1]]
+) / np.sqrt([[1], [2], [2], [2], [4], [4]])
+
+
+def _structure() -> Array:
+    """Return T with (p q)_c = sum over a, b of p_a q_b T[a, b, c]."""
+    table = np.zeros((4, 4, 4))
+    table[0] = table[:, 0] = np.eye(4)
+    for a, b, c in ((1, 2, 3), (2, 3, 1), (3, 1, 2)):
+        table[a, a, 0], table[a, b, c], table[b, a, c] = -1, 1, -1
+    return table.reshape(16, 4)
+
+
+_PRODUCT = _structure()
+
+
+def multiply(p: Array, q: Array) -> Array:
+    """Return the Hamilton product: the rotation q, then p."""
+    outer = p[..., :, None] * q[..., None, :]
+    return outer.reshape(*outer.shape[:-2], 16) @ _PRODUCT
+
+
+def conjugate(q: Array) -> Array:
+    """Return the inverse rotation."""
+    return q * np.array([1.0, -1.0, -1.0, -1.0])
+
+
+def normalize(q: Array) -> Array:
+    """Scale vectors to unit length."""
+    return q / np.sqrt((q * q).sum(axis=-1, keepdims=True))
+
+
+def exp(omega: Array) -> Array:
+    """Return the quaternions of rotation vectors."""
+    angle = np.sqrt((omega * omega).sum(axis=-1, keepdims=True)) + 1e-300
+    return np.concatenate([np.cos(angle / 2), omega * (np.sin(angle / 2) / angle)], axis=-1)
+
+
+def log(q: Array) -> Array:
+    """Return the shortest rotation vectors of quaternions."""
+    sine = np.linalg.norm(q[..., 1:], axis=-1, keepdims=True) + 1e-300
+    angle = 2 * np.arctan2(sine, np.abs(q[..., :1]))
+    return q[..., 1:] * np.copysign(angle / sine, q[..., :1])
+
+
+def turn(q: Array, omega: Array) -> Array:
+    """Turn each rotation on the left by its rotation vector."""
+    return normalize(multiply(exp(omega), q))
+
+
+def images(q: Array, symmetric: bool) -> Array:
+    """Return q K for each K in D2, or for the identity alone, on a new first axis."""
+    group = D2 if symmetric else D2[:1]
+    return multiply(q[None], group[:, None])
+
+
+def haar(rng: np.random.Generator, *shape: int) -> Array:
+    """Draw uniformly distributed rotations."""
+    return normalize(rng.standard_normal((*shape, 4)))
+
+
+def to_matrices(q: Array) -> Array:
+    """Return rotation matrices.
+
+    Shipped sets pass through here and must load bit for bit on every platform and in every
+    release: keep to these elementwise operations, in this order.
+    """
+    w, x, y, z = np.moveaxis(q, -1, 0)
+    entries = [
+        [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
+        [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
+        [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+    ]
+    return np.stack([np.stack(row, axis=-1) for row in entries], axis=-2)
+
+
+def to_euler(q: Array) -> Array:
+    """Return active ZYZ angles on a new first axis; half angles keep the poles exact."""
+    w, x, y, z = q.T
+    total, difference = np.arctan2(z, w), np.arctan2(-x, y)
+    beta = 2 * np.arctan2(np.hypot(x, y), np.hypot(w, z))
+    return np.array([total + difference, beta, total - difference])
+
+
+def from_euler(alpha: Array, beta: Array, gamma: Array) -> Array:
+    """Return the quaternions of active ZYZ angles, which broadcast."""
+    total, difference = (alpha + gamma) / 2, (alpha - gamma) / 2
+    c, s = np.cos(beta / 2), np.sin(beta / 2)
+    parts = [c * np.cos(total), -s * np.sin(difference), s * np.cos(difference), c * np.sin(total)]
+    return np.stack(parts, axis=-1)
+
+
+def z_onto(directions: Array) -> Array:
+    """Return the shortest rotations that carry z onto each direction (-z by way of x)."""
+    x, y, z = directions.T
+    azimuth = np.arctan2(y, x)
+    return from_euler(azimuth, np.arctan2(np.hypot(x, y), z), -azimuth)

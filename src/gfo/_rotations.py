@@ -1,0 +1,104 @@
+"""The one place where rotations are converted and validated."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from gfo import _quaternions as quat
+from gfo._checks import Array, finite
+
+Rotations: TypeAlias = ArrayLike | Rotation
+
+#: The largest entry of R.T R - I that still counts as rounding: three printed decimals pass.
+ORTHOGONALITY = 5e-3
+
+
+def as_matrices(R: Rotations) -> Array:
+    """Return a rotation set as a new float64 array of shape (N, 3, 3).
+
+    `R` is (N, 3, 3) matrices, (N, 4) scalar-first quaternions, a `quaternionic` array or a SciPy
+    `Rotation`; a single rotation is a set of one. Matrices that rounding has left slightly
+    skew become the nearest rotation, and exact ones are kept bit for bit.
+
+    >>> as_matrices([[0, 0, 0, 1]])[0].diagonal()
+    array([-1., -1.,  1.])
+    """
+    array = _validated(R)
+    return array if array.ndim == 3 else quat.to_matrices(array)
+
+
+def as_quaternions(R: Rotations) -> Array:
+    """Return a rotation set as (N, 4) unit quaternions, scalar first.
+
+    Quaternions keep their sign; those made from matrices have a non-negative scalar part.
+
+    >>> as_quaternions(np.eye(3))
+    array([[1., 0., 0., 0.]])
+    """
+    array = _validated(R)
+    if array.ndim == 2:
+        return array
+    return np.roll(Rotation.from_matrix(array).as_quat(canonical=True), 1, axis=-1)
+
+
+def _validated(R: Any) -> Array:
+    if isinstance(R, Rotation):
+        R = np.roll(R.as_quat(), 1, axis=-1)
+    array = finite(R, "the rotation set")
+    shape = array.shape
+    if shape in ((4,), (3, 3)):
+        array = array[None]
+    if array.size == 0:
+        raise ValueError("the rotation set is empty; pass at least one rotation")
+    if array.ndim == 2 and array.shape[1] == 4:
+        return _unit(array)
+    if array.ndim == 3 and array.shape[1:] == (3, 3):
+        return _orthogonal(array)
+    if array.ndim == 3 and shape[:2] == (3, 3):
+        raise ValueError(
+            f"shape {shape} is MATLAB's 3x3xN layout, and gfo takes (N, 3, 3): "
+            "pass np.moveaxis(R, -1, 0)"
+        )
+    raise ValueError(
+        f"rotations must be (N, 3, 3) matrices or (N, 4) quaternions, got shape {shape}"
+    )
+
+
+def _unit(q: Array) -> Array:
+    largest = np.abs(q).max(axis=1, keepdims=True)
+    if largest.min() < 1e-12:
+        raise ValueError(
+            f"quaternion {largest.argmin()} is zero and so is no rotation; "
+            "the identity is (1, 0, 0, 0)"
+        )
+    return quat.normalize(q / largest)
+
+
+def _skewness(R: Array) -> Array:
+    return np.abs(R.transpose(0, 2, 1) @ R - np.eye(3)).max(axis=(1, 2))
+
+
+def _orthogonal(R: Array) -> Array:
+    error = _skewness(R)
+    if error.max() > ORTHOGONALITY:
+        hint = "pass rotation matrices, not b-tensors or scaled axes"
+        if len(R) == 3 and _skewness(np.moveaxis(R, -1, 0)).max() <= ORTHOGONALITY:
+            hint = "this is MATLAB's 3x3xN layout: pass np.moveaxis(R, -1, 0)"
+        raise ValueError(
+            f"matrix {error.argmax()} is not orthogonal (R.T @ R is off the identity by "
+            f"{error.max():.2g}, the limit is {ORTHOGONALITY:g}); {hint}"
+        )
+    mirrored = np.flatnonzero(np.linalg.det(R) < 0)
+    if mirrored.size:
+        raise ValueError(
+            f"matrix {mirrored[0]} is a reflection (determinant -1), not a rotation; "
+            "negating one of its columns gives a rotation with the same b-tensor"
+        )
+    R = np.array(R, order="C")
+    rough = error > 1e-13
+    if rough.any():
+        u, _, vt = np.linalg.svd(R[rough])
+        R[rough] = u @ vt
+    return R

@@ -1,0 +1,192 @@
+"""Signal models, the default tissue ensemble, and the harmonic content of a signal."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo import _quaternions as quat
+from gfo import _tensors as tensors
+from gfo._checks import Array, GFOWarning, finite
+from gfo.harmonics._grid import Grid
+
+#: Takes (K, 3, 3) b-tensors in ms/µm² and returns (K,) signals.
+SignalModel: TypeAlias = Callable[[Array], ArrayLike]
+Tissue: TypeAlias = ArrayLike | SignalModel
+
+_ORDERS = (8, 12, 16, 20, 24, 32, 40, 48, 64)
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """The signal exp(-B : D)."""
+
+    D: Array
+
+    def __call__(self, btens: Array) -> Array:
+        return np.exp(-btens.reshape(-1, 9) @ self.D.ravel())
+
+
+@dataclass(frozen=True)
+class Custom:
+    """A user's signal model, with its output checked."""
+
+    function: SignalModel
+
+    def __call__(self, btens: Array) -> Array:
+        advice = "it must take (K, 3, 3) b-tensors and return (K,) signals"
+        values = finite(self.function(btens), "the output of the signal function")
+        if values.shape != (len(btens),):
+            raise ValueError(
+                f"the signal function returned shape {values.shape} for {btens.shape}; {advice}"
+            )
+        return values
+
+
+Model: TypeAlias = Gaussian | Custom
+
+
+def model(D: Tissue, B: Array) -> Model:
+    """Return the signal model of one tissue, checked against the encodings B."""
+    if callable(D):
+        tensors.check_b(B)
+        return Custom(D)
+    tensor = tensors.as_tensor(D, "D")
+    tensors.check_bd(B, tensor)
+    return Gaussian(tensor)
+
+
+def ensemble(D: Any, B: Array) -> list[tuple[float, Model]]:
+    """Return weighted models: the user's tissues with equal weight, or the paper's ensemble."""
+    if D is None:
+        tensors.check_b(B)
+        return paper_ensemble()
+    if callable(D):
+        items: Any = [D]
+    elif isinstance(D, list | tuple) and any(callable(item) for item in D):
+        items = D
+    else:
+        items = tensors.as_tensors(D, "D")
+    return [(1 / len(items), model(item, B)) for item in items]
+
+
+def paper_ensemble(nodes: int = 6) -> list[tuple[float, Model]]:
+    """Return weighted tissues for d1 and d2 uniform in [0, 2], with d3 = 2.
+
+    It is a Gauss-Legendre rule. Swapping d1 and d2 only turns the sample, so d1 <= d2 suffices.
+    """
+    x, w = np.polynomial.legendre.leggauss(nodes)
+    return [
+        (w[i] * w[j] / (4 if i == j else 2), Gaussian(np.diag([x[i] + 1, x[j] + 1, 2.0])))
+        for i, j in zip(*np.triu_indices(nodes), strict=True)
+    ]
+
+
+def with_sticks(tissues: list[tuple[float, Model]]) -> list[tuple[float, Model]]:
+    """Give half of the weight to sticks, D = (0, 0, 2), as the last tissue.
+
+    They are a corner of the paper's ensemble that it barely samples, yet white matter is full of
+    them. Without them the odd bands, which fibres lack, would be served at the fibres' expense.
+    """
+    stick = Gaussian(np.diag([0.0, 0.0, 2.0]))
+    return [*((weight / 2, signal) for weight, signal in tissues), (0.5, stick)]
+
+
+@lru_cache(maxsize=6)
+def grid_rotations(grid: Grid) -> tuple[Array, Array]:
+    """Return a grid's matrices and weights. They are shared: do not write to them."""
+    q, weights = grid.points()
+    return quat.to_matrices(q), weights
+
+
+def orders(B: Array, models: list[Model], lowest: int = 0) -> Iterator[int]:
+    """Yield rising grid orders, from one that may suffice for these signals."""
+    spreads = [np.ptp(np.linalg.eigvalsh(m.D)) for m in models if isinstance(m, Gaussian)]
+    # The bands of exp(-x cos²) fall off as exp(-l² / 4x).
+    x = max(spreads, default=0) * np.ptp(np.linalg.eigvalsh(B))
+    guess = max(lowest, min(4 + 5 * np.sqrt(x), _ORDERS[-2]))
+    return (order for order in _ORDERS if order >= guess)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Signals g -> S(g diag(B) g.T) on a grid that resolves them."""
+
+    grid: Grid
+    values: Array  #: (signals, points)
+    bands: list[Array]  #: ∫ S D^l U^l in the real basis, (signals, 2l+1, d_l) for each l
+
+    @property
+    def means(self) -> Array:
+        """The true powder averages."""
+        return self.bands[0][:, 0, 0]
+
+    @property
+    def powers(self) -> Array:
+        """E_l(S), of shape (signals, bands)."""
+        return np.stack([(band**2).sum(axis=(1, 2)) for band in self.bands], axis=1)
+
+
+def spectrum(
+    eigenvalues: Array, models: list[Model], *, lowest: int = 0, tail: float = 1e-18
+) -> Spectrum:
+    """Expand signals up to the band where only a fraction `tail` of their variance is left."""
+    B = np.diag(eigenvalues)
+    return _expand(lambda R: tensors.rotate(R, B), models, orders(B, models, lowest), tail)
+
+
+def rotation_spectrum(models: list[Model], lowest: int) -> Spectrum:
+    """Expand signals that are given as functions of the encoding's rotation."""
+    q = quat.haar(np.random.default_rng(0), 8)
+    R = quat.to_matrices(quat.images(q, symmetric=True)).reshape(-1, 3, 3)
+    for signal in models:
+        values = signal(R).reshape(4, -1)
+        if np.ptp(values, axis=0).max() > 1e-6 * np.abs(values).max():
+            raise ValueError(
+                "without B the function is given rotations, and this one changes under half turns "
+                "about the encoding's axes. If it takes b-tensors, call from_signal(fn, B)"
+            )
+    return _expand(np.copy, models, (order for order in _ORDERS if order >= lowest), 1e-18)
+
+
+def _expand(
+    argument: Callable[[Array], Array], models: list[Model], ladder: Iterator[int], tail: float
+) -> Spectrum:
+    for order in ladder:
+        grid = Grid(order, half=True)
+        points = argument(grid_rotations(grid)[0])
+        values = np.array([signal(points) for signal in models])
+        found = Spectrum(grid, values, grid.transform(values, order, symmetric=True))
+        check_average(found.means.min())
+        variance = (found.powers / found.means[:, None] ** 2).mean(axis=0)
+        variance *= 2 * np.arange(order + 1) + 1
+        left = variance[-2:].sum() / (variance[1:].sum() + 1e-6)
+        # Beyond band 32 grids are dear, and no set of a permitted size reaches that far.
+        if left <= (tail if order < 32 else max(tail, 1e-10)):
+            break
+    if left > 1e-6:
+        warnings.warn(
+            f"band {order} does not resolve the signal: its last two bands hold {left:.1g} of its "
+            "variance, which limits the result. Use a lower b or a smoother model",
+            GFOWarning,
+            stacklevel=4,
+        )
+    return found
+
+
+def unweighted(signal: Model) -> float:
+    """Return the signal at b = 0, to which an SNR refers."""
+    return float(signal(np.zeros((1, 3, 3)))[0])
+
+
+def check_average(average: float) -> None:
+    """Refuse a powder average that cannot be divided by."""
+    if not average > 1e-100:
+        raise ValueError(
+            f"the signal's powder average is {average:.3g}, and relative errors need a positive "
+            "one; check the signal model, and that B is in ms/µm²"
+        )

@@ -1,0 +1,179 @@
+"""The one place where b-tensors and diffusion tensors are converted and validated."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo._checks import Array, finite
+from gfo._rotations import Rotations, as_matrices
+
+#: The largest b-value times diffusivity that the quadratures resolve.
+MAX_BD = 150.0
+#: The largest b-value in ms/µm²; beyond it a number is taken to be in other units.
+MAX_B = 75.0
+
+#: Eigenvalues closer than this fraction of b count as equal when a shape is named.
+SHAPE_TOLERANCE = 0.01
+
+#: The encoding (at b = 1) and the tissue that the paper tests with.
+PAPER_B = (0.0, 1 / 3, 2 / 3)
+PAPER_D = (0.1, 0.1, 2.8)
+
+
+def btensors(R: Rotations, B: ArrayLike) -> Array:
+    """Return the (N, 3, 3) b-tensors `R[i] @ diag(B) @ R[i].T`.
+
+    `B` is three eigenvalues along x, y and z, or a symmetric 3x3 matrix.
+
+    >>> btensors(np.eye(3), (0, 1, 2))[0].diagonal()
+    array([0., 1., 2.])
+    """
+    return rotate(as_matrices(R), as_tensor(B, "B"))
+
+
+def rotate(R: Array, tensor: Array) -> Array:
+    """Return R T R.T, exactly symmetric."""
+    turned = R @ tensor @ R.swapaxes(-1, -2)
+    return (turned + turned.swapaxes(-1, -2)) / 2
+
+
+def as_tensor(value: ArrayLike, name: str) -> Array:
+    """Return three eigenvalues, or a symmetric matrix, as a 3x3 matrix."""
+    array = finite(value, name)
+    if array.shape == (3,):
+        array = np.diag(array)
+    if array.shape != (3, 3):
+        raise ValueError(
+            f"{name} must be three eigenvalues or a symmetric 3x3 matrix, got shape {array.shape}"
+        )
+    return _semidefinite(array[None], name, slack=1e-6)[0]
+
+
+def as_tensors(value: Any, name: str) -> Array:
+    """Return one tensor, or several, as (K, 3, 3).
+
+    Nine numbers are one matrix if they are symmetric, and three triples of eigenvalues only if
+    they are not and come as a list or tuple.
+    """
+    listed = isinstance(value, list | tuple) and len(value) > 0
+    if listed and len({np.shape(item) for item in value}) > 1:
+        return np.array([as_tensor(item, name) for item in value])
+    array = finite(value, name)
+    if array.size == 0:
+        raise ValueError(f"{name} is empty; pass at least one tensor")
+    if array.shape == (3, 3) and _asymmetry(array[None])[0] > 1e-6:
+        if not listed:
+            raise ValueError(
+                f"{name} is a 3x3 array that is not symmetric; if its rows are three sets of "
+                f"eigenvalues, pass list({name})"
+            )
+    elif array.ndim < 2 or array.shape == (3, 3):
+        array = array[None]
+    return np.array([as_tensor(item, name) for item in array])
+
+
+def as_table(btens: ArrayLike) -> Array:
+    """Return the b-tensors of a scan as (V, 3, 3), in ms/µm²."""
+    array = finite(btens, "btens")
+    if array.ndim != 3 or array.shape[1:] != (3, 3) or not len(array):
+        hint = ""
+        if array.ndim == 3 and array.shape[:2] == (3, 3):
+            hint = "; for MATLAB's 3x3xN layout pass np.moveaxis(btens, -1, 0)"
+        raise ValueError(f"btens must have shape (V, 3, 3), got {array.shape}{hint}")
+    # Printed tables round a zero eigenvalue to a slightly negative one.
+    array = _semidefinite(array, "b-tensor", slack=5e-3, floor=2e-4)
+    check_b(array)
+    return array
+
+
+def _asymmetry(tensors: Array) -> Array:
+    scale = np.abs(tensors).max(axis=(1, 2)) + 1e-300
+    return np.abs(tensors - tensors.swapaxes(1, 2)).max(axis=(1, 2)) / scale
+
+
+def _semidefinite(tensors: Array, name: str, slack: float, floor: float = 0.0) -> Array:
+    def label(flags: Array) -> str:
+        return name if len(tensors) == 1 else f"{name} {flags.argmax()}"
+
+    skew = _asymmetry(tensors) > slack
+    if skew.any():
+        raise ValueError(f"{label(skew)} is not symmetric; pass a tensor, not a rotation")
+    tensors = (tensors + tensors.swapaxes(1, 2)) / 2
+    values = np.linalg.eigvalsh(tensors)
+    negative = values[:, 0] < -slack * np.abs(values).max(axis=1) - floor
+    if negative.any():
+        raise ValueError(
+            f"{label(negative)} has a negative eigenvalue ({values[negative.argmax(), 0]:.3g}); "
+            "all three must be zero or positive"
+        )
+    return tensors
+
+
+def trace(tensors: Array) -> Array:
+    """Return the b-values of b-tensors."""
+    return np.trace(tensors, axis1=-2, axis2=-1)
+
+
+def check_b(B: Array) -> None:
+    """Refuse b-tensors that cannot be in ms/µm²."""
+    b = trace(B).max()
+    if b > MAX_B:
+        raise ValueError(
+            f"b = {b:g} is past the limit of {MAX_B:g} ms/µm²; "
+            "if it is in s/mm², divide by 1000 (if in s/m², by 1e9)"
+        )
+
+
+def check_bd(B: Array, D: Array) -> None:
+    """Refuse a b·D that no quadrature here resolves, which nearly always means wrong units."""
+    product = trace(B).max() * np.linalg.eigvalsh(D).max()
+    if product > MAX_BD:
+        raise ValueError(
+            f"b·D = {product:g} is past the {MAX_BD:g} that gfo can resolve. B must be in ms/µm² "
+            "and D in µm²/ms: if B is in s/mm², divide it by 1000"
+        )
+
+
+def is_diagonal(tensors: Array) -> bool:
+    """Say whether all tensors are diagonal, up to rounding."""
+    return bool(np.abs(tensors * (1 - np.eye(3))).max() <= 1e-13 * np.abs(tensors).max())
+
+
+def principal(tensors: Array) -> tuple[Array, Array]:
+    """Return rising eigenvalues, and eigenvectors as the columns of proper rotations."""
+    values, axes = np.linalg.eigh(tensors)
+    axes[..., 0] *= np.sign(np.linalg.det(axes))[..., None]
+    return np.maximum(values, 0), axes
+
+
+def own_frame(tensor: Array) -> tuple[Array, Array]:
+    """Like `principal` for one tensor, but a diagonal one keeps its axes and their order."""
+    if is_diagonal(tensor):
+        return np.maximum(tensor.diagonal(), 0), np.eye(3)
+    return principal(tensor)
+
+
+def triple(values: ArrayLike) -> str:
+    """Format eigenvalues for people."""
+    return "(" + ", ".join(f"{value:.4g}" for value in np.round(np.asarray(values), 9) + 0.0) + ")"
+
+
+def shape_parameters(eigenvalues: Array) -> tuple[Array, Array]:
+    """Return b_delta and b_eta of (..., 3) eigenvalues; each is 0 where it is undefined."""
+    values = np.sort(eigenvalues, axis=-1)
+    low, middle, high = np.moveaxis(values, -1, 0)
+    b = values.sum(axis=-1)
+    prolate = high - middle >= middle - low - 1e-9 * b
+    zz, xx = np.where(prolate, high, low), np.where(prolate, low, high)
+    spread = zz - (xx + middle) / 2
+    defined = np.abs(spread) > 1e-9 * b
+    spread = np.where(defined, spread, 1.0)
+    b_delta = defined * spread / np.where(defined, b, 1.0)
+    return b_delta + 0.0, np.abs(defined * 1.5 * (middle - xx) / spread)
+
+
+def main_axis(btens: Array) -> Array:
+    """Return the (V, 3) eigenvectors whose eigenvalue is furthest from the mean."""
+    values, axes = principal(btens)
+    return np.where(shape_parameters(values)[0][:, None] < 0, axes[..., 0], axes[..., 2])

@@ -1,0 +1,47 @@
+"""The `gfo` command. Commands parse, call the library and print; they hold no numerics."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from gfo._checks import GFOWarning
+from gfo._version import __version__
+from gfo.cli import _evaluate, _library, _scan, _sets
+
+__all__ = ["main"]
+
+
+def _note(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"gfo: note: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 0, or 2 for bad input."""
+    parser = argparse.ArgumentParser(
+        prog="gfo",
+        description="Rotation sets for powder averaging in diffusion MRI. "
+        "b is in ms/um2 (1 is 1000 s/mm2) and D in um2/ms.",
+    )
+    parser.add_argument("--version", action="version", version=f"gfo {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (_sets, _evaluate, _scan, _library):
+        module.register(commands)
+    arguments = parser.parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", GFOWarning)
+        warnings.showwarning = _note
+        try:
+            arguments.run(arguments)
+        except BrokenPipeError:  # as in `gfo export 44 | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except (ValueError, OSError, ImportError) as error:
+            print(f"gfo: error: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            return 130
+    return 0

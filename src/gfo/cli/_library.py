@@ -1,0 +1,100 @@
+"""`gfo list`, `gfo export` and `gfo build-library`."""
+
+import argparse
+from contextlib import ExitStack
+from itertools import groupby
+from typing import Any
+
+import gfo
+from gfo._checks import optional
+from gfo.cli import _common as common
+from gfo.cli._common import Arguments
+from gfo.io._rotation_files import rotation_text
+from gfo.library._editions import DESIGNS
+from gfo.library.build import build
+
+
+def _sizes(text: str) -> list[int]:
+    try:
+        spans = [[int(end) for end in part.split("-", 1)] for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 6-30,44") from None
+    return [N for span in spans for N in range(min(span), max(span) + 1)]
+
+
+def register(commands: Any) -> None:
+    """Add the commands."""
+    parser = common.command(commands, "list", listing)
+    parser.add_argument("design", nargs="?", choices=DESIGNS, help="list this design's records")
+    parser.add_argument("--edition", type=int)
+
+    parser = common.command(commands, "export", export)
+    parser.add_argument("N", type=int)
+    parser.add_argument("--design", choices=DESIGNS, default="gfo")
+    parser.add_argument("--edition", type=int, help="default: the newest")
+    common.add_output(parser, "text, .npy or .mat (default: print it)")
+
+    parser = common.command(commands, "build-library", build_library)
+    parser.add_argument("folder", help="for checkpoints and the new edition")
+    parser.add_argument("--rounds", type=int, default=1, help="in all, counting those already done")
+    parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
+    parser.add_argument("--sizes", type=_sizes, help="such as 6-30,44 (default: all)")
+    parser.add_argument("--from-scratch", action="store_true", help="ignore the shipped sets")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    common.add_search(parser)
+
+
+def listing(arguments: Arguments) -> None:
+    """List the shipped sets."""
+    edition = arguments.edition
+    sizes = gfo.available(edition=edition)
+    if arguments.design:
+        records = [
+            gfo.library.info(N, arguments.design, edition=edition) for N in sizes[arguments.design]
+        ]
+        columns = [key for key in ("N", "t", "cost", "edition", "method") if key in records[0]]
+        rows = [
+            [f"{r[key]:.6g}" if key == "cost" else str(r[key]) for key in columns] for r in records
+        ]
+        common.print_table(columns, rows)
+        return
+    print(f"Edition {edition or gfo.library.editions()[-1]}")
+    for design, shipped in sizes.items():
+        runs = [
+            [N for _, N in run] for _, run in groupby(enumerate(shipped), lambda p: p[1] - p[0])
+        ]
+        spans = [
+            f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs
+        ]
+        print(f"{design:9} N = {', '.join(spans)}")
+
+
+def export(arguments: Arguments) -> None:
+    """Write a shipped set to a file."""
+    R = gfo.load(arguments.N, arguments.design, edition=arguments.edition)
+    edition = gfo.library.info(arguments.N, arguments.design, edition=arguments.edition)["edition"]
+    note = f"gfo.load({arguments.N}, {arguments.design!r}, edition={edition})"
+    if arguments.output:
+        gfo.io.write_rotations(arguments.output, R, note=note, overwrite=arguments.overwrite)
+        print(f"Wrote {arguments.output}: {note}")
+    else:
+        print(rotation_text(R, note), end="")
+
+
+def build_library(arguments: Arguments) -> None:
+    """Rebuild or improve the library of sets; run it again to resume."""
+    options = common.given(arguments, "designs", "sizes", "rounds", "from_scratch")
+    options |= common.search_options(arguments)
+    with ExitStack() as stack:
+        if arguments.scheduler:
+            from joblib import parallel_config
+
+            stack.enter_context(optional("distributed", "dask").Client(arguments.scheduler))
+            stack.enter_context(parallel_config(backend="dask"))
+            options["n_jobs"] = -1
+        records = build(arguments.folder, **options)
+    if not records:
+        print("No set beat the shipped ones.")
+        return
+    edition = 1 if arguments.from_scratch else gfo.library.editions()[-1] + 1
+    print(f"Packed {len(records)} sets into edition-{edition}.npz in {arguments.folder}")

@@ -1,0 +1,86 @@
+"""A prior as a list of weighted modes, from which objectives are cut to fit a set's size."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gfo._checks import Array, choice
+from gfo._priors import Prior
+from gfo.cost._objective import Objective
+from gfo.harmonics import _real
+
+
+def is_symmetric(symmetry: str | None) -> bool:
+    """Validate a `symmetry` argument."""
+    return choice(symmetry, "symmetry", ("D2", None)) is not None
+
+
+@dataclass(frozen=True)
+class Modes:
+    """The eigenvectors of a prior's band matrices, heaviest first.
+
+    A mode of band l brings 2l+1 residuals. For a random set they add up to its weight over N.
+    """
+
+    bands: Array
+    weights: Array
+    vectors: list[Array]
+    symmetric: bool
+
+    @classmethod
+    def of(cls, prior: Prior, symmetric: bool = True) -> "Modes":
+        """Decompose a prior. `symmetric` applies to scalar weights; matrices carry their own."""
+        symmetric = symmetric if prior._scalar else prior._reduced
+        found = []
+        for l, C in prior._moments.items():
+            if C.ndim == 0:
+                vectors = np.eye(len(_real.columns(l, symmetric)))
+                values = np.full(len(vectors), C)
+            else:
+                values, vectors = np.linalg.eigh(C)
+            pairs = zip(values, vectors.T, strict=True)
+            found += [(l, value, vector) for value, vector in pairs if value > 1e-14 * values[-1]]
+        found.sort(key=lambda mode: -mode[1] / (2 * mode[0] + 1))
+        bands, weights = np.array([m[0] for m in found], int), np.array([m[1] for m in found])
+        return cls(bands, weights, [m[2] for m in found], symmetric)
+
+    @property
+    def sizes(self) -> Array:
+        """The number of residuals of each mode."""
+        return 2 * self.bands + 1
+
+    def select(self, keep: Array) -> "Modes":
+        """Return the modes that a mask keeps."""
+        vectors = [vector for vector, kept in zip(self.vectors, keep, strict=True) if kept]
+        return Modes(self.bands[keep], self.weights[keep], vectors, self.symmetric)
+
+    def freedom(self, N: int) -> int:
+        """Return how many residuals N rotations can be expected to cancel."""
+        # Where only the column n = 0 counts (axisymmetric encoding), twists change nothing.
+        rank_one = len(np.unique(self.bands)) == len(self.bands) and not (self.bands % 2).any()
+        return (2 if rank_one else 3) * N - 3
+
+    def truncated(self, N: int, most: int, fraction: float = 0.01) -> "Modes":
+        """Keep up to `most` residuals, and drop a tail worth a `fraction` of the final cost."""
+        total = np.cumsum(self.sizes)
+        left = np.cumsum(self.weights[::-1])[::-1]
+        beyond = (total > self.freedom(N) + self.sizes) & np.isfinite(self.weights)
+        floor = self.weights[beyond].sum()
+        return self.select((left > fraction * floor) & (total <= most))
+
+    def margin(self, N: int) -> float:
+        """Return the weight per residual of the first mode that N rotations cannot cancel."""
+        index = np.searchsorted(np.cumsum(self.sizes), self.freedom(N), side="right")
+        return float((self.weights / self.sizes)[min(int(index), len(self.sizes) - 1)])
+
+    def capped(self, density: float) -> "Modes":
+        """Limit the weight per residual."""
+        return replace(self, weights=np.minimum(self.weights, density * self.sizes))
+
+    def objective(self) -> Objective:
+        """Return the least-squares problem of these modes."""
+        factors = {}
+        for l in np.unique(self.bands).tolist():
+            chosen = np.flatnonzero(self.bands == l)
+            factors[l] = np.array([self.vectors[i] for i in chosen]).T * self.weights[chosen] ** 0.5
+        return Objective(factors, self.symmetric)

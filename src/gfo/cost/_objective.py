@@ -1,0 +1,99 @@
+"""The least-squares form that every goal of the library takes."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gfo._checks import Array
+from gfo.harmonics import _real
+
+_PAIRS = ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
+_SQUARE = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+
+
+class Objective:
+    """The sum over l of || mean_i D^l(q_i) U^l A^l ||², with its derivatives.
+
+    `factors` maps l to A^l. Derivatives are with respect to turns on the left, q_i -> exp(ω_i)
+    q_i, which multiply each feature by a generator of its band. Steps have shape (3, N).
+    """
+
+    def __init__(self, factors: dict[int, Array], symmetric: bool) -> None:
+        self.factors = {l: np.ascontiguousarray(A) for l, A in factors.items() if A.size}
+        self.symmetric = symmetric
+        self.size = sum((2 * l + 1) * A.shape[1] for l, A in self.factors.items())
+        #: The cost of a single rotation. A random set of N costs 1/N of it on average.
+        self.scale = float(sum((A * A).sum() for A in self.factors.values()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Objective, (self.factors, self.symmetric)
+
+    @cached_property
+    def features(self) -> _real.Features:
+        """The map from (N, 4) quaternions to the (size, N) array whose mean is the residual."""
+        return _real.Features(self.factors, self.symmetric)
+
+    @cached_property
+    def _generators(self) -> list[Any]:
+        def block(l: int, axis: int) -> Any:
+            copies = sparse.identity(self.factors[l].shape[1])
+            return sparse.kron(copies, sparse.csr_matrix(_real.generators(l)[axis]), "csr")
+
+        empty = [sparse.csr_matrix((0, 0))]
+        return [
+            sparse.block_diag([block(l, axis) for l in self.factors] + empty, "csr")
+            for axis in range(3)
+        ]
+
+    @cached_property
+    def _first(self) -> Any:
+        """The generators, interleaved so that their product with F reshapes to the Jacobian."""
+        order = np.arange(3 * self.size).reshape(3, -1).T.ravel()
+        return sparse.vstack(self._generators, "csr")[order]
+
+    @cached_property
+    def _second(self) -> Any:
+        G = self._generators
+        return sparse.vstack(
+            [(G[a] @ G[b] + G[b] @ G[a]) / 2 for a, b in zip(*_PAIRS, strict=True)], "csr"
+        )
+
+    @cached_property
+    def _second_transposed(self) -> Any:
+        return self._second.T.tocsr()
+
+    def residual(self, q: Array) -> Array:
+        """Return the vector whose squared norm is the cost."""
+        step = max(1, 2**21 // max(self.size, 1))
+        sums = [self.features(q[i : i + step]).sum(axis=1) for i in range(0, len(q), step)]
+        return np.sum(sums, axis=0) / len(q)
+
+    def __call__(self, q: Array) -> float:
+        r = self.residual(q)
+        return float(r @ r)
+
+    def many(self, sets: Array) -> Array:
+        """Return the costs of (P, N, 4) sets."""
+        P, N = sets.shape[:2]
+        step = max(1, 2**15 // max(self.size * N, 1))
+        parts = [sets[i : i + step] for i in range(0, P, step)]
+        sums = [
+            self.features(p.reshape(-1, 4)).reshape(self.size, len(p), N).sum(-1) for p in parts
+        ]
+        return (np.concatenate(sums, axis=1) ** 2).sum(axis=0) / N**2
+
+    def jacobian(self, F: Array) -> Array:
+        """Return the (size, 3N) derivative of the sum of the features F."""
+        return (self._first @ F).reshape(self.size, 3 * F.shape[1])
+
+    def acceleration(self, F: Array, step: Array) -> Array:
+        """Return the second derivative of the sum of the features along a step."""
+        products = step[_PAIRS[0]] * step[_PAIRS[1]]
+        products[3:] *= 2
+        return self._second_transposed @ (products @ F.T).ravel()
+
+    def curvature(self, F: Array, r: Array) -> Array:
+        """Return the (3, 3, N) blocks r · ∂²F that Gauss-Newton leaves out of the Hessian."""
+        return ((self._second @ r).reshape(6, -1) @ F)[_SQUARE]

@@ -1,0 +1,32 @@
+"""The paper's two weakest baselines."""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from gfo import _checks as checks
+from gfo import _quaternions as quat
+from gfo._checks import Array
+from gfo.designs._repulsion import directions
+
+
+def random(N: int, *, seed: int = 0) -> Array:
+    """Return N independent Haar-distributed rotations.
+
+    >>> random(5).shape
+    (5, 3, 3)
+    """
+    return quat.to_matrices(quat.haar(checks.generator(seed), checks.set_size(N)))
+
+
+def naive(N: int, *, seed: int = 0) -> Array:
+    """Return repelling axes, paired at random with quantiles of the Haar angle (φ - sin φ) / π.
+
+    >>> naive(5).shape
+    (5, 3, 3)
+    """
+    N, rng = checks.set_size(N), checks.generator(seed)
+    # Repulsion fixes each axis only up to its sign.
+    axes = directions(N, rng, starts=1) * rng.choice((-1, 1), size=(N, 1))
+    levels = np.pi * (np.arange(N) + 0.5) / N
+    angles = [brentq(lambda x, y: x - np.sin(x) - y, 0, np.pi, args=(y,)) for y in levels]
+    return quat.to_matrices(quat.exp(axes * rng.permutation(angles)[:, None]))

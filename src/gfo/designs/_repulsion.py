@@ -1,0 +1,141 @@
+"""Electrostatic repulsion on SO(3)/D2, on SO(3) and on the sphere."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.optimize import minimize
+
+from gfo import _checks as checks
+from gfo import _quaternions as quat
+from gfo._checks import Array
+from gfo._parallel import one_thread
+from gfo._rotations import Rotations, as_matrices, as_quaternions
+from gfo.cost._modes import is_symmetric
+
+Energy = Callable[[Array], tuple[float, Array]]
+_CLOSEST = 1 - 1e-16
+
+
+def rotation_energy(q: Array, symmetric: bool = True, squarings: int = 0) -> tuple[float, Array]:
+    """Return the sum over pairs of 1 / geodesic distance, and its gradient in R⁴.
+
+    The nearest of the four D2 images makes kinks. With `squarings` the largest |q_i · q_j K| is
+    replaced by their p-norm, p = 2^squarings, which is smooth.
+    """
+    images = quat.images(q, symmetric)
+    dots = q @ images.swapaxes(1, 2)
+    size = np.abs(dots)
+    nearest = size.max(axis=0)
+    if squarings:
+        share = np.maximum(size / nearest, 2.0 ** (-500 / 2**squarings))  # no slow subnormals
+        for _ in range(squarings):
+            share *= share
+        total = share.sum(axis=0)
+        nearest = nearest * total ** (0.5**squarings)
+        slope = share * (nearest / total) / np.copysign(size + 1e-30, dots)
+    else:
+        slope = np.copysign(size == nearest, dots)
+    nearest = np.minimum(nearest, _CLOSEST)
+    inverse = 0.5 / np.arccos(nearest)
+    np.fill_diagonal(inverse, 0)
+    slope *= 2 * inverse**2 / np.sqrt(1 - nearest**2)
+    return float(inverse.sum() / 2), (slope @ images).sum(axis=0)
+
+
+def sphere_energy(u: Array) -> tuple[float, Array]:
+    """Return the sum over pairs of 1/|u - v| + 1/|u + v|, and its gradient in R³."""
+    dots = np.clip(u @ u.T, -_CLOSEST, _CLOSEST)
+    near, far = 1 / np.sqrt(2 - 2 * dots), 1 / np.sqrt(2 + 2 * dots)
+    np.fill_diagonal(near, 0)
+    np.fill_diagonal(far, 0)
+    return float((near.sum() + far.sum()) / 2), (near * near * near - far * far * far) @ u
+
+
+def _relax(energy: Energy, x: Array, tolerance: float) -> Array:
+    """Minimise over unit vectors."""
+
+    def function(flat: Array) -> tuple[float, Array]:
+        raw = flat.reshape(x.shape)
+        length = np.linalg.norm(raw, axis=1, keepdims=True)
+        unit = raw / length
+        value, gradient = energy(unit)
+        gradient -= unit * (unit * gradient).sum(axis=1, keepdims=True)
+        return value, (gradient / length).ravel()
+
+    options = {"maxiter": min(1000, 100_000 // len(x)), "ftol": tolerance, "gtol": 1e-10}
+    found = minimize(function, x.ravel(), jac=True, method="L-BFGS-B", options=options)
+    return quat.normalize(found.x.reshape(x.shape))
+
+
+def relax_rotations(q: Array, symmetric: bool = True) -> Array:
+    """Return the minimum of the repulsion energy that lies below the quaternions q."""
+    for squarings in (5, 8, 0) if symmetric else (0,):
+        q = _relax(partial(rotation_energy, symmetric=symmetric, squarings=squarings), q, 1e-8)
+    return q
+
+
+def relax_directions(u: Array) -> Array:
+    """Return the minimum of the antipodal energy below the directions u, with z >= 0."""
+    u = _relax(sphere_energy, u, 1e-13)
+    return u * np.copysign(1, u[:, 2:])
+
+
+def _starts(N: int, starts: int | None) -> range:
+    default = int(np.clip(20_000 // N**2, 1, 12))
+    return range(default if starts is None else checks.integer(starts, "starts", 1))
+
+
+def esr(N: int, *, symmetry: str | None = "D2", seed: int = 0, starts: int | None = None) -> Array:
+    """Return N rotations that repel each other on SO(3)/D2, or on SO(3) with `symmetry=None`.
+
+    The energy is `esr_energy`, and the result the best of `starts` local minima (12 for small
+    sets, falling to 1). `gfo.load(N, "esr")` has the outcome of a longer search.
+
+    >>> esr(6).shape
+    (6, 3, 3)
+    """
+    N, rng, symmetric = checks.set_size(N), checks.generator(seed), is_symmetric(symmetry)
+    with one_thread:
+        found = [relax_rotations(quat.haar(rng, N), symmetric) for _ in _starts(N, starts)]
+        return quat.to_matrices(min(found, key=lambda q: rotation_energy(q, symmetric)[0]))
+
+
+def directions(N: int, rng: np.random.Generator, starts: int | None = None) -> Array:
+    """Return N unit vectors that repel each other and each other's antipodes."""
+    with one_thread:
+        found = [
+            relax_directions(quat.normalize(rng.normal(size=(N, 3)))) for _ in _starts(N, starts)
+        ]
+        return min(found, key=lambda u: sphere_energy(u)[0])
+
+
+def esr_s2(N: int, *, seed: int = 0, starts: int | None = None) -> Array:
+    """Return the shortest rotations that carry z onto N antipodally repelling directions.
+
+    This is the usual scheme for encodings that are symmetric about z, and suits no other.
+
+    >>> u = esr_s2(3)[:, :, 2]
+    >>> bool(np.allclose(u @ u.T, np.eye(3), atol=1e-5))
+    True
+    """
+    found = directions(checks.set_size(N), checks.generator(seed), starts)
+    return quat.to_matrices(quat.z_onto(found))
+
+
+def esr_energy(R: Rotations, *, symmetry: str | None = "D2") -> float:
+    """Return the sum over pairs of one over the least angle, in radians, between their cosets.
+
+    >>> round(1 / esr_energy([[1, 0, 0, 0], [1, 0, 0, 1]]), 4)
+    1.5708
+    """
+    return rotation_energy(as_quaternions(R), is_symmetric(symmetry))[0]
+
+
+def esr_s2_energy(R: Rotations) -> float:
+    """Return the sum over pairs of 1/|u - v| + 1/|u + v|, where u and v are the images of z.
+
+    >>> round(esr_s2_energy([[1, 0, 0, 0], [1, 1, 0, 0]]), 4)
+    1.4142
+    """
+    return sphere_energy(as_matrices(R)[:, :, 2])[0]

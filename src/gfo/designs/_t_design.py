@@ -1,0 +1,90 @@
+"""Equal-weight quadratures on SO(3)/D2 that are exact up to band t."""
+
+import numpy as np
+
+from gfo import _checks as checks
+from gfo import _quaternions as quat
+from gfo import library
+from gfo._checks import Array
+from gfo._orbits import orbit_start
+from gfo._parallel import one_thread, progress_bar
+from gfo._rotations import Rotations, as_quaternions
+from gfo.cost._objective import Objective
+from gfo.harmonics import quotient_dim
+from gfo.optimize._newton import descend
+
+#: The largest residual that counts as exact.
+EXACT = 1e-26
+MAX_T = 16
+
+
+class DesignNotFound(ValueError, RuntimeError):
+    """No exact t-design of the size asked for was found."""
+
+
+def _objective(t: int) -> Objective:
+    return Objective({l: np.eye(quotient_dim(l)) for l in range(2, t + 1)}, symmetric=True)
+
+
+def generic_size(t: int) -> int:
+    """Return the N at which the unknowns, less a common turn, first match the constraints."""
+    return -(-(_objective(t).size + 3) // 3)
+
+
+def t_design_residual(R: Rotations, t: int) -> float:
+    """Return the sum of the band powers E_l for l = 1..t, which is zero for a t-design.
+
+    >>> t_design_residual(t_design(3), 3) < 1e-24
+    True
+    """
+    return _objective(checks.integer(t, "t", 1, checks.MAX_L))(as_quaternions(R))
+
+
+def search(t: int, N: int, rng: np.random.Generator, attempts: int) -> Array | None:
+    """Return an exact design, or None. Below the generic size only symmetric sets can be exact."""
+    objective, roomy = _objective(t), generic_size(t) <= N
+    with one_thread, progress_bar(attempts, f"{t}-design N={N}", None) as bar:
+        for attempt in range(attempts):
+            start = quat.haar(rng, N) if roomy and attempt % 2 == 0 else orbit_start(rng, N)
+            end = descend(objective, start, tolerance=1e-2, max_iterations=150)
+            if end.cost <= EXACT:
+                return end.q
+            bar.update()
+    return None
+
+
+def t_design(t: int, N: int | None = None, *, seed: int = 0, attempts: int = 200) -> Array:
+    """Return N rotations whose plain mean integrates every band up to t exactly.
+
+    Without N it is the smallest design known: a shipped one for t <= 8, and for t up to 16 one
+    with about as many unknowns as constraints. With N, a shipped design of that size is used if
+    `seed` is 0; otherwise up to `attempts` starts are tried. An inexact set is never returned:
+    failure raises `DesignNotFound`.
+
+    >>> len(t_design(2)), len(t_design(2, 7))
+    (3, 7)
+    """
+    t, rng = checks.integer(t, "t", 1, MAX_T), checks.generator(seed)
+    attempts = checks.integer(attempts, "attempts", 1)
+    N = None if N is None else checks.set_size(N)
+    if t == 1:  # band 1 is empty on the quotient
+        return quat.to_matrices(quat.haar(rng, N or 1))
+    shipped = [n for n in library.available()["t-design"] if library.info(n, "t-design")["t"] >= t]
+    if N is None and shipped:
+        return library.load(min(shipped), "t-design")
+    if N is not None and N in shipped and seed == 0:
+        return library.load(N, "t-design")
+    enough = generic_size(t)
+    N = N or enough + enough // 50 + 1
+    # A design makes the functions of the bands up to t/2 orthonormal on its points.
+    least = 1 + _objective(t // 2).size
+    q = search(t, N, rng, attempts) if least <= N else None
+    if q is None:
+        reason = (
+            f"none was found in {attempts} attempts" if least <= N else f"it needs N >= {least}"
+        )
+        known = f", and so does N = {min(shipped)}" if shipped else ""
+        raise DesignNotFound(
+            f"no exact {t}-design with N = {N}: {reason}. N > {enough} usually works{known}"
+        )
+    return quat.to_matrices(q)

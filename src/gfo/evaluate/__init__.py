@@ -1,0 +1,44 @@
+"""How good a rotation set is.
+
+`B` is three eigenvalues or a symmetric matrix, in ms/µm². `D` is the same in µm²/ms, or your own
+function from (K, 3, 3) b-tensors to (K,) signals. Averages over orientations use the Haar measure.
+"""
+
+from gfo.evaluate._average import (
+    ErrorBudget,
+    bias,
+    cv,
+    distribution,
+    error_budget,
+    powder_average,
+    signal,
+    true_average,
+)
+from gfo.evaluate._bands import (
+    band_powers,
+    signal_band_powers,
+    sobolev_fit,
+    variance,
+    variance_bound,
+)
+from gfo.evaluate._invariants import InvariantErrors, invariant_errors, invariants, true_invariants
+
+__all__ = [
+    "ErrorBudget",
+    "InvariantErrors",
+    "band_powers",
+    "bias",
+    "cv",
+    "distribution",
+    "error_budget",
+    "invariant_errors",
+    "invariants",
+    "powder_average",
+    "signal",
+    "signal_band_powers",
+    "sobolev_fit",
+    "true_average",
+    "true_invariants",
+    "variance",
+    "variance_bound",
+]

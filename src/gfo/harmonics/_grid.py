@@ -1,0 +1,67 @@
+"""Exact Euler grids, and the separable Fourier transform on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import roots_legendre
+
+from gfo import _quaternions as quat
+from gfo._checks import MAX_BAND, Array, integer
+from gfo.harmonics import _real
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Gauss-Legendre nodes in cos β, times equal steps in α and γ.
+
+    It integrates every band up to 2L exactly. If `half`, γ covers half a turn, which is enough
+    for functions that D2 leaves unchanged on the right.
+    """
+
+    L: int
+    half: bool = False
+
+    def axes(self) -> tuple[Array, Array, Array, Array]:
+        """Return α, β, γ and the weights of the nodes in β, with all points summing to 1."""
+        nodes, weights = roots_legendre(self.L + 1)
+        alpha = np.linspace(0, 2 * np.pi, 2 * self.L + 1, endpoint=False)
+        gamma = np.linspace(0, np.pi, self.L + 1, endpoint=False) if self.half else alpha
+        return alpha, np.arccos(-nodes), gamma, weights / (2 * len(alpha) * len(gamma))
+
+    def points(self) -> tuple[Array, Array]:
+        """Return quaternions and Haar weights, with α slowest and γ fastest."""
+        alpha, beta, gamma, weights = self.axes()
+        q = quat.from_euler(alpha[:, None, None], beta[:, None], gamma)
+        return q.reshape(-1, 4), np.broadcast_to(weights[:, None], q.shape[:3]).ravel()
+
+    def transform(self, values: Array, L: int, symmetric: bool) -> list[Array]:
+        """Return the integrals of (K, points) values times real D^l U^l, as (K, 2l+1, d_l)."""
+        alpha, beta, gamma, weights = self.axes()
+        K = len(values)
+        sums = values.reshape(-1, len(gamma)) @ _real.waves(gamma, L).T
+        sums = _real.waves(alpha, L) @ sums.reshape(K, len(alpha), -1)
+        sums = sums.reshape(K, 2 * L + 2, len(beta), 2 * L + 2)
+        sums = np.ascontiguousarray(sums.transpose(1, 3, 2, 0))
+        tilt = _real.waves(beta, L) * weights
+        bands = []
+        for l in range(L + 1):
+            table, twist = _real.band_tables(l, symmetric, L)
+            m = np.arange(-l, l + 1)
+            d = (table @ tilt)[..., None, :]
+            cosine = (d @ sums[np.abs(m), twist])[..., 0, :]
+            sine = (d @ sums[np.abs(m) + L + 1, twist])[..., 0, :]
+            bands.append((cosine - np.sign(m)[:, None] * sine[:, ::-1]).T)
+        return bands
+
+
+def euler_grid(L: int) -> tuple[Array, Array]:
+    """Return `(R, weights)`: a quadrature on SO(3) that is exact for products of bands up to L.
+
+    It has (2L+1)² (L+1) rotations, and Haar weights that sum to 1.
+
+    >>> R, weights = euler_grid(6)
+    >>> R.shape, round(float(weights.sum()), 12)
+    ((1183, 3, 3), 1.0)
+    """
+    q, weights = Grid(integer(L, "L", 0, MAX_BAND)).points()
+    return quat.to_matrices(q), weights

@@ -1,0 +1,154 @@
+"""Wigner matrices in the real basis, in NumPy alone.
+
+Index m >= 0 stands for the harmonic that varies as cos(m φ), and m < 0 for sin(|m| φ). In this
+basis D^l(α, β, γ) = Z(α) d(β) Z(γ), where Z mixes only m with -m and d never mixes cosines with
+sines. D2 fixes whole basis vectors, so the quotient basis is a choice of columns.
+"""
+
+from collections.abc import Iterator
+from functools import cache, lru_cache
+
+import numpy as np
+
+from gfo import _quaternions as quat
+from gfo._checks import Array
+
+
+@cache
+def to_complex(l: int) -> Array:
+    """Return the unitary C whose columns are the real basis: D_complex = C D_real C^H."""
+    C = np.zeros((2 * l + 1, 2 * l + 1), complex)
+    m = np.arange(1, l + 1)
+    sign = (-1.0) ** m
+    C[l + m, l + m], C[l - m, l + m] = sign, 1
+    C[l + m, l - m], C[l - m, l - m] = -1j * sign, 1j
+    C /= np.sqrt(2)
+    C[l, l] = 1
+    return C
+
+
+@cache
+def generators(l: int) -> Array:
+    """Return the (3, 2l+1, 2l+1) derivatives of D^l for turns about x, y and z."""
+    m = np.arange(-l, l + 1)
+    up = np.diag(np.sqrt((l - m[:-1]) * (l + m[:-1] + 1.0)), -1)
+    momentum = np.array([(up + up.T) / 2, (up - up.T) / 2j, np.diag(m)])
+    C = to_complex(l)
+    G = (C.conj().T @ (-1j * momentum) @ C).real
+    return np.where(np.abs(G) < 1e-9, 0.0, G)
+
+
+def columns(l: int, symmetric: bool) -> Array:
+    """Return the indices n that D2 fixes, by rising |n|; or all of them."""
+    if not symmetric:
+        return np.arange(-l, l + 1)
+    return -np.arange(2, l + 1, 2) if l % 2 else np.arange(0, l + 1, 2)
+
+
+@lru_cache(maxsize=160)
+def _series(l: int, symmetric: bool) -> Array:
+    """Return the Fourier series in β of the entries of d(β) Z(γ), less their factor in γ.
+
+    Element [n, m] of the result holds l + 1 complex numbers z_k, and the entry is
+    Re sum z_k exp(-i k β), times cos(n γ) if m and n are of one kind and sin(|n| γ) if not.
+    """
+    vectors = np.linalg.eigh(1j * generators(l)[1])[1][:, l:]
+    m, n = np.arange(-l, l + 1), columns(l, symmetric)[:, None]
+    inner = np.where(m >= 0, np.abs(n), -np.abs(n))
+    series = vectors[l + m] * vectors[l + inner].conj()
+    series[..., 1:] *= 2
+    sign = np.where((m >= 0) & (n < 0), -1.0, 1.0) * ~((m < 0) & (n == 0))
+    return series * sign[..., None]
+
+
+def waves(angles: Array, L: int) -> Array:
+    """Return cos(k angle) and then sin(k angle), k = 0..L, on the last axis but one."""
+    powers = np.empty((*angles.shape[:-1], L + 1, angles.shape[-1]), complex)
+    powers[..., 0, :] = 1
+    powers[..., 1:, :] = np.exp(1j * angles)[..., None, :]
+    np.multiply.accumulate(powers, axis=-2, out=powers)
+    return np.concatenate([powers.real, powers.imag], axis=-2)
+
+
+def band_tables(l: int, symmetric: bool, L: int) -> tuple[Array, Array]:
+    """Return d(β) Z(γ) in terms of `waves(., L)`: coefficients for β, and the row for γ."""
+    series = _series(l, symmetric)
+    table = np.zeros((*series.shape[:2], 2 * L + 2))
+    table[..., : l + 1], table[..., L + 1 : L + 2 + l] = series.real, series.imag
+    m, n = np.arange(-l, l + 1), columns(l, symmetric)[:, None]
+    return table, np.abs(n) + (L + 1) * ((m >= 0) != (n >= 0))
+
+
+class Features:
+    """The entries of D^l(q) U^l A^l for several bands, as one (size, N) array.
+
+    Rows run over the band, then the column of A^l, then m. U^l is the quotient basis if
+    `symmetric`, else the identity.
+    """
+
+    def __init__(self, factors: dict[int, Array], symmetric: bool) -> None:
+        self.L = L = max(factors, default=0)
+        self.slices: dict[int, slice] = {}
+        self._mixing: list[tuple[slice, slice, Array]] = []
+        scalar = all(_is_scalar(A) for A in factors.values())
+        tables, gamma = [np.zeros((0, 2 * L + 2))], [np.zeros(0, int)]
+        orders = [np.zeros(0, int)]
+        raw = size = 0
+        for l, A in factors.items():
+            table, rows = band_tables(l, symmetric, L)
+            tables.append(table.reshape(-1, 2 * L + 2) * (A[0, 0] if scalar else 1))
+            gamma.append(rows.ravel())
+            orders.append(np.tile(np.arange(-l, l + 1), A.shape[1]))
+            self.slices[l] = slice(size, size + len(orders[-1]))
+            if not scalar:
+                self._mixing.append((slice(raw, raw + rows.size), self.slices[l], A.T.copy()))
+            raw, size = raw + rows.size, self.slices[l].stop
+        self.size = size
+        self._table, self._gamma = np.concatenate(tables), np.concatenate(gamma)
+        m = np.concatenate(orders)
+        self._cosine, self._mirror = np.abs(m), np.arange(size) - 2 * m
+        self._sine = np.abs(m) + (L + 1) * (m > 0)
+
+    def __call__(self, q: Array) -> Array:
+        alpha, beta, gamma = waves(quat.to_euler(q), self.L)
+        inner = self._table @ beta
+        inner *= gamma.take(self._gamma, axis=0)
+        if self._mixing:
+            raw, inner = inner, np.empty((self.size, len(q)))
+            for source, target, A in self._mixing:
+                rows, cols = A.shape
+                np.dot(A, raw[source].reshape(cols, -1), out=inner[target].reshape(rows, -1))
+        sine = alpha[self.L + 1 :]
+        crossed = np.concatenate([sine, -sine]).take(self._sine, axis=0)
+        crossed *= inner.take(self._mirror, axis=0)
+        inner *= alpha.take(self._cosine, axis=0)
+        inner += crossed
+        return inner
+
+
+def _is_scalar(A: Array) -> bool:
+    return A.shape[0] == A.shape[1] and np.array_equal(A, A[0, 0] * np.eye(len(A)))
+
+
+def basis_blocks(l: int, q: Array, symmetric: bool = True) -> Iterator[tuple[slice, Array]]:
+    """Yield D^l(q) U^l as (rotations, (n, 2l+1, d_l)) in blocks of bounded memory."""
+    width = len(columns(l, symmetric))
+    if not width:
+        yield slice(None), np.zeros((len(q), 2 * l + 1, 0))
+        return
+    features = Features({l: np.eye(width)}, symmetric)
+    step = max(1, 2**20 // features.size)
+    for start in range(0, len(q), step):
+        block = slice(start, start + step)
+        yield block, features(q[block]).reshape(width, 2 * l + 1, -1).T
+
+
+def basis(l: int, q: Array, symmetric: bool = True) -> Array:
+    """Return D^l(q) U^l, real, of shape (N, 2l+1, d_l)."""
+    return np.concatenate([block for _, block in basis_blocks(l, q, symmetric)])
+
+
+def filter_band(l: int, q: Array, weights: Array, symmetric: bool = True) -> Array:
+    """Return the sum over i of weights[i] D^l(q_i) U^l."""
+    blocks = basis_blocks(l, q, symmetric)
+    return np.sum([block.T @ weights[rows] for rows, block in blocks], axis=0).T

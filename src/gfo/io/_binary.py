@@ -1,0 +1,69 @@
+"""NumPy and MATLAB files as named arrays."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat, savemat
+
+from gfo._checks import Array, optional
+
+
+def read_npy(path: Path) -> Array:
+    """Return the array in a .npy file."""
+    with path.open("rb") as file:
+        try:
+            return np.lib.format.read_array(file, allow_pickle=False)
+        except (ValueError, EOFError) as error:
+            raise ValueError(f"it is cut short or is no .npy array of numbers ({error})") from None
+
+
+def npy_bytes(array: Array) -> bytes:
+    """Return the content of a .npy file."""
+    content = io.BytesIO()
+    np.save(content, array)
+    return content.getvalue()
+
+
+def read_mat(path: Path) -> dict[str, Array]:
+    """Return the numeric variables in MATLAB's shapes, with struct fields as "name.field"."""
+    with path.open("rb") as file:
+        hdf5 = file.read(10) == b"MATLAB 7.3"
+    h5py = optional("h5py", "hdf5") if hdf5 else None
+    try:
+        return _read_hdf5(h5py, path) if hdf5 else _read_classic(path)
+    except Exception as error:  # both readers raise a dozen types on a damaged file
+        raise ValueError(f"it is cut short or is no MATLAB file ({error})") from None
+
+
+def _read_classic(path: Path) -> dict[str, Array]:
+    found: dict[str, Any] = {}
+    for name, value in loadmat(path).items():
+        if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
+            found |= {f"{name}.{field}": value[field].item() for field in value.dtype.names}
+        else:
+            found[name] = value
+    return {k: v for k, v in found.items() if isinstance(v, np.ndarray) and v.dtype.kind in "iuf"}
+
+
+def _read_hdf5(h5py: Any, path: Path) -> dict[str, Array]:
+    found = {}
+    with h5py.File(path, "r") as file:
+        for name, node in file.items():
+            if name.startswith("#"):
+                continue
+            group = isinstance(node, h5py.Group)
+            for key, item in (
+                [(f"{name}.{k}", v) for k, v in node.items()] if group else [(name, node)]
+            ):
+                if isinstance(item, h5py.Dataset) and item.dtype.kind == "f":
+                    found[key] = item[()].T  # HDF5 holds MATLAB's axes in reverse
+    return found
+
+
+def mat_bytes(variables: dict[str, Any]) -> bytes:
+    """Return the content of a MATLAB v5 file, with vectors as columns."""
+    content = io.BytesIO()
+    savemat(content, variables, oned_as="column")
+    return content.getvalue()

@@ -1,0 +1,44 @@
+"""DIPY's GradientTable."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo import _tensors as tensors
+from gfo._checks import Array, finite, optional
+from gfo.io import _vectors
+
+
+def to_dipy(btens: ArrayLike) -> Any:
+    """Return a DIPY `GradientTable` with `btens` in s/mm², so that fits give mm²/s."""
+    table = tensors.as_table(btens)
+    b = tensors.trace(table) * 1e3
+    vectors = _vectors.axes_of(table) * (b > 0)[:, None]
+    gradients = optional("dipy.core.gradients", "dipy")
+    return gradients.gradient_table(b, bvecs=vectors, btens=table * 1e3)
+
+
+def from_dipy(gtab: Any, *, shape: Any = None, units: str | None = None) -> Array:
+    """Return the (V, 3, 3) b-tensors of a `GradientTable`, in ms/µm².
+
+    A table without `btens` is linear, as it is to DIPY, unless `shape` says otherwise. `units`
+    are those of `bvals`.
+    """
+    b = finite(gtab.bvals, "bvals")
+    b = b / _vectors.unit_size(b.max(), units, "s/mm2")
+    if getattr(gtab, "btens", None) is None:
+        vectors = np.asarray(gtab.bvecs, float)
+        return _vectors.to_btensors(b, vectors, "linear" if shape is None else shape)
+    if shape is not None:
+        raise ValueError("this table has b-tensors, which fix the shape; leave out shape")
+    btens = finite(gtab.btens, "btens")
+    # DIPY never checks one against the other, so they may differ in unit, or outright.
+    for size in _vectors.UNITS.values():
+        if np.allclose(
+            tensors.trace(btens) / size, b, rtol=0.05, atol=min(_vectors.B0, b.max() / 2)
+        ):
+            return tensors.as_table(btens / size)
+    raise ValueError(
+        "the traces of the table's btens are not its bvals in any unit; rebuild the table"
+    )

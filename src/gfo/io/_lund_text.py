@@ -1,0 +1,110 @@
+"""Lund free-waveform text: a count, then normalised x y z rows."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gfo import waveforms
+from gfo._atomic import PathLike
+from gfo._checks import Array, positive
+from gfo.io import _text
+from gfo.waveforms._physics import as_step, as_waveform
+
+RASTER = 1e-5
+
+
+class Waveform(NamedTuple):
+    """A (T, 3) effective gradient in T/m, and its sample spacing in seconds."""
+
+    g: Array
+    dt: float
+
+
+def _samples(path: Path) -> Array:
+    with _text.naming(path):
+        table = _text.read_table(path)
+        if not table.rows or len(table.rows[0]) != 1:
+            raise ValueError("its first line must be the number of samples; add it")
+        samples = table.array(3, skip=1)
+        if table.rows[0][0] != len(samples) or len(samples) < 2:
+            raise ValueError(
+                f"it announces {table.rows[0][0]:g} samples and has {len(samples)}; it is "
+                "cut short, or the count is wrong"
+            )
+        if (named := table.arranged(samples, list("xyz"), "g")) is not None:
+            samples = named
+        if np.abs(samples).max() > 1.001:
+            raise ValueError(f"it reaches {np.abs(samples).max():g}; normalise it to at most 1")
+        return samples
+
+
+def read_waveform(
+    path: PathLike,
+    *,
+    gmax: float,
+    dt: float | None = None,
+    duration: float | Sequence[float] | None = None,
+    pause: float | None = None,
+) -> Waveform:
+    """Return `(g, dt)` from Lund text files, which hold neither amplitude nor timing.
+
+    Parameters
+    ----------
+    path
+        An `_AB` file, which is the effective gradient; or an `_A` or `_B` file, and then both are
+        read and joined as A, a pause, and minus B.
+    gmax
+        The gradient in T/m that 1 in the file stands for.
+    dt, duration
+        One of them, in seconds: the spacing of the samples, or the time from the first to the last.
+        For a pair, `duration` is that of A and that of B.
+    pause
+        For a pair, the seconds from the last sample of A to the first of B. If the three parts
+        share no raster, the result is on one of 10 µs.
+    """
+    path, gmax = Path(path), positive(gmax, "gmax")
+    paired = re.fullmatch(r"(.*_)[AB]", path.stem)
+    if (dt is None) == (duration is None):
+        raise ValueError("the file holds no timing; pass either dt or duration, in seconds")
+    if bool(paired) != (pause is not None):
+        raise ValueError(
+            f"{path.name} is half of a waveform; pass the pause between A and B, in seconds"
+            if paired
+            else f"{path.name} is a whole waveform; leave out pause, or name an _A file"
+        )
+    paths = [path.with_stem(paired[1] + half) for half in "AB"] if paired else [path]
+    parts = [as_waveform(_samples(name) * gmax) for name in paths]
+    spans = (
+        [(dt or 0) * (len(part) - 1) for part in parts]
+        if duration is None
+        else np.ravel(duration).tolist()
+    )
+    if len(spans) != len(parts):
+        raise ValueError(
+            f"duration must have {len(parts)} values, one for each file; got {len(spans)}"
+        )
+    steps = [
+        as_step(positive(span, "the duration") / (len(part) - 1), len(part))
+        for span, part in zip(spans, parts, strict=True)
+    ]
+    if pause is None:
+        return Waveform(parts[0], steps[0])
+    step, pause = steps[0], positive(pause, "pause", or_zero=True)
+    if pause > 5:
+        raise ValueError(f"pause is in seconds, so 8 ms is 0.008; got {pause:g}")
+    if abs(steps[1] / step - 1) > 1e-9 or abs(pause / step - round(pause / step)) > 1e-6:
+        parts = [waveforms.resample(p, old, RASTER) for p, old in zip(parts, steps, strict=True)]
+        step = RASTER
+    (A, B), gap = parts, round(pause / step)
+    g = np.zeros((len(A) + gap + len(B) - 1, 3))
+    g[: len(A)] += A
+    g[-len(B) :] -= B
+    return Waveform(g, step)
+
+
+def text(samples: Array) -> str:
+    """Return the file of one normalised waveform."""
+    return f"{len(samples):8d}\n" + _text.format_rows(samples.round(6), "{:.6f}")

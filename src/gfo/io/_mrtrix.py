@@ -1,0 +1,56 @@
+"""MRtrix gradient tables: rows of x y z b."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from gfo._checks import Array, GFOWarning
+from gfo.io import _text, _vectors
+
+
+def read(table: _text.Table, shape: Any, units: str | None, *, scaled: bool = True) -> Array:
+    """Read a table. Its shape is the one given, or the one we noted in it, or else linear."""
+    rows = table.array(4)
+    if (named := table.arranged(rows, list("xyzb"), "g")) is not None:
+        rows = named
+    noted = table.search(r"^gfo format (\d+) volumes: (\d+) b_delta/1e9: (.*)$")
+    if noted and noted[1] != "1":
+        raise ValueError(f"its gfo note has format {noted[1]}; upgrade gfo-dmri")
+    if noted and int(noted[2]) != len(rows):
+        raise ValueError(
+            f"its header says {noted[2]} volumes and it has {len(rows)}: it is cut short or "
+            "edited. Copy it again, or remove the header and pass shape"
+        )
+    if shape is None and noted:
+        shape = [int(word) / 1e9 for word in noted[3].split()]
+        shape = shape[0] if len(shape) == 1 else shape
+    b = rows[:, 3] / _vectors.unit_size(np.nan_to_num(rows[:, 3]).max(), units, "s/mm2")
+    lengths = np.linalg.norm(rows[:, :3], axis=1)
+    if np.nan_to_num(lengths).max() > 2:
+        raise ValueError(
+            f"row {np.nanargmax(lengths) + 1} has far too long a vector; rows must be x y z b"
+        )
+    btens = _vectors.to_btensors(
+        b, rows[:, :3], "linear" if shape is None else shape, scaled=scaled
+    )
+    if shape is None:
+        warnings.warn(
+            "this format does not record the shape of the encoding, so it was read as linear. Pass "
+            'shape="linear" to confirm, or "planar" or "spherical" (--shape)',
+            GFOWarning,
+            stacklevel=3,
+        )
+    return btens
+
+
+def text(btens: Array) -> str:
+    """Return a table, with the shapes in a comment that MRtrix ignores."""
+    b, u, b_delta = _vectors.from_btensors(btens, "MRtrix")
+    # As integers, which no spreadsheet gives a decimal comma.
+    shapes = (b_delta * 1e9).round().astype(int)
+    if len(set(shapes[b > 0])) == 1:
+        shapes = shapes[b > 0][:1]
+    header = f"# gfo format 1, volumes: {len(b)}, b_delta/1e9: {' '.join(map(str, shapes))}\n"
+    rows = np.column_stack([(u * (b > 0)[:, None]).round(10), b])
+    return header + _text.format_rows(rows, "{:.10g}")

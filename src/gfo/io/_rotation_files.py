@@ -1,0 +1,155 @@
+"""Rotation sets as text, .npy and .mat."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from gfo._atomic import PathLike, write_files
+from gfo._checks import Array, GFOWarning, choice
+from gfo._rotations import ORTHOGONALITY, Rotations, as_matrices
+from gfo.io import _binary, _text
+
+FORMAT = 1
+_ENTRIES = [f"{i}{j}" for i in "123" for j in "123"]
+
+
+def read_rotations(path: PathLike, *, order: str | None = None) -> Array:
+    """Return the (N, 3, 3) rotations in a text, .npy or .mat file.
+
+    Text is gfo's own format, a set published with the paper (which is column-major, whatever its
+    header says), or a table of nine matrix entries or four scalar-first quaternion parts a row.
+    For nine columns with no heading, `order` is "row" (R11 R12 R13 ...) or "column" (R11 R21 R31
+    ...). Both give valid rotations, so without `order` a warning states that "row" was assumed.
+    """
+    path = Path(path)
+    choice(order, "order", (None, "row", "column"))
+    with _text.naming(path):
+        if path.suffix.lower() == ".npy":
+            array = _binary.read_npy(path)
+        elif path.suffix.lower() == ".mat":
+            array = _from_mat(_binary.read_mat(path))
+        else:
+            array, order = _from_text(_text.read_table(path), order)
+        if array.ndim == 2 and array.shape[1] == 4:
+            _check_unit(array)
+        bare = array.ndim == 2 and array.shape[1] == 9
+        if bare:
+            array = array.reshape(-1, 3, 3)
+            array = array.swapaxes(1, 2) if order == "column" else array
+        R = as_matrices(array)
+    if bare and order is None:
+        warnings.warn(
+            f"{path} does not state its order, so it was read row-major (R11 R12 R13 R21 ...). "
+            'Pass order="row" to confirm, or order="column" if it is MATLAB\'s R(:) (--order)',
+            GFOWarning,
+            stacklevel=2,
+        )
+    return R
+
+
+def _check_unit(q: Array) -> None:
+    norms = np.linalg.norm(q, axis=1)
+    worst = np.abs(norms - 1).argmax()
+    if abs(norms[worst] - 1) > ORTHOGONALITY:
+        raise ValueError(
+            f"row {worst + 1} has length {norms[worst]:.4g}, so it is no unit quaternion; "
+            "for a gradient table use read_btensors"
+        )
+
+
+def _check_version(version: int) -> None:
+    if version > FORMAT:
+        raise ValueError(
+            f"it has format {version}, newer than this release reads; upgrade gfo-dmri"
+        )
+
+
+def _from_text(table: _text.Table, order: str | None) -> tuple[Array, str | None]:
+    ours = table.search(r"gfo rotation set format (\d+)")
+    theirs = table.search(r"rotation matrices: (\d+) entries row-major flattening")
+    if ours:
+        _check_version(int(ours[1]))
+    values = table.array(9) if ours or theirs else table.array(9, 4)
+    count = theirs or table.search(r"^count: (\d+)")
+    if count and int(count[1]) != len(values):
+        cause = "is cut short" if int(count[1]) > len(values) else "has rows too many"
+        raise ValueError(
+            f"its header says {count[1]} rotations and it has {len(values)}: it {cause}"
+        )
+    if ours and not table.search(r"^end$"):
+        raise ValueError("its last line, '# end', is missing, so it is cut short; copy it again")
+    if values.shape[1] == 4:
+        named = table.arranged(values, list("wxyz"), "q_?")
+        return values if named is None else named, order
+    stated = "column" if theirs else "row" if ours else None
+    if not theirs and (named := table.arranged(values, _ENTRIES, "[rm]_?")) is not None:
+        if table.search(r"row-major flattening|Neurophysics-CFIN|where Rij"):
+            raise ValueError(
+                "it has part of the header of the paper's files, which are column-major; restore "
+                'the header, or remove it all and pass order="column"'
+            )
+        if order is None or not np.array_equal(named, values):
+            return named, "row"
+        stated = "row"
+    if stated and order not in (None, stated):
+        raise ValueError(f"its header makes it {stated}-major; leave out order={order!r}")
+    return values, stated or order
+
+
+def _from_mat(variables: dict[str, Array]) -> Array:
+    if "gfo_format" in variables:
+        _check_version(int(variables["gfo_format"].item()))
+    names = [
+        name
+        for name, value in variables.items()
+        if (3, 3) in (value.shape[:2], value.shape[1:]) or value.shape[1:] in ((4,), (9,))
+    ]
+    if "R" not in names and len(names) != 1:
+        found = f"several ({', '.join(names)})" if names else "none"
+        raise ValueError(
+            f"one 3x3xN array of rotations was expected, and it has {found}; name it R"
+        )
+    array = variables["R" if "R" in names else names[0]]
+    if array.ndim != 3 or array.shape[:2] != (3, 3):
+        return array
+    # Three rotations fit both layouts; MATLAB's own comes first.
+    if (
+        array.shape[2] == 3
+        and np.abs(np.einsum("ijn,ikn->njk", array, array) - np.eye(3)).max() > ORTHOGONALITY
+    ):
+        return array
+    return np.moveaxis(array, -1, 0)
+
+
+def rotation_text(R: Array, note: str = "") -> str:
+    """Return gfo's own text format."""
+    lines = [
+        f"gfo rotation set, format {FORMAT}",
+        f"count: {len(R)}",
+    ]
+    lines += [f"note: {line}" for line in note.splitlines()]
+    lines += ["Volume i has the b-tensor R[i] B R[i].T. The order is row by row:"]
+    lines += [" ".join(f"R{entry}" for entry in _ENTRIES)]
+    return (
+        "".join(f"# {line}\n" for line in lines) + _text.format_rows(R.reshape(-1, 9)) + "# end\n"
+    )
+
+
+def write_rotations(
+    path: PathLike, R: Rotations, *, note: str = "", overwrite: bool = False
+) -> None:
+    """Write a set at full precision: by suffix as .npy, as .mat (R, 3x3xN), or else as text.
+
+    `note` is kept in text and .mat files. An existing file is replaced only with `overwrite`.
+    """
+    path, matrices = Path(path), as_matrices(R)
+    content: str | bytes
+    if path.suffix.lower() == ".npy":
+        content = _binary.npy_bytes(matrices)
+    elif path.suffix.lower() == ".mat":
+        variables = {"gfo_format": float(FORMAT), "note": note, "R": np.moveaxis(matrices, 0, -1)}
+        content = _binary.mat_bytes(variables)
+    else:
+        content = rotation_text(matrices, note)
+    write_files({path: content}, overwrite)

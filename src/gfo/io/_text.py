@@ -1,0 +1,202 @@
+"""The one place where text is decoded and split into numbers, however people saved it."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gfo._checks import Array
+
+MAX_BYTES = 64 * 2**20
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|nan|inf(inity)?)", re.I | re.A)
+_COMMA_NUMBER = re.compile(r"[+-]?\d+([,.]\d+)?([eE][+-]?\d+)?|nan", re.I)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_LOOKALIKES = str.maketrans(
+    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
+)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name in front of any complaint about its content."""
+    try:
+        yield
+    except ValueError as error:
+        if str(error).startswith(str(path.parent / path.stem)):
+            raise
+        raise ValueError(f"{path}: {error}") from None
+
+
+def decode(path: Path) -> str:
+    """Return the text of a file in UTF-8, UTF-16, UTF-32 or a Western code page."""
+    if path.stat().st_size > MAX_BYTES:
+        raise ValueError(
+            f"it is larger than {MAX_BYTES >> 20} MB, so it is no table; check the name"
+        )
+    raw = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw[:200].count(0) > len(raw[:200]) / 3:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise ValueError(
+                f"it is broken {encoding} text, perhaps cut short; save it again"
+            ) from None
+        text = raw.decode("cp1252", errors="replace")  # numbers are ASCII in every code page
+    if "\0" in text:
+        raise ValueError("it is not a text file; check its name and format")
+    return text.translate(_LOOKALIKES)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of numbers, and the comments and titles around them."""
+
+    rows: list[list[float]]
+    lines: list[int]
+    notes: list[str]
+
+    def array(self, *widths: int, skip: int = 0) -> Array:
+        """Return the rows after `skip`. They must be equally long, and one of any `widths`."""
+        rows, lines = self.rows[skip:], self.lines[skip:]
+        if not rows:
+            raise ValueError("it holds no rows of numbers; check the name, or copy the file again")
+        width = len(rows[0])
+        for row, line in zip(rows, lines, strict=True):
+            if len(row) != width:
+                cause = (
+                    "is cut short" if line == lines[-1] and len(row) < width else "has a bad row"
+                )
+                raise ValueError(
+                    f"line {line} has {len(row)} numbers and line {lines[0]} has {width}; "
+                    f"the file {cause}"
+                )
+        if widths and width not in widths:
+            expected = " or ".join(map(str, widths))
+            raise ValueError(f"its rows have {width} numbers, where {expected} were expected")
+        return np.array(rows)
+
+    def search(self, pattern: str) -> re.Match[str] | None:
+        """Find a pattern in the notes, with the separators a spreadsheet adds read as spaces."""
+        text = "\n".join(re.sub(r'[\s,;"]+', " ", note).strip() for note in self.notes)
+        return re.search(pattern, text, re.I | re.M)
+
+    def arranged(self, values: Array, names: list[str], prefix: str = "") -> Array | None:
+        """Return the columns in the order of `names`, if a heading lists exactly those names."""
+        for note in reversed(self.notes):
+            words = [re.sub(f"^{prefix}", "", word) for word in re.findall(r"\w+", note.lower())]
+            if sorted(words) == sorted(names):
+                return values[:, [words.index(name) for name in names]]
+        return None
+
+
+def read_table(path: Path, *, allow_nan: bool = False) -> Table:
+    """Read numbers separated by spaces, tabs, commas or semicolons, with either decimal mark."""
+    text = decode(path)
+    notes: list[str] = []
+    body: list[tuple[int, str]] = []
+    for number, whole in enumerate(text.splitlines(), 1):
+        line, *comment = re.split(r"[#%](?<!\d%)", whole, maxsplit=1)
+        notes += comment
+        if not line.strip(" \t,;\"'"):
+            continue
+        if not body and _is_title(line):
+            notes.append(line)
+        else:
+            body.append((number, line.strip(" ")))
+    comma = _decimal_comma([line for _, line in body])
+    cells = [_cells(number, line, comma) for number, line in body]
+    rows = [
+        [_value(cell, number, allow_nan) for cell in row]
+        for row, (number, _) in zip(cells, body, strict=True)
+    ]
+    if cells and text.replace(",", ".").endswith(cells[-1][-1]):
+        _check_last_number(cells)
+    return Table(rows, [number for number, _ in body], notes)
+
+
+def _is_title(line: str) -> bool:
+    """A row of data with one bad cell is no title: it must not be skipped in silence."""
+    words = [word for word in re.split(r"[\s,;\"']+", line) if word]
+    numeric = [bool(re.match(r"[\[(]*[+-]?\.?\d|nan$", word, re.I)) for word in words]
+    return sum(numeric) <= len(words) / 2 and not (numeric[0] and len(words) == 1)
+
+
+def _decimal_comma(lines: list[str]) -> bool:
+    """Decide for the whole file whether commas are decimal marks or separators."""
+    if any(
+        re.search(r'\d;|";|"[+-]?\d+,\d+"', line) and re.search(r";.*\d|\"", line) for line in lines
+    ):
+        marks = [cell for line in lines for cell in re.findall(r"[+-]?\d+,\d+", line)]
+    else:
+        rows = [line.split() for line in lines]
+        if max(map(len, rows), default=0) < 2 or any("." in line for line in lines):
+            return False
+        if not all(_COMMA_NUMBER.fullmatch(cell) for row in rows for cell in row):
+            return False
+        marks = [cell for row in rows for cell in row if "," in cell]
+    if marks and all(_THOUSANDS.fullmatch(cell) for cell in marks):
+        raise ValueError(
+            f"the comma in {marks[0]} may mark decimals or thousands; save the file with decimal "
+            "points and no thousands separators"
+        )
+    return bool(marks)
+
+
+def _cells(number: int, line: str, decimal_comma: bool) -> list[str]:
+    if decimal_comma:
+        quoted_commas = re.sub(r'"[^"]*"', lambda cell: cell[0].replace(",", "."), line)
+        line = (
+            quoted_commas
+            if '"' in line and ";" not in line and "\t" not in line
+            else line.replace(",", ".")
+        )
+    line = re.sub("[\"']", "", line).strip(" \t,;")
+    if re.search(r"[,;]\s*[,;]", line):
+        raise ValueError(f"line {number} has an empty cell; fill it in")
+    return re.split(r"[\s,;]+", line)
+
+
+def _value(cell: str, number: int, allow_nan: bool) -> float:
+    if not _NUMBER.fullmatch(cell):
+        raise ValueError(
+            f"line {number}: {cell!r} is not a number; correct it, or start the line with #"
+        )
+    value = float(cell.lower().replace("d", "e"))
+    if np.isinf(value) or (np.isnan(value) and not allow_nan):
+        raise ValueError(
+            f"line {number} holds {cell}, and NaN or infinity cannot be used; correct it"
+        )
+    return value
+
+
+def _check_last_number(cells: list[list[str]]) -> None:
+    """A file that stops inside its last number shows it when the others have one format."""
+
+    def tail(cell: str) -> int:
+        return len(cell.partition(".")[2])
+
+    others = [row[-1] for row in cells[:-1] if len(row) == len(cells[-1])] or cells[-1][:-1]
+    lengths = {tail(cell) for cell in others}
+    if len(others) > 1 and len(lengths) == 1 and tail(cells[-1][-1]) < lengths.pop():
+        raise ValueError(
+            f"it ends in the middle of a number ({cells[-1][-1]}), so it is cut short; copy it "
+            "again, or end the line if the number is whole"
+        )
+
+
+def format_rows(rows: Array, number: str = "{!r}") -> str:
+    """Return lines of numbers, by default at full precision."""
+    return "".join(" ".join(map(number.format, row)) + "\n" for row in (rows + 0.0).tolist())

@@ -1,0 +1,107 @@
+"""Exporting the waveforms of a protocol, within the limits of a scanner."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo import _tensors as tensors
+from gfo import waveforms
+from gfo._atomic import PathLike, write_files
+from gfo._checks import Array, choice, positive
+from gfo.io import _lund_binary, _lund_text, _siemens
+from gfo.waveforms._physics import as_waveform
+
+
+class Export(NamedTuple):
+    """The files that were written, and what to enter on the scanner. Times are in seconds."""
+
+    files: list[Path]
+    #: The gradient in T/m that 1 stands for, in all the files.
+    gmax: float
+    #: That of the `_AB` files; or those of A, the pause and B.
+    durations: tuple[float, ...]
+    peaks: waveforms.Peaks
+
+
+def write_waveforms(
+    path: PathLike,
+    g: ArrayLike,
+    dt: float,
+    *,
+    halves: bool = False,
+    refocus: float | None = None,
+    max_gradient: float | None = None,
+    max_slew: float | None = None,
+    overwrite: bool = False,
+) -> Export:
+    """Write (V, T, 3) effective gradients as Lund files, all on one scale.
+
+    Parameters
+    ----------
+    path
+        `NAME.bin` gives the v2 binary and `NAME.dvs`. `NAME.txt` gives `NAME_0001_AB.txt`, ...
+    halves
+        For text, write `_A` and `_B` files in place of `_AB`. The binary always has halves.
+    refocus
+        A time in seconds within the pause between the halves; needed only if there are several.
+    max_gradient, max_slew
+        Limits for each axis in T/m and T/m/s. If one is exceeded, nothing is written.
+    """
+    path, G = Path(path), as_waveform(g, stack=True)
+    G = G.reshape(-1, *G.shape[-2:])
+    binary = choice(path.suffix.lower(), "the suffix of the name", (".txt", ".bin")) == ".bin"
+    peaks = waveforms.check_limits(G, dt, max_gradient=max_gradient, max_slew=max_slew)
+    btens, gmax = waveforms.btensor(G, dt), float(np.linalg.norm(G, axis=2).max())
+    if not gmax:
+        raise ValueError("every waveform is zero; there is nothing to export")
+    parts, durations = {"AB": G / gmax}, [(G.shape[1] - 1) * dt]
+    if binary or halves:
+        start, stop = _pause(G, dt, refocus)
+        parts = {"A": G[:, : start + 1] / gmax, "B": -G[:, stop:] / gmax}
+        durations = [start * dt, (stop - start) * dt, (G.shape[1] - 1 - stop) * dt]
+    files: dict[Path, str | bytes] = {}
+    if binary:
+        ratio = dt / _lund_text.RASTER
+        if abs(ratio - round(ratio)) > 1e-6 * ratio:
+            raise ValueError(
+                f"the binary has a raster of 10 µs, which does not divide dt = {dt:g} s; "
+                "use waveforms.resample(g, dt, 1e-5) before shaping and rotating"
+            )
+        A, B = (waveforms.resample(part, dt, _lund_text.RASTER) for part in parts.values())
+        files[path] = _lund_binary.content(A, B)
+        # The published example has its waveforms along (x, -y, -z) of its vectors.
+        b, axes = tensors.trace(btens) * 1e3, tensors.main_axis(btens) * (1, -1, -1)
+        files[path.with_suffix(".dvs")] = _siemens.vector_set(b, axes, f"FWF_LIBRARY\\{path.name}")
+    else:
+        for name, part in parts.items():
+            for index, samples in enumerate(part, 1):
+                files[path.with_stem(f"{path.stem}_{index:04d}_{name}")] = _lund_text.text(samples)
+        beyond = [path.with_stem(f"{path.stem}_{len(G) + 1:04d}_{name}") for name in parts]
+        if overwrite and beyond[0].exists():
+            raise FileExistsError(
+                f"{beyond[0]} is left from a longer protocol and would pass for part of this one; "
+                "remove those files, or choose another name"
+            )
+    write_files(files, overwrite)
+    return Export(list(files), gmax, tuple(durations), peaks)
+
+
+def _pause(G: Array, dt: float, refocus: float | None) -> tuple[int, int]:
+    """Return the first and last sample of the stretch in which every gradient is off."""
+    active = np.flatnonzero(np.abs(G).max(axis=(0, 2)) > 1e-9 * np.abs(G).max())
+    gaps = [
+        (int(active[i]) + 1, int(active[i + 1]) - 1) for i in np.flatnonzero(np.diff(active) > 1)
+    ]
+    if refocus is None:
+        gaps = [(start, stop) for start, stop in gaps if stop > start] or gaps  # not mere crossings
+    else:
+        sample = positive(refocus, "refocus") / dt
+        gaps = [(start, stop) for start, stop in gaps if start - 1e-6 <= sample <= stop + 1e-6]
+    if len(gaps) != 1:
+        raise ValueError(
+            f"the waveform has {len(gaps)} pauses{' at that time' if refocus else ''} to split "
+            "A from B at; it needs one, and refocus (in seconds) chooses among several"
+        )
+    return gaps[0]

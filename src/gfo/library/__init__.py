@@ -1,0 +1,86 @@
+"""The shipped rotation sets. `gfo.library.build` is the search that makes them."""
+
+from typing import Any
+
+from gfo import _checks as checks
+from gfo import _quaternions as quat
+from gfo._checks import Array
+from gfo.library import _editions
+
+__all__ = ["available", "editions", "info", "load"]
+
+_MAKERS = {
+    "gfo": "gfo.optimize({N})",
+    "esr": "gfo.designs.esr({N})",
+    "esr-s2": "gfo.designs.esr_s2({N})",
+    "t-design": "gfo.designs.t_design(t, {N})",
+}
+
+
+def editions() -> list[int]:
+    """Return the editions in this release, oldest first.
+
+    >>> editions()[0]
+    1
+    """
+    return list(range(1, len(_editions.shelves())))
+
+
+def _shelf(edition: int | None) -> _editions.Shelf:
+    shelves = _editions.shelves()
+    if edition is None:
+        return shelves[-1]
+    if checks.integer(edition, "edition", 1) >= len(shelves):
+        raise ValueError(
+            f"edition {edition} is not in this release, whose newest is {len(shelves) - 1}; "
+            "upgrade gfo-dmri"
+        )
+    return shelves[edition]
+
+
+def _entry(N: int, design: str, edition: int | None) -> _editions.Entry:
+    N, design = checks.set_size(N), checks.choice(design, "design", _editions.DESIGNS)
+    entry = _shelf(edition).get((design, N))
+    if entry is None:
+        raise ValueError(
+            f"no {design!r} set of N = {N} is shipped; {_MAKERS[design].format(N=N)} makes one, "
+            "and gfo.available() lists what there is"
+        )
+    return entry
+
+
+def load(N: int, design: str = "gfo", *, edition: int | None = None) -> Array:
+    """Return a copy of a shipped set, of shape (N, 3, 3).
+
+    `design` is "gfo", "esr" (repulsion on SO(3)/D2), "esr-s2" (on the sphere, for encodings that
+    are symmetric about z) or "t-design". By default the set is the best one known. With an
+    `edition` it is the same, bit for bit, in every later release.
+
+    >>> load(44, edition=1).shape
+    (44, 3, 3)
+    """
+    return quat.to_matrices(_entry(N, design, edition).q)
+
+
+def available(*, edition: int | None = None) -> dict[str, list[int]]:
+    """Return the shipped sizes of each design.
+
+    >>> available()["gfo"][:3]
+    [3, 4, 5]
+    """
+    shelf = _shelf(edition)
+    return {
+        design: sorted(N for name, N in shelf if name == design) for design in _editions.DESIGNS
+    }
+
+
+def info(N: int, design: str = "gfo", *, edition: int | None = None) -> dict[str, Any]:
+    """Return the record of a shipped set.
+
+    It has `design`, `N`, `cost` and the `measure` that it is, `method` and `seed` (how the set was
+    made), the `edition` that brought it, the `sha256` of its matrices, and for a t-design `t`.
+
+    >>> info(44)["measure"]
+    'cost.gfo_cost'
+    """
+    return dict(_entry(N, design, edition).record)

@@ -1,0 +1,158 @@
+"""One round of the search for one set of the library."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gfo import _quaternions as quat
+from gfo._checks import Array
+from gfo._orbits import orbit_start
+from gfo._priors import Prior
+from gfo.designs import _repulsion as repulsion
+from gfo.designs import _t_design as t_design
+from gfo.library._editions import DESIGNS
+from gfo.optimize._problem import Problem
+from gfo.optimize._search import rising_axes
+from gfo.optimize._swarm import spacing
+
+
+class Slot(NamedTuple):
+    """A place in the library. A t-design with N = 0 is the smallest of its degree."""
+
+    design: str
+    N: int
+    t: int = 0
+
+    @property
+    def name(self) -> str:
+        """The stem of its file."""
+        return self.design + f"-t{self.t}" * bool(self.t) + f"-{self.N:04d}" * bool(self.N)
+
+
+class Find(NamedTuple):
+    """A candidate for a slot. The lower score is the better."""
+
+    q: Array
+    score: float
+    method: str
+
+
+@dataclass(frozen=True)
+class _Landscape:
+    descend: Callable[[Array], Array]
+    score: Callable[[Array], float]
+    finish: Callable[[Array], Array]
+    descents: float  # in a round
+
+
+def _z(q: Array) -> Array:
+    return quat.to_matrices(q)[:, :, 2]
+
+
+def _landscape(slot: Slot) -> _Landscape:
+    N = slot.N
+    if slot.design == "gfo":
+        problem = Problem.of(N, Prior.sobolev(), symmetric=True)
+        return _Landscape(
+            lambda q: problem.settle(q).q,
+            problem.score,
+            lambda q: rising_axes(problem.polish(q).q),
+            max(3, 1e5 / N**2) if problem.attainable else min(200, 10 * N),
+        )
+    if slot.design == "esr":
+        return _Landscape(
+            repulsion.relax_rotations,
+            lambda q: repulsion.rotation_energy(q)[0],
+            np.copy,
+            min(12, 250 / N),
+        )
+    return _Landscape(
+        lambda q: quat.z_onto(repulsion.relax_directions(_z(q))),
+        lambda q: repulsion.sphere_energy(_z(q))[0],
+        np.copy,
+        6,
+    )
+
+
+def score(slot: Slot, q: Array) -> float:
+    """Return the score of a set in a slot."""
+    return len(q) if slot.t else _landscape(slot).score(q)
+
+
+def is_better(new: float, old: float) -> bool:
+    """Say whether a score is lower by more than the tolerance of a descent."""
+    return new < old - 1e-6 * abs(old)
+
+
+def hunt(
+    slot: Slot, seed: int, turn: int, effort: float, held: Find | None, neighbours: list[Array]
+) -> Find | None:
+    """Search for one round, and return a set only if it beats the one held."""
+    rng = np.random.default_rng([seed, turn, DESIGNS.index(slot.design), slot.N, slot.t])
+    if slot.t:
+        found = _hunt_design(slot, rng, effort, held)
+    else:
+        found = _hunt_minimum(slot, rng, effort, held, neighbours)
+    return found if found and (held is None or is_better(found.score, held.score)) else None
+
+
+def _hunt_minimum(
+    slot: Slot, rng: np.random.Generator, effort: float, held: Find | None, neighbours: list[Array]
+) -> Find:
+    land, N = _landscape(slot), slot.N
+    count = max(2, round(effort * land.descents))
+
+    def settle(q: Array, method: str) -> Find:
+        q = land.descend(q)
+        return Find(q, land.score(q), method)
+
+    finds = [settle(*start) for start in _starts(N, rng, count - count // 3, neighbours)]
+    best = min(finds, key=lambda find: find.score)
+    # Hop from this round's best and from the one held in turn, so that new funnels get a chance.
+    chains = [best, held or best]
+    for hop in range(max(1, count // 3)):
+        side = (hop + count) % 2
+        base = chains[side]
+        q = quat.turn(base.q, rng.uniform(0.02, 0.2) * spacing(N) * rng.normal(size=(N, 3)))
+        moved = rng.integers(N, size=rng.integers(3))
+        q[moved] = quat.haar(rng, len(moved))
+        landed = settle(q, base.method.removesuffix(", basin hopping") + ", basin hopping")
+        if is_better(landed.score, base.score):
+            chains[side] = landed
+    best = min(chains, key=lambda find: find.score)
+    q = land.finish(best.q)
+    return Find(q, land.score(q), best.method)
+
+
+def _starts(
+    N: int, rng: np.random.Generator, count: int, neighbours: list[Array]
+) -> Iterator[tuple[Array, str]]:
+    for draw in rng.random(count):
+        if draw < 0.25 and neighbours:
+            other = neighbours[rng.integers(len(neighbours))]
+            q = np.concatenate([rng.permutation(other), quat.haar(rng, max(0, N - len(other)))])[:N]
+            yield q, f"{'grown' if len(other) < N else 'shrunk'} from N = {len(other)}"
+        elif draw < 0.85:
+            yield orbit_start(rng, N), "orbits of a finite group"
+        else:
+            yield quat.haar(rng, N), "random start"
+
+
+def _hunt_design(
+    slot: Slot, rng: np.random.Generator, effort: float, held: Find | None
+) -> Find | None:
+    best = held
+    size = slot.N or t_design.generic_size(slot.t)
+    while best is None:
+        q = t_design.search(slot.t, size, rng, 20)
+        best = None if q is None else Find(q, size, "random or symmetric start")
+        size += not slot.N
+    for _ in range(0 if slot.N else round(400 * effort)):
+        sizes = np.arange(len(best.q) // 2, len(best.q))
+        odds = np.where(sizes % 3, 1, 6)  # orbits of the polyhedral groups come in threes
+        size = int(rng.choice(sizes, p=odds / odds.sum()))
+        if (q := t_design.search(slot.t, size, rng, 1)) is not None:
+            best = Find(q, size, "orbits of a finite group")
+    return best

@@ -1,0 +1,185 @@
+"""Rebuild or improve the library of sets. `gfo build-library` is the command."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gfo import _checks as checks
+from gfo import _quaternions as quat
+from gfo import cost, designs
+from gfo._atomic import PathLike, write_files
+from gfo._checks import Array
+from gfo._parallel import check_jobs, one_thread, progress_bar, starmap
+from gfo.library import _editions
+from gfo.library._editions import DESIGNS, Entry
+from gfo.library._hunt import Find, Slot, hunt, is_better, score
+
+__all__ = ["build"]
+
+_FORMAT = 1
+_PAPER_DESIGNS = ((2, 7), (3, 12), (4, 30), (5, 44))
+
+
+@dataclass
+class _Checkpoint:
+    """The state of a slot, in a file of its own.
+
+    It keeps every improvement with its round. A round reads its neighbours as they stood before
+    that round, so an interrupted build ends exactly as an uninterrupted one.
+    """
+
+    path: Path
+    rounds: int
+    finds: list[dict[str, Any]]
+
+    @classmethod
+    def open(cls, path: Path) -> "_Checkpoint":
+        if not path.exists():
+            return cls(path, 0, [])
+        try:
+            saved = json.loads(path.read_text())
+            version, state = saved["format"], cls(path, saved["rounds"], saved["finds"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise ValueError(f"{path} is no checkpoint ({error}); move it away") from None
+        if version != _FORMAT:
+            raise ValueError(f"{path} has format {version}; upgrade gfo-dmri to resume from it")
+        return state
+
+    def add(self, find: Find, turn: int, seed: int) -> None:
+        record = {"round": turn, "seed": seed, "score": find.score, "method": find.method}
+        self.finds.append({**record, "quaternions": find.q.tolist()})
+
+    def save(self) -> None:
+        content = {"format": _FORMAT, "rounds": self.rounds, "finds": self.finds}
+        write_files({self.path: json.dumps(content)}, overwrite=True)
+
+    def before(self, turn: float) -> Find | None:
+        earlier = [find for find in self.finds if find["round"] < turn]
+        if not earlier:
+            return None
+        return Find(
+            np.array(earlier[-1]["quaternions"]), earlier[-1]["score"], earlier[-1]["method"]
+        )
+
+
+def build(
+    folder: PathLike,
+    *,
+    designs: Sequence[str] = DESIGNS,
+    sizes: Sequence[int] | None = None,
+    rounds: int = 1,
+    effort: float = 1.0,
+    seed: int = 0,
+    from_scratch: bool = False,
+    n_jobs: int = 1,
+    progress: bool | None = None,
+) -> list[dict[str, Any]]:
+    """Search until every set has had `rounds` rounds, and return the records of the better ones.
+
+    Each result is saved in `folder` as it comes, and a later call resumes from there. The search
+    starts from the shipped sets unless `from_scratch`, and never takes a worse set for a better
+    one. Sets that beat the shipped ones (or all, `from_scratch`) are packed into
+    `folder/edition-K.npz`. `sizes` selects among GFO and repulsion sets.
+
+    The result does not depend on `n_jobs` or on joblib's backend. For a Dask cluster, call this
+    inside `joblib.parallel_config(backend="dask")` with `n_jobs=-1`.
+    """
+    slots = _slots(designs, sizes)
+    rounds, seed = checks.integer(rounds, "rounds", 0), checks.integer(seed, "seed", 0)
+    effort, n_jobs = checks.positive(effort, "effort"), check_jobs(n_jobs)
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    states = {slot: _Checkpoint.open(folder / f"{slot.name}.json") for slot in slots}
+    shelves = _editions.shelves()[: 1 if from_scratch else None]
+    with one_thread:
+        for slot, state in states.items():
+            if not state.finds and (entry := _shipped(slot, shelves[-1])):
+                held = Find(entry.q, score(slot, entry.q), entry.record["method"])
+                state.add(held, 0, entry.record["seed"])
+    total = sum(max(0, rounds - state.rounds) for state in states.values())
+    with progress_bar(total, "library", progress) as bar:
+        for turn in range(1, rounds + 1):
+            due = [slot for slot in slots if states[slot].rounds < turn]
+            tasks = [
+                (
+                    slot,
+                    seed,
+                    turn,
+                    effort,
+                    states[slot].before(turn),
+                    _neighbours(slot, states, turn),
+                )
+                for slot in due
+            ]
+            for slot, find in zip(due, starmap(hunt, tasks, n_jobs), strict=True):
+                if find:
+                    states[slot].add(find, turn, seed)
+                states[slot].rounds = turn
+                states[slot].save()
+                bar.update()
+    # The edition covers the whole folder, so that a narrower call drops nothing from it.
+    for slot in _slots(DESIGNS, range(3, checks.MAX_N + 1)):
+        if slot not in states and (path := folder / f"{slot.name}.json").exists():
+            states[slot] = _Checkpoint.open(path)
+    with one_thread:
+        entries = _improvements(states, shelves[-1])
+    if entries:
+        target = folder / f"edition-{len(shelves)}.npz"
+        write_files({target: _editions.pack(entries, len(shelves))}, overwrite=True)
+    return [entry.record for entry in entries]
+
+
+def _slots(names: Sequence[str], sizes: Sequence[int] | None) -> list[Slot]:
+    slots = []
+    for name in dict.fromkeys([names] if isinstance(names, str) else names):
+        if checks.choice(name, "design", DESIGNS) == "t-design":
+            slots += [Slot(name, N, t) for t, N in _PAPER_DESIGNS]
+            slots += [Slot(name, 0, t) for t in range(2, 9)]
+        else:
+            usual = [*range(3, 129), *([150, 200, 256] if name == "gfo" else [])]
+            chosen = sorted(set(usual if sizes is None else sizes))
+            slots += [Slot(name, checks.integer(N, "N", 3, checks.MAX_N)) for N in chosen]
+    return slots
+
+
+def _shipped(slot: Slot, shelf: _editions.Shelf) -> Entry | None:
+    if slot.N:
+        return shelf.get((slot.design, slot.N))
+    strong = [entry for entry in shelf.values() if entry.record.get("t", 0) >= slot.t]
+    return min(strong, key=lambda entry: len(entry.q), default=None)
+
+
+def _neighbours(slot: Slot, states: dict[Slot, _Checkpoint], turn: int) -> list[Array]:
+    nearby = [states.get(slot._replace(N=slot.N + step)) for step in (-2, -1, 1, 2)]
+    return [find.q for state in nearby if state and (find := state.before(turn))]
+
+
+def _improvements(states: dict[Slot, _Checkpoint], shelf: _editions.Shelf) -> list[Entry]:
+    entries: _editions.Shelf = {}
+    # By rising t, so that of two designs of one size the stronger stays.
+    for slot in sorted(states):
+        find, old = states[slot].before(np.inf), _shipped(slot, shelf)
+        if find is None or (old and not is_better(score(slot, find.q), score(slot, old.q))):
+            continue
+        key, last = (slot.design, len(find.q)), states[slot].finds[-1]
+        rivals = [held.record.get("t", 0) for held in (entries.get(key), shelf.get(key)) if held]
+        if slot.t >= max(rivals, default=0):
+            record = {"design": slot.design, "N": len(find.q), **_measured(slot, find.q)}
+            record |= {"method": find.method, "seed": last["seed"], "round": last["round"]}
+            entries[key] = Entry(record, find.q)
+    return [entries[key] for key in sorted(entries)]
+
+
+def _measured(slot: Slot, q: Array) -> dict[str, Any]:
+    R = quat.to_matrices(q)
+    if slot.t:
+        residual = designs.t_design_residual(R, slot.t)
+        return {"t": slot.t, "measure": "designs.t_design_residual", "cost": residual}
+    if slot.design == "gfo":
+        return {"measure": "cost.gfo_cost", "cost": cost.gfo_cost(R)}
+    energy = designs.esr_energy if slot.design == "esr" else designs.esr_s2_energy
+    return {"measure": f"designs.{energy.__name__}", "cost": energy(R)}

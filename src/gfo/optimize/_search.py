@@ -1,0 +1,141 @@
+"""Global searches: the swarm, refinement from many starts, and the two together."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from gfo import _priors as priors
+from gfo import _quaternions as quat
+from gfo._checks import Array
+from gfo._orbits import orbit_start
+from gfo._parallel import starmap
+from gfo.cost._modes import Modes
+from gfo.optimize import _swarm as swarm
+from gfo.optimize._problem import Problem
+from gfo.optimize._result import Result
+
+#: The work of the default call, in `Problem.flops` summed over descents: 40 descents at N = 44.
+_BUDGET = 5.6e8
+_PARTICLES = 4
+
+
+class Search:
+    """One run on a problem, which keeps the counts for its record."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, n_jobs: int, bar: Any) -> None:
+        self.problem, self.rng, self.n_jobs, self.bar = problem, rng, n_jobs, bar
+        self.iterations = self.trials = 0
+        self.reason = "used its budget"
+        self.began = time.perf_counter()
+
+    def descents(self, effort: float) -> int:
+        """Return how many descents an effort buys. It counts work, so results do not vary."""
+        problem = self.problem
+        if problem.easy:
+            return 1
+        # Matrix weights make each step dearer, and their minima differ more.
+        budget = _BUDGET * (1 if problem.isotropic else 2)
+        work = max(problem.flops(stage) for stage in problem.stages)
+        return max(1, round(effort * min(64, budget / work)))
+
+    def starts(self, count: int, given: Array | None, orbits: bool = False) -> Array:
+        """Draw starting sets; with `orbits`, every other one has a symmetry."""
+        sets = quat.haar(self.rng, count, self.problem.N)
+        for i in range(1, count if orbits else 0, 2):
+            sets[i] = orbit_start(self.rng, self.problem.N)
+        if given is not None:
+            sets[0] = given
+        return sets
+
+    def tick(self) -> None:
+        """Keep the bar's clock running through a long descent."""
+        self.bar.update(0)
+
+    def settle(self, sets: Array) -> tuple[Array, Array]:
+        """Take each set to the bottom of its basin."""
+        n_jobs = self.n_jobs if len(sets) > 1 else 1
+        tasks = [(q, 0.0, self.tick if n_jobs == 1 else None) for q in sets]
+        ends = []
+        for end in starmap(self.problem.settle, tasks, n_jobs):
+            ends.append(end)
+            self.iterations += end.iterations
+            self.trials += 1
+            self.bar.update()
+        return np.array([end.q for end in ends]), np.array([end.cost for end in ends])
+
+    def multistart(self, count: int, start: Array | None) -> Array:
+        """Return the best of independent descents."""
+        self.bar.total = count
+        sets, scores = self.settle(self.starts(count, start))
+        return sets[scores.argmin()]
+
+    def refining_swarm(self, count: int, start: Array | None) -> Array:
+        """Spend two fifths of the descents on fresh starts, and fly the best few of those."""
+        generations = int(0.6 * count) // _PARTICLES
+        self.bar.total = count
+        problem = self.problem
+        return swarm.fly(
+            self.starts(count - generations * _PARTICLES, start, problem.symmetric),
+            self.settle,
+            self.rng,
+            particles=_PARTICLES,
+            generations=generations,
+            symmetric=problem.symmetric,
+            flight=swarm.REFINING,
+        )
+
+    def free_swarm(self, particles: int, steps: int, start: Array | None) -> Array:
+        """Fly a swarm on values of the cost alone."""
+        self.bar.total = steps + 1
+
+        def land(sets: Array) -> tuple[Array, Array]:
+            self.trials += len(sets)
+            self.bar.update()
+            return sets, self.problem.cost.many(sets)
+
+        return swarm.fly(
+            self.starts(particles, start),
+            land,
+            self.rng,
+            particles=particles,
+            generations=steps,
+            symmetric=self.problem.symmetric,
+            flight=swarm.FREE,
+        )
+
+    def finish(self, q: Array, start: Array | None, target: float = 0.0) -> Array:
+        """Converge fully, and never end above the user's start."""
+        problem = self.problem
+        end = problem.polish(q, target, self.tick)
+        self.iterations += end.iterations
+        if start is not None and problem.score(start) < problem.score(end.q):
+            end = problem.polish(start, target, self.tick)
+            self.iterations += end.iterations
+        self.reason = end.reason
+        return end.q
+
+    def reach_zero(self, q: Array) -> Array:
+        """Where a zero exists but the search has missed it, look for nothing else."""
+        problem = self.problem
+        for _ in range(40 if problem.attainable else 0):
+            if problem.score(q) < 0:
+                break
+            end = problem.unspent().settle(quat.haar(self.rng, problem.N), 0.0, self.tick)
+            self.iterations += end.iterations
+            self.trials += 1
+            q = min(q, end.q, key=problem.score)
+        return q
+
+    def record(self, q: Array) -> Result:
+        """Close the run."""
+        seconds = time.perf_counter() - self.began
+        cost = self.problem.cost(q)
+        return Result(quat.to_matrices(q), cost, self.reason, self.iterations, self.trials, seconds)
+
+
+def rising_axes(q: Array) -> Array:
+    """Of the six axis orders, equal under scalar weights, pick the best for rising eigenvalues."""
+    cost = Modes.of(priors.broad(False)).truncated(len(q), 1100).objective()
+    candidates = quat.multiply(q, quat.AXIS_ORDERS[:, None])
+    return candidates[cost.many(candidates).argmin()]

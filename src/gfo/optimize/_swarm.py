@@ -1,0 +1,87 @@
+"""A particle swarm in which each particle is a whole set. It knows no MRI."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from gfo import _quaternions as quat
+from gfo._checks import Array
+
+#: Takes (P, N, 4) positions; returns where the particles come to rest, and their scores.
+Landing = Callable[[Array], tuple[Array, Array]]
+
+
+class Flight(NamedTuple):
+    """How particles move."""
+
+    inertia: float
+    own: float  #: pull of the particle's best position
+    social: float  #: pull of the swarm's best position
+    jitter: float  #: random kicks, in units of the spacing between rotations
+    relocate: int  #: rotations that are drawn anew in each move
+    match: bool  #: whether rotations are paired by distance, rather than by index
+
+
+#: Clerc and Kennedy's constriction, for particles that stay where they land.
+FREE = Flight(0.7298, 1.496, 1.496, jitter=0.0, relocate=0, match=False)
+#: For particles that slide to a minimum after each move: they need kicks, and little momentum.
+REFINING = Flight(0.2, 0.3, 2.0, jitter=0.08, relocate=1, match=True)
+
+
+def towards(x: Array, y: Array, symmetric: bool, match: bool) -> Array:
+    """Return the shortest turns from the set x to the set y, whatever their signs and D2 images."""
+    images = quat.images(y, symmetric)
+    if match:
+        closeness = np.abs(x @ images.swapaxes(1, 2)).max(axis=0)
+        images = images[:, linear_sum_assignment(np.arccos(np.minimum(closeness, 1)) ** 2)[1]]
+    nearest = np.abs((images * x).sum(axis=-1)).argmax(axis=0)
+    return quat.log(quat.multiply(images[nearest, np.arange(len(x))], quat.conjugate(x)))
+
+
+def spacing(N: int, symmetric: bool = True) -> float:
+    """Return the typical angle between neighbours; SO(3) has volume 8π²."""
+    return float(np.cbrt((2 if symmetric else 8) * np.pi**2 / N))
+
+
+def fly(
+    starts: Array,
+    land: Landing,
+    rng: np.random.Generator,
+    *,
+    particles: int,
+    generations: int,
+    symmetric: bool,
+    flight: Flight,
+) -> Array:
+    """Land all starts, fly the best `particles` of them, and return the best position seen."""
+    x, scores = land(starts)
+    chosen = np.argsort(scores, kind="stable")[:particles]
+    x, best, best_scores = x[chosen], x[chosen], scores[chosen]
+    P, N = x.shape[:2]
+    velocity = np.zeros((P, N, 3))
+
+    def pull(strength: float, goals: Array) -> Array:
+        if flight.match:
+            turns = np.array(
+                [towards(a, b, symmetric, True) for a, b in zip(x, goals, strict=True)]
+            )
+        else:
+            turns = towards(x.reshape(-1, 4), goals.reshape(-1, 4), symmetric, False)
+        return strength * rng.random((P, N, 1)) * turns.reshape(P, N, 3)
+
+    for _ in range(generations):
+        if best_scores.min() == -np.inf:
+            break
+        leader = np.broadcast_to(best[best_scores.argmin()], x.shape)
+        velocity = flight.inertia * velocity + pull(flight.own, best) + pull(flight.social, leader)
+        x = quat.turn(
+            x, velocity + flight.jitter * spacing(N, symmetric) * rng.normal(size=(P, N, 3))
+        )
+        moved = rng.integers(N, size=(P, flight.relocate))
+        x[np.arange(P)[:, None], moved] = quat.haar(rng, P, flight.relocate)
+        x, scores = land(x)
+        better = scores < best_scores
+        best[better], best_scores[better] = x[better], scores[better]
+    return best[best_scores.argmin()]

@@ -1,0 +1,21 @@
+"""Getting axes without importing matplotlib before it is needed."""
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from gfo._checks import optional
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+
+    Axes: TypeAlias = matplotlib.axes.Axes
+else:
+    Axes = Any
+
+
+def flat_axes(ax: Axes | None) -> Axes:
+    """Return the given 2-D axes, or those of a new figure."""
+    if ax is None:
+        return optional("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+    if ax.name == "3d":
+        raise ValueError("gfo.plot projects for itself; pass ordinary 2-D axes")
+    return ax

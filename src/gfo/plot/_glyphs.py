@@ -1,0 +1,87 @@
+"""B-tensors as shaded glyphs, and their axes on the sphere."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo import _tensors as tensors
+from gfo._checks import Array, choice
+from gfo._rotations import Rotations, as_matrices
+from gfo.plot._axes import Axes, flat_axes
+
+_COLOURS = {"x": "#d55e00", "y": "#009e73", "z": "#0072b2"}
+
+
+def draw_glyphs(ax: Axes, btens: Array, centres: Array, radius: float, grey: bool = False) -> None:
+    """Draw ellipsoids as seen from +z, coloured by their main axis."""
+    from matplotlib.collections import PolyCollection
+
+    polar, azimuth = np.meshgrid(np.linspace(0, np.pi, 17), np.linspace(0, 2 * np.pi, 33))
+    ball = np.stack(
+        [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)], -1
+    )
+    quads = np.stack([ball[:-1, :-1], ball[1:, :-1], ball[1:, 1:], ball[:-1, 1:]], 2).reshape(
+        -1, 4, 3
+    )
+    light = np.array([-0.35, 0.45, 0.82])
+    faces, colours = [], []
+    hues = np.full((len(btens), 3), 0.95) if grey else 0.3 + 0.7 * np.abs(tensors.main_axis(btens))
+    for values, axes, centre, hue in zip(*tensors.principal(btens), centres, hues, strict=True):
+        half = 0.1 + 0.9 * values / (values.max() or 1)  # a stick needs some width to be seen
+        normals = quads.mean(axis=1) / half @ axes.T
+        front = normals[:, 2] > -1e-9
+        shade = normals[front] @ light / np.linalg.norm(normals[front], axis=1)
+        faces.append(radius * (quads[front] * half @ axes.T)[..., :2] + centre)
+        colours.append(hue * (0.35 + 0.65 * np.clip(shade, 0, 1))[:, None])
+    colour = np.concatenate(colours)
+    ax.add_collection(
+        PolyCollection(
+            list(np.concatenate(faces)),
+            facecolors=colour,
+            edgecolors=colour,
+            linewidths=0.3,
+            zorder=3,
+        )
+    )
+
+
+def glyphs(R: Rotations, B: ArrayLike = tensors.PAPER_B, *, ax: Axes | None = None) -> Axes:
+    """Draw the b-tensor of every rotation, in rows, as seen from +z.
+
+    Red, green and blue show how far a glyph's main axis lies along x, y and z.
+    """
+    btens, ax = tensors.btensors(R, B), flat_axes(ax)
+    columns = int(np.ceil(np.sqrt(1.4 * len(btens))))
+    row, column = np.divmod(np.arange(len(btens)), columns)
+    draw_glyphs(ax, btens, np.stack([column, -row], axis=1), 0.48)
+    ax.set(xlim=(-0.55, column.max() + 0.55), ylim=(-row.max() - 0.55, 0.55), aspect="equal")
+    ax.set_axis_off()
+    return ax
+
+
+def sphere(R: Rotations, *, axes: str = "xyz", ax: Axes | None = None) -> Axes:
+    """Draw where the rotations carry the named axes, on an equal-area map of the upper hemisphere.
+
+    An axis and its opposite are one point. The pole is at the centre and the equator is the rim.
+    """
+    matrices, ax = as_matrices(R), flat_axes(ax)
+    turn = np.linspace(0, 2 * np.pi, 181)
+    for polar in np.radians([30, 60, 90]):
+        r = np.sqrt(1 - np.cos(polar))
+        ax.plot(r * np.cos(turn), r * np.sin(turn), color="0.3" if r > 0.99 else "0.85", lw=0.8)
+    for name in axes:
+        u = matrices[:, :, "xyz".index(choice(name, "each of axes", tuple("xyz")))]
+        u = u * np.copysign(1, u[:, 2:])
+        x, y = u[:, :2].T / np.sqrt(1 + u[:, 2])
+        ax.scatter(x, y, s=18, color=_COLOURS[name], label=f"{name} axis", zorder=3)
+    if len(axes) > 1:
+        ax.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            ncols=3,
+            frameon=False,
+            columnspacing=0.5,
+            handletextpad=0,
+        )
+    ax.set(xlim=(-1.06, 1.06), ylim=(-1.06, 1.06), aspect="equal")
+    ax.set_axis_off()
+    return ax

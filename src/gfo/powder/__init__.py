@@ -1,0 +1,18 @@
+"""After the scan: shells, weights, powder averages and invariants, from b-tensors in ms/µm²."""
+
+from gfo.powder._audit import ShellAudit, audit
+from gfo.powder._reduce import average, invariants
+from gfo.powder._shells import ShellInfo, describe, shells
+from gfo.powder._weights import noise_gain, weights
+
+__all__ = [
+    "ShellAudit",
+    "ShellInfo",
+    "audit",
+    "average",
+    "describe",
+    "invariants",
+    "noise_gain",
+    "shells",
+    "weights",
+]

@@ -1,0 +1,98 @@
+"""Weights for volumes that are already acquired."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo._checks import Array, GFOWarning, finite
+from gfo._estimators import Shell, Weighted
+from gfo._tensors import trace
+from gfo.powder._shells import split
+
+#: In ms/µm². Up to here a shell counts as b = 0, whatever directions the scanner gave it.
+_UNWEIGHTED = 0.02
+
+
+def weights(
+    btens: ArrayLike, *, snr: float | None = None, D: Any = None, labels: ArrayLike | None = None
+) -> Array:
+    """Return (V,) weights, summing to 1 in each shell, that minimise the error of the average.
+
+    Parameters
+    ----------
+    btens
+        (V, 3, 3) b-tensors in ms/µm².
+    snr
+        The SNR of one volume at b = 0. With it, the expected squared error from rotation and noise
+        together is never above that of the plain mean. Without it only rotation counts, but the
+        noise may at most double. `noise_gain` reports what the weights add.
+    D
+        The tissues that the expectation is over: one or a list. By default half is the paper's
+        ensemble and half is sticks, and the promise holds for that ensemble alone too.
+    labels
+        The shells, by default `shells(btens)`.
+
+    Examples
+    --------
+    A repeated direction shares the weight of one:
+
+    >>> x, y, z = (np.diag(axis) for axis in np.eye(3))
+    >>> weights([x, y, z, z]).round(2)
+    array([0.33, 0.33, 0.17, 0.17])
+    """
+    table, groups = split(btens, labels)
+    out = np.empty(len(table))
+    for members in groups:
+        out[members] = Weighted(shell_of(table[members]), D, snr).weights()
+    return out
+
+
+def shell_of(btens: Array) -> Shell:
+    """Return the geometry of one shell."""
+    return Shell.of(btens if trace(btens).mean() > _UNWEIGHTED else np.zeros_like(btens))
+
+
+def per_shell(given: ArrayLike | None, groups: list[Array]) -> Array:
+    """Return checked weights that sum to 1 in each shell; equal ones if none are given."""
+    V = sum(map(len, groups))
+    w = np.ones(V) if given is None else finite(given, "weights").copy()
+    if w.shape != (V,):
+        raise ValueError(f"weights has shape {w.shape}; pass one for each of the {V} volumes")
+    for label, members in enumerate(groups):
+        if w[members].sum() <= 1e-9 * np.abs(w[members]).sum():
+            raise ValueError(f"the weights of shell {label} must have a positive sum")
+        w[members] /= w[members].sum()
+    return w
+
+
+def noise_gain(weights: ArrayLike, btens: ArrayLike, *, labels: ArrayLike | None = None) -> Array:
+    """Return, for each shell, the noise of the weighted average over that of the plain one.
+
+    >>> noise_gain([1, 0, 0, 0], np.zeros((4, 3, 3)))
+    array([2.])
+    """
+    groups = split(btens, labels)[1]
+    w = per_shell(weights, groups)
+    return np.array([np.sqrt(len(members)) * np.linalg.norm(w[members]) for members in groups])
+
+
+def warn_of_coverage(table: Array, groups: list[Array]) -> None:
+    """Name the shells whose orientations are too few, or too bunched, for a powder average."""
+    poor = []
+    for label, members in enumerate(groups):
+        shell = shell_of(table[members])
+        band = shell.harmonics(2)
+        # The second test: band 2 passes as freely as through three random orientations.
+        if band.size and (len(members) < 6 or np.mean(band.mean(axis=0) ** 2) > 1 / 3):
+            poor.append(
+                f"shell {label} (b = {shell.eigenvalues.sum():.3g}, {len(members)} volumes)"
+            )
+    if poor:
+        warnings.warn(
+            f"poor coverage of orientations in {', '.join(poor)}: the average is kept, but it "
+            "depends on how the tissue lies",
+            GFOWarning,
+            stacklevel=3,
+        )

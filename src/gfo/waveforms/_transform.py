@@ -1,0 +1,113 @@
+"""Linear maps of a waveform: a new shape, new axes, and a rotation for each volume."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo import _tensors as tensors
+from gfo._checks import Array, GFOWarning
+from gfo._rotations import Rotations, as_matrices
+from gfo.waveforms._physics import as_waveform, btensor, integrate
+
+#: Two shapes agree if their eigenvalues, as fractions of b, are this close.
+_SAME_SHAPE = 0.03
+
+
+def _normalized(B: Array, what: str) -> Array:
+    if np.trace(B) <= 0:
+        raise ValueError(f"{what} has b = 0, and so no axes; pass a diffusion encoding")
+    return B / np.trace(B)
+
+
+def rotate(g: ArrayLike, R: Rotations, *, B: ArrayLike | None = None) -> Array:
+    """Return the (N, T, 3) waveforms of a rotation set.
+
+    Pass the `B` that the set was made for. The waveform's principal axes are then first brought
+    onto those of B, smallest onto smallest, so that volume i has the shape `R[i] @ B @ R[i].T`.
+    The amplitude is kept. Without B the waveform turns as it is, with a warning unless its
+    eigenvalues rise along x, y and z, which is what shipped sets expect.
+
+    >>> g = np.outer([0.05, -0.05], (1, 0, 0))
+    >>> np.abs(rotate(g, np.eye(3), B=(0, 0, 1))[0, 0])
+    array([0.  , 0.  , 0.05])
+    """
+    waveform, matrices = as_waveform(g), as_matrices(R)
+    own = integrate(waveform, 1.0)[0]
+    own /= np.trace(own) or 1.0
+    values, axes = tensors.principal(own)
+    if B is None:
+        if np.abs(own - np.diag(values)).max() > _SAME_SHAPE:
+            warnings.warn(
+                "the waveform's eigenvalues do not rise along x, y and z, and a set loses its gain "
+                "on other axes than it was made for. Pass that set's B to align them",
+                GFOWarning,
+                stacklevel=2,
+            )
+    else:
+        design = _normalized(tensors.as_tensor(B, "B"), "B")
+        wanted, wanted_axes = tensors.principal(design)
+        if np.abs(values - wanted).max() > _SAME_SHAPE:
+            raise ValueError(
+                f"the waveform has the shape {tensors.triple(values)} but B has "
+                f"{tensors.triple(wanted)}; use waveforms.reshape first, or a set for its shape"
+            )
+        if np.abs(own - design).max() > 1e-9:
+            matrices = matrices @ wanted_axes @ axes.T
+    return waveform @ matrices.swapaxes(1, 2)
+
+
+def _stretch(own: Array, B: Array) -> Array:
+    """Return M with M own M.T = B, for (V, 3, 3) targets."""
+    _normalized(own, "the waveform")
+    (values, axes), (wanted, wanted_axes) = tensors.principal(own), tensors.principal(B)
+    if values[0] > 0.8 * values[2]:
+        # A near sphere has no axes to speak of, so keep x on x, y on y and z on z.
+        root = wanted_axes * np.sqrt(wanted)[:, None] @ wanted_axes.swapaxes(1, 2)
+        return root @ (axes / np.sqrt(values)) @ axes.T
+    present = values > 1e-3 * values.sum()
+    lacking = (wanted[:, ~present] > 2e-3 * wanted.sum(axis=1, keepdims=True)).any(axis=1)
+    if lacking.any():
+        raise ValueError(
+            f"a waveform with eigenvalues {tensors.triple(values)} cannot be stretched to "
+            f"{tensors.triple(wanted[lacking.argmax()])}; start from a spherical one"
+        )
+    gain = np.sqrt(wanted * present / np.where(present, values, 1.0))
+    return wanted_axes * gain[:, None] @ axes.T
+
+
+def reshape(g: ArrayLike, dt: float, B: ArrayLike) -> Array:
+    """Stretch a waveform along its axes so that its b-tensor is exactly `B`, in ms/µm².
+
+    A spherical waveform can take any shape; others can lose axes but not gain them.
+
+    >>> lobes = np.kron(np.eye(3), [[1], [-1], [0], [0], [0], [0]]) * 0.05
+    >>> btensor(reshape(lobes, 0.01, (0, 1, 2)), 0.01).diagonal().round(9)
+    array([0., 1., 2.])
+    """
+    waveform, target = as_waveform(g), tensors.as_tensor(B, "B")[None]
+    tensors.check_b(target)
+    return waveform @ _stretch(btensor(waveform, dt), target)[0].T
+
+
+def encode(
+    g: ArrayLike, dt: float, btens: ArrayLike, *, rotations: Rotations | None = None
+) -> Array:
+    """Return (V, T, 3) waveforms that have the b-tensors of a protocol.
+
+    Each is `g`, reshaped and then rotated; at b = 0 it is all zeros. `rotations` defaults to those
+    of a `Protocol`, or else to the b-tensors' own axes, which leaves spherical shells unrotated.
+
+    >>> g = np.outer([0.05, -0.05], (1, 0, 0))
+    >>> encode(g, 0.02, [np.zeros((3, 3)), np.diag([0, 0, 1.0])]).shape
+    (2, 2, 3)
+    """
+    waveform, table = as_waveform(g), tensors.as_table(btens)
+    rotations = getattr(btens, "rotations", None) if rotations is None else rotations
+    R = tensors.principal(table)[1] if rotations is None else as_matrices(rotations)
+    if len(R) != len(table):
+        raise ValueError(f"there are {len(R)} rotations for {len(table)} b-tensors; pass one each")
+    unturned = tensors.rotate(R.swapaxes(1, 2), table)
+    # Rounding must not decide the axes within a plane of symmetry, nor grow through a square root.
+    unturned[np.abs(unturned) < 1e-12 * tensors.trace(table)[:, None, None]] = 0
+    return waveform @ (R @ _stretch(btensor(waveform, dt), unturned.round(13))).swapaxes(1, 2)
