@@ -10,9 +10,11 @@ from gfo import _quaternions as quat
 from gfo._checks import Array
 from gfo._orbits import orbit_start
 from gfo._priors import Prior
+from gfo._rotations import as_quaternions
 from gfo.designs import _repulsion as repulsion
 from gfo.designs import _t_design as t_design
 from gfo.library._editions import DESIGNS
+from gfo.optimize import optimize
 from gfo.optimize._problem import Problem
 from gfo.optimize._search import rising_axes
 from gfo.optimize._swarm import spacing
@@ -95,6 +97,10 @@ def hunt(
         found = _hunt_design(slot, rng, effort, held)
     else:
         found = _hunt_minimum(slot, rng, effort, held, neighbours)
+    if found and slot.design == "gfo":
+        # The first round makes the default call, so no shipped set is worse than that.
+        q = as_quaternions(optimize(slot.N, seed=seed + turn - 1, effort=effort, progress=False))
+        found = min(found, Find(q, score(slot, q), "particle swarm"), key=lambda find: find.score)
     return found if found and (held is None or is_better(found.score, held.score)) else None
 
 

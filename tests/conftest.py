@@ -1,0 +1,39 @@
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import gfo
+
+matplotlib.use("Agg")
+settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@pytest.fixture
+def triaxial_table():
+    return gfo.protocol.build([((0, 1, 2), 14), ((0.1, 0.3, 0.6), 12)], b0=2, sets="shipped")
+
+
+@pytest.fixture
+def linear_table():
+    return gfo.protocol.build([((0, 0, 2), 14), ((0, 0, 0.7), 8)], b0=3, sets="shipped")
+
+
+@pytest.fixture
+def spherical_waveform():
+    """Two refocused halves about a pause, on a 0.1 ms raster; its b-tensor is a sphere."""
+    t = np.linspace(0, 1, 301)[:, None]
+    q = np.sin(np.pi * t) ** 2 * np.sin(np.pi * t * [1, 2, 3])
+    half = np.diff(q, axis=0, prepend=0, append=0)
+    half[[0, -1]] = 0
+    half -= half.mean(axis=0) * (np.abs(half) > 0)
+    half[150] -= half.sum(axis=0)
+    g = np.concatenate([half, np.zeros((60, 3)), half[:, [1, 2, 0]]])
+    values, axes = np.linalg.eigh(gfo.waveforms.btensor(g, 1e-4))
+    return g @ (axes / np.sqrt(3 * values)) @ axes.T, 1e-4

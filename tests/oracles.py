@@ -1,0 +1,73 @@
+"""Slow, plain routes to the same numbers, which share no code with gfo."""
+
+from math import factorial
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+SHAPE = np.array([0, 1 / 3, 2 / 3])
+D = (0.1, 0.1, 2.8)
+HALF_TURNS = np.array(
+    [np.diag(d) for d in [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]], float
+)
+
+
+def haar(N, seed=0):
+    return Rotation.from_quat(np.random.default_rng(seed).normal(size=(N, 4))).as_matrix()
+
+
+def wigner(l, alpha, beta, gamma):
+    """Wigner's sum of factorials."""
+    out = np.zeros((2 * l + 1, 2 * l + 1), complex)
+    c, s, f = np.cos(beta / 2), np.sin(beta / 2), factorial
+    for m in range(-l, l + 1):
+        for n in range(-l, l + 1):
+            d = sum(
+                (-1) ** (m - n + k) * c ** (2 * l + n - m - 2 * k) * s ** (m - n + 2 * k)
+                / (f(l + n - k) * f(k) * f(m - n + k) * f(l - m - k))
+                for k in range(max(0, n - m), min(l + n, l - m) + 1)
+            )  # fmt: skip
+            norm = float(f(l + m) * f(l - m) * f(l + n) * f(l - n)) ** 0.5
+            out[l + m, l + n] = np.exp(-1j * (m * alpha + n * gamma)) * d * norm
+    return out
+
+
+def band_power(R, l, symmetric=True):
+    """The mean character of all relative rotations, from their traces."""
+    group = HALF_TURNS if symmetric else HALF_TURNS[:1]
+    traces = np.einsum("jab,kac,gcb->jkg", R, R, group)
+    angle = np.arccos(np.clip((traces - 1) / 2, -1, 1))
+    return np.mean(1 + 2 * sum(np.cos(m * angle) for m in range(1, l + 1)))
+
+
+def cost(R, L=8, kappa=7, s=8, symmetric=True):
+    return sum(
+        (2 * l + 1) * (1 + l * (l + 1) / kappa**2) ** (-2 * s) * band_power(R, l, symmetric)
+        for l in range(2, L + 1, 2)
+    )
+
+
+def grid(n):
+    x, w = np.polynomial.legendre.leggauss(n)
+    turn = (np.arange(2 * n) + 0.3) * np.pi / n
+    angles = np.stack(np.meshgrid(turn, np.arccos(x), turn, indexing="ij"), -1)
+    weights = np.broadcast_to(w[:, None], angles.shape[:3]).ravel()
+    return Rotation.from_euler("ZYZ", angles.reshape(-1, 3)).as_matrix(), weights / weights.sum()
+
+
+def signals(btens, tissue, n=18):
+    """Return (orientations, volumes) Gaussian signals, and the weights of the orientations."""
+    g, w = grid(n)
+    turned = g @ np.diag(tissue) @ g.transpose(0, 2, 1)
+    return np.exp(-turned.reshape(-1, 9) @ btens.reshape(-1, 9).T), w
+
+
+def tensors(R, B):
+    return R @ (np.diag(B) if np.ndim(B) == 1 else B) @ R.transpose(0, 2, 1)
+
+
+def cv(R, B, tissue, n=18, weights=None):
+    S, w = signals(tensors(R, B), tissue, n)
+    estimates = np.average(S, axis=1, weights=weights)
+    mean = w @ estimates
+    return np.sqrt(w @ (estimates - mean) ** 2) / mean

@@ -1,0 +1,165 @@
+import hashlib
+import json
+import subprocess
+import sys
+from importlib import resources
+
+import numpy as np
+import oracles
+import pytest
+
+import gfo
+from gfo import designs, library
+from gfo.library import _editions
+from gfo.library import build as building
+
+#: Protocols cite these. A digest here never changes; a new edition adds one.
+RELEASED = {1: "DIGEST"}
+SMALL = {
+    "designs": ["gfo", "esr", "esr-s2"],
+    "sizes": [9, 10, 11],
+    "effort": 0.05,
+    "from_scratch": True,
+}
+
+
+def test_released_editions_load_bit_for_bit():
+    assert library.editions() == list(RELEASED)
+    for edition, expected in RELEASED.items():
+        digest = hashlib.sha256()
+        for design, sizes in gfo.available(edition=edition).items():
+            for N in sizes:
+                digest.update(gfo.load(N, design, edition=edition).astype("<f8").tobytes())
+        assert digest.hexdigest() == expected
+
+
+def test_coverage_and_size():
+    sizes = gfo.available()
+    assert set(sizes["gfo"]) >= {*range(3, 129), 150, 200, 256}
+    assert set(sizes["esr"]) & set(sizes["esr-s2"]) >= set(range(3, 129))
+    assert set(sizes["t-design"]) >= {7, 12, 30, 44}
+    files = (resources.files("gfo.library") / "data").iterdir()
+    assert sum(len(file.read_bytes()) for file in files) < 3e6
+
+
+@pytest.mark.parametrize("design", ["gfo", "esr", "esr-s2", "t-design"])
+def test_every_recorded_cost_is_recomputed(design):
+    for N in gfo.available()[design]:
+        R, record = gfo.load(N, design), library.info(N, design)
+        module, name = record["measure"].split(".")
+        found = getattr(getattr(gfo, module), name)(R, *([record["t"]] if "t" in record else []))
+        assert found == pytest.approx(record["cost"], rel=1e-7, abs=1e-26)
+        assert hashlib.sha256(R.astype("<f8").tobytes()).hexdigest() == record["sha256"]
+        assert R.shape == (N, 3, 3) and record["method"]
+        if design == "gfo":
+            assert oracles.cost(R) == pytest.approx(record["cost"], abs=1e-14)
+            assert N < 59 or found <= 1e-20
+
+
+@pytest.mark.parametrize(
+    ("t", "most"), list(zip(range(2, 9), (3, 6, 15, 21, 41, 56, 84), strict=True))
+)
+def test_smallest_designs(t, most):
+    R = designs.t_design(t)
+    assert len(R) <= most and np.array_equal(R, gfo.load(len(R), "t-design"))
+    assert gfo.evaluate.band_powers(R, t)[1:].sum() <= 1e-24
+
+
+def test_a_load_is_a_copy():
+    gfo.load(12)[:] = 0
+    library.info(12).clear()
+    assert gfo.cost.gfo_cost(gfo.load(12)) == pytest.approx(library.info(12)["cost"])
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"N": 129}, r"gfo\.optimize\(129\)"),
+        ({"N": 300, "design": "esr-s2"}, r"gfo\.designs\.esr_s2\(300\)"),
+        ({"N": 12, "design": "best"}, "one of"),
+        ({"N": 12, "edition": 99}, "upgrade"),
+    ],
+)
+def test_what_is_not_shipped(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        gfo.load(**options)
+
+
+def packed(folder):
+    shelf = _editions.unpack((folder / "edition-1.npz").read_bytes())
+    return {key: (entry.record, entry.q.tobytes()) for key, entry in shelf.items()}
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("serial")
+    building.build(folder, rounds=2, **SMALL)
+    return folder
+
+
+def test_rounds_only_ever_improve(serial):
+    assert len(packed(serial)) == 9
+    for file in serial.glob("*.json"):
+        scores = [find["score"] for find in json.loads(file.read_text())["finds"]]
+        assert scores == sorted(set(scores), reverse=True)
+
+
+def test_an_interrupted_build_resumes_to_the_same_result(serial, tmp_path, monkeypatch):
+    hunt, calls = building.hunt, []
+
+    def interrupted(*task):
+        calls.append(task)
+        if len(calls) == 11:
+            raise KeyboardInterrupt
+        return hunt(*task)
+
+    monkeypatch.setattr(building, "hunt", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        building.build(tmp_path, rounds=2, **SMALL)
+    building.build(tmp_path, rounds=2, **SMALL)
+    assert len(calls) == 2 * 9 + 1
+    assert packed(tmp_path) == packed(serial)
+
+
+def test_a_dask_cluster_gives_the_serial_result(serial, tmp_path):
+    from distributed import Client, LocalCluster
+
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        command = [sys.executable, "-m", "gfo", "build-library", tmp_path, "--rounds", "2"]
+        command += ["--designs", *SMALL["designs"], "--sizes", "9-11", "--effort", "0.05"]
+        subprocess.run(
+            [*command, "--from-scratch", "--scheduler", cluster.scheduler_address], check=True
+        )
+        executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert min(executed.values()) > 0
+    assert packed(tmp_path) == packed(serial)
+
+
+def test_a_weak_search_replaces_nothing(tmp_path):
+    assert building.build(tmp_path, designs=["gfo"], sizes=[18, 27], effort=0.02) == []
+    assert not list(tmp_path.glob("*.npz"))
+
+
+def test_a_better_set_joins_the_old_one(tmp_path, monkeypatch):
+    poor = gfo.as_quaternions(oracles.haar(8))
+    record = {"design": "gfo", "N": 8, "method": "random", "seed": 0}
+    first = _editions.unpack(_editions.pack([_editions.Entry(record, poor)], 1))
+    monkeypatch.setattr(_editions, "shelves", lambda: [{}, first])
+    pinned = gfo.load(8)
+    building.build(tmp_path, designs=["gfo"], sizes=[8], effort=0.05)
+    second = first | _editions.unpack((tmp_path / "edition-2.npz").read_bytes())
+    monkeypatch.setattr(_editions, "shelves", lambda: [{}, first, second])
+    assert np.array_equal(gfo.load(8, edition=1), pinned)
+    assert library.info(8)["edition"] == 2 and oracles.cost(gfo.load(8)) < oracles.cost(pinned) / 5
+
+
+def test_designs_are_rebuilt(tmp_path):
+    records = building.build(tmp_path, designs=["t-design"], effort=0.005, from_scratch=True)
+    assert {(r["t"], r["N"]) for r in records} >= {(2, 7), (4, 30), (5, 44)}
+    assert max(r["t"] for r in records) == 8 and max(r["cost"] for r in records) < 1e-24

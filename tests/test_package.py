@@ -1,0 +1,69 @@
+import ast
+import doctest
+import importlib
+import pkgutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gfo
+
+MODULES = [found.name for found in pkgutil.walk_packages(gfo.__path__, "gfo.")]
+LAYERS = [
+    {"cli", "plot", "io", "__main__"},
+    {"protocol", "waveforms", "powder", "_plan"},
+    {"optimize", "designs", "library", "evaluate", "_estimators", "_orbits"},
+    {"cost", "_priors", "_signals"},
+    {"harmonics"},
+    {"_rotations", "_tensors", "_quaternions", "_checks", "_atomic", "_parallel", "_version"},
+]
+
+
+def test_docstring_examples_run():
+    modules = map(importlib.import_module, ["gfo", *MODULES])
+    results = [doctest.testmod(module, extraglobs={"np": np}) for module in modules]
+    assert sum(result.attempted for result in results) > 60
+    assert not sum(result.failed for result in results)
+
+
+def test_the_core_needs_nothing_heavy():
+    script = """
+import sys, gfo
+gfo.evaluate.cv(gfo.optimize(60, effort=0.05), (0, 1, 2), (0.1, 0.1, 2.8))
+gfo.evaluate.invariants([1] * 12, gfo.load(12), 2)
+gfo.powder.weights(gfo.protocol.build([((0, 1, 2), 6)], effort=0.1))
+print(*sys.modules)
+"""
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    heavy = {
+        "spherical",
+        "quaternionic",
+        "numba",
+        "matplotlib",
+        "nibabel",
+        "h5py",
+        "dipy",
+        "gfo.io",
+    }
+    assert not heavy & set(loaded.stdout.split())
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "nibabel", None)
+    with pytest.raises(ImportError, match="pip install nibabel"):
+        gfo.io.average_nifti("a.nii", np.zeros((1, 3, 3)), "b.nii")
+
+
+def test_imports_point_down():
+    level = {name: depth for depth, names in enumerate(LAYERS) for name in names}
+    for module in MODULES:
+        tree = ast.parse(Path(importlib.import_module(module).__file__).read_text(encoding="utf-8"))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "gfo":
+                for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    assert level[name] >= level[module.split(".")[1]], (module, name)

@@ -1,0 +1,46 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import oracles
+import pytest
+from numpy.testing import assert_allclose
+
+import gfo
+from gfo import plot
+
+
+@pytest.fixture
+def ax():
+    figure, axes = plt.subplots()
+    yield axes
+    plt.close(figure)
+
+
+def test_a_glyph_lies_along_its_axis(ax):
+    assert plot.glyphs(np.eye(3), (0, 1, 0), ax=ax) is ax
+    width, height = np.ptp(
+        np.concatenate([p.vertices for p in ax.collections[0].get_paths()]), axis=0
+    )
+    assert height > 5 * width
+
+
+def test_the_map_is_equal_area(ax):
+    R = oracles.haar(20)
+    assert plot.sphere(R, axes="y", ax=ax) is ax
+    assert_allclose((ax.collections[0].get_offsets() ** 2).sum(axis=1), 1 - np.abs(R[:, 2, 1]))
+
+
+def test_spectra_and_curves_show_the_numbers(ax):
+    sets = [oracles.haar(9), oracles.haar(5)]
+    assert plot.filter_spectra(sets, 4, ax=ax) is ax
+    assert ax.images[0].get_array()[1, 4] == pytest.approx(oracles.band_power(sets[1], 4))
+    line = plot.cv_against_N({"random": sets}).lines[0]
+    assert_allclose(line.get_xydata()[0], [5, oracles.cv(sets[1], oracles.SHAPE, oracles.D)])
+    plt.close(line.figure)
+
+
+def test_triaxiality_runs_from_0_to_1(ax):
+    assert plot.shape_triangle(ax=ax) is ax
+    values = ax.collections[0].get_array()
+    assert values.max() == pytest.approx(1) and values.min() == pytest.approx(0, abs=1e-12)
+    with pytest.raises(ValueError, match="axes"):
+        plot.sphere(gfo.load(5), axes="w", ax=ax)

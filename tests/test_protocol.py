@@ -1,0 +1,86 @@
+import numpy as np
+import oracles
+import pytest
+from numpy.testing import assert_allclose
+from oracles import SHAPE, D, haar
+
+import gfo
+from gfo import protocol
+
+
+@pytest.mark.parametrize("sets", ["matched", "shipped"])
+@pytest.mark.parametrize("N", range(1, 6))
+def test_small_shells_build_and_export(N, sets, tmp_path):
+    btens = protocol.build([((0, 0, 1), N)], b0=1, sets=sets, effort=0.1)
+    assert_allclose(np.linalg.eigvalsh(btens), [(0, 0, 0)] + [(0, 0, 1)] * N, atol=1e-12)
+    for format in ("xps", "text", "fsl", "mrtrix", "siemens", "philips"):
+        file = gfo.io.write_btensors(tmp_path / format, btens, format=format)[0]
+        shape = None if format in ("xps", "text") else "linear"
+        assert_allclose(gfo.io.read_btensors(file, format=format, shape=shape), btens, atol=1e-5)
+
+
+def test_rotations_carry_each_B_onto_its_volumes():
+    encodings = [np.diag([2, 0, 1]), oracles.tensors(haar(1), (0, 0.2, 0.8))[0], np.eye(3) / 2]
+    scan = protocol.build([(B, 14) for B in encodings], b0=2, effort=0.1, full_output=True)
+    assert np.bincount(scan.shell + 1).tolist() == [2, 14, 14, 14]
+    for index, B in enumerate(encodings):
+        R = scan.rotations[scan.shell == index]
+        assert_allclose(scan.btens[scan.shell == index], oracles.tensors(R, B), atol=1e-12)
+    assert oracles.cv(scan.rotations[scan.shell == 0], (2, 0, 1), D) < oracles.cv(
+        gfo.load(14), (0, 1, 2), D
+    )
+
+
+def test_shipped_sets_keep_their_cv_in_any_axis_order():
+    R = protocol.build([((2, 0, 1), 20)], sets="shipped", edition=1, full_output=True).rotations
+    assert oracles.cv(R, (2, 0, 1), D) == pytest.approx(
+        oracles.cv(gfo.load(20, edition=1), (0, 1, 2), D)
+    )
+
+
+def test_shells_do_not_repeat_orientations():
+    scan = protocol.build([((0, 0, b), 12) for b in (1, 2, 3)], sets="shipped", full_output=True)
+    u = scan.rotations[:, :, 2]
+    apart = np.degrees(np.arccos(np.abs(u @ u.T)[scan.shell[:, None] != scan.shell]))
+    assert apart.min() > 6
+
+
+def test_b0_and_the_highest_b_are_spread_evenly():
+    shells = [((0, 0, b), N) for b, N in [(0.1, 8), (0.7, 12), (1.4, 24), (2, 60)]]
+    for shells_in, b0 in ((shells, 6), ([(B, 68 - N) for B, N in shells], 0)):
+        b = np.trace(protocol.build(shells_in, b0=b0, sets="shipped"), axis1=1, axis2=2).round(6)
+        for value, slack in ((2, 1.5), (0, 1), (1.4, 2.5), (0.1, 2.5)):
+            so_far = np.cumsum(b == value)
+            assert np.abs(so_far - so_far[-1] * np.arange(1, len(b) + 1) / len(b)).max() <= slack
+        assert (b[0] == 0) == bool(b0)
+
+
+@pytest.mark.parametrize("sets", ["matched", "shipped"])
+@pytest.mark.parametrize(
+    ("B", "N"), [(SHAPE, 24), (3 * SHAPE, 24), (3 * SHAPE, 33), ((0, 0, 2), 44)]
+)
+def test_an_interrupted_shell_is_still_useful(B, N, sets, rng):
+    S, w = oracles.signals(protocol.build([(B, N)], sets=sets, effort=0.2), D, 14)
+    S -= w @ S
+
+    def spread(order):
+        return np.sqrt(w @ S[:, order[: N // 2]].mean(axis=1) ** 2)
+
+    assert spread(np.arange(N)) < np.median([spread(rng.permutation(N)) for _ in range(60)]) / 2
+
+
+@pytest.mark.parametrize(
+    ("shells", "options", "cause"),
+    [
+        ([], {}, "pairs"),
+        (((0, 1, 2), 12), {}, "pairs"),
+        ([((0, 0, 1000), 12)], {}, "s/mm²"),
+        ([((0, 0, 1), 0)], {}, "at least 1"),
+        ([(1.0, 12)], {}, "three eigenvalues"),
+        ([((0, 0, 1), 6)], {"b0": -1}, "b0"),
+        ([((0, 0, 1), 6)], {"edition": 1}, "shipped"),
+    ],
+)
+def test_bad_arguments_name_the_cause(shells, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        protocol.build(shells, **options)
