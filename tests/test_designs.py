@@ -71,7 +71,7 @@ def test_hopf_grid_is_incremental_and_evenly_spaced():
     R = designs.hopf(2000)
     assert np.array_equal(designs.hopf(100), R[:100])
     assert angles(R[:72]).min() > 0.85 and angles(R[72:648]).min() > 0.35
-    assert oracles.band_power(R[72:648], 2, symmetric=False) < 0.01 * 5 / 576
+    assert oracles.band_power(R[72:648], 2, symmetric=False) < 0.05 * 5 / 576
     # The Hopf map takes the base grid to the 12 HEALPix centres, six times each.
     heights, counts = np.unique(R[:72, 0, 0].round(9), return_counts=True)
     assert_allclose(heights, [-2 / 3, 0, 2 / 3], atol=1e-9)

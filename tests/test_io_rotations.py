@@ -155,3 +155,10 @@ def test_nothing_is_lost(tmp_path, monkeypatch):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["precious"]
     write_rotations(path, R, overwrite=True)
     assert np.array_equal(read_rotations(path), R)
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#VALUE!", "#DIV/0!", "#NAME?", "#WERT!"])
+def test_a_spreadsheet_error_is_no_comment(cell, tmp_path):
+    (tmp_path / "a.csv").write_text(f"1,0,0,0\n{cell},1,0,0\n0,0,1,0\n")
+    with pytest.raises(ValueError, match="line 2 holds the spreadsheet error"):
+        gfo.io.read_rotations(tmp_path / "a.csv")

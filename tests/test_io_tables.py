@@ -221,3 +221,11 @@ def test_dipy_qti_recovers_the_tissue_from_our_table():
     assert fit.ufa[0] == pytest.approx(
         np.sqrt(1.5 * eigenvalues.var() / np.mean(eigenvalues**2)), rel=0.01
     )
+
+
+def test_each_shell_points_all_ways(tmp_path):
+    btens = gfo.protocol.build([((0, 0, 1), 20), ((0, 0, 2), 30)], sets="shipped")
+    gfo.io.write_btensors(tmp_path / "a.b", btens)
+    rows = np.loadtxt(tmp_path / "a.b")
+    for b in (1000, 2000):
+        assert np.linalg.norm(rows[np.isclose(rows[:, 3], b), :3].mean(axis=0)) < 0.05

@@ -104,7 +104,8 @@ def test_a_start_is_never_made_worse_nor_changed():
 
 def test_record_and_target():
     result = refine(haar(44), target=1e-5)
-    assert 1e-7 < result.cost <= 1e-5 and result.reason == "reached the target"
+    assert result.cost <= 1e-5 and result.reason == "reached the target"
+    assert result.iterations < refine(haar(44)).iterations
     record = gfo.optimize(8, effort=0.25, full_output=True)
     assert record.cost == pytest.approx(oracles.cost(record.rotations))
     assert record.trials == 16 and record.iterations > 16

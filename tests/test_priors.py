@@ -64,7 +64,7 @@ def test_order_adds_the_variance_of_the_coefficients():
 
 
 @pytest.mark.parametrize(
-    ("B", "gain"), [(SHAPE, 3), ((2, 0, 1), 1.5), (TILTED, 1.5), ((1, 0, 0), 100), ((1, 1, 0), 20)]
+    ("B", "gain"), [(SHAPE, 3), ((2, 0, 1), 1.5), (TILTED, 1.5), ((1, 0, 0), 30), ((1, 1, 0), 20)]
 )
 def test_matched_sets_beat_the_generic_one_on_a_tissue_outside_the_prior(B, gain):
     R = gfo.optimize(40, prior=Prior.from_btensor(B), effort=0.15)

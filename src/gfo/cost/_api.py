@@ -43,7 +43,7 @@ def gfo_cost(
     powers E_l are those of plain SO(3).
 
     >>> round(gfo_cost(np.eye(3)), 4)
-    1.6912
+    1.6908
     """
     r = residuals(R, L, kappa, s, prior=prior, symmetry=symmetry)
     return float(r @ r)
@@ -57,7 +57,7 @@ def chebyshev_cost(
     Its terms cancel, which leaves an error of about 1e-16; `gfo_cost` has none of that.
 
     >>> round(chebyshev_cost(np.eye(3)), 4)
-    1.6912
+    1.6908
     """
     q = as_quaternions(R)
     series = _series(L, kappa, s)

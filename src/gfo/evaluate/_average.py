@@ -148,7 +148,7 @@ def cv(
     includes "gaussian" or "rician" noise; `error_budget` gives the parts.
 
     >>> round(cv(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8)), 3)
-    1.373
+    1.35
     """
     rows, shares = _estimates(R, B, D, weights, orientations, snr, noise)
     (mean, variance), (deviation, _) = mean_and_deviation(rows, shares)

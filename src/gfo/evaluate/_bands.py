@@ -62,7 +62,7 @@ def variance(R: Rotations, B: ArrayLike, D: Tissue, *, weights: ArrayLike | None
     """Return the variance of the powder average over orientations: sum of (2l+1) ||S^l f^l||².
 
     >>> round(variance(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8)), 4)
-    0.0263
+    0.0254
     """
     pairs = _band_pairs(R, B, D, weights)
     return float(sum((2 * l + 1) * ((c @ f.T) ** 2).sum() for l, c, f in pairs))
@@ -73,7 +73,7 @@ def variance_bound(
 ) -> float:
     """Return the paper's bound on `variance`: the sum over l > 0 of (2l+1) E_l(S) E_l(f).
 
-    >>> variance_bound(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8)) > 0.0263
+    >>> variance_bound(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8)) > 0.0254
     True
     """
     pairs = _band_pairs(R, B, D, weights)

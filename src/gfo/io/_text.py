@@ -15,6 +15,7 @@ MAX_BYTES = 64 * 2**20
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|nan|inf(inity)?)", re.I | re.A)
 _COMMA_NUMBER = re.compile(r"[+-]?\d+([,.]\d+)?([eE][+-]?\d+)?|nan", re.I)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SHEET_ERROR = re.compile(r"#(N/A|NV|DIV/0!|[A-Z]{3,9}[!?])(?!\w)")
 _LOOKALIKES = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
 )
@@ -109,6 +110,8 @@ def read_table(path: Path, *, allow_nan: bool = False) -> Table:
     body: list[tuple[int, str]] = []
     for number, whole in enumerate(text.splitlines(), 1):
         line, *comment = re.split(r"[#%](?<!\d%)", whole, maxsplit=1)
+        if comment and (error := _SHEET_ERROR.match(whole, len(line))):  # not a comment
+            raise ValueError(f"line {number} holds the spreadsheet error {error[0]}; correct it")
         notes += comment
         if not line.strip(" \t,;\"'"):
             continue

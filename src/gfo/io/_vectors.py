@@ -109,9 +109,23 @@ def axes_of(btens: Array) -> Array:
     u[free] = np.stack(
         [np.sqrt(1 - z * z) * np.cos(azimuth), np.sqrt(1 - z * z) * np.sin(azimuth), z], 1
     )
-    # Signs alternate along the sum so far, which spreads eddy currents over the whole sphere.
-    total = np.zeros(3)
-    for vector in u:
-        vector *= -1 if vector @ total > 1e-9 else 1
-        total += vector
+    b = values.sum(axis=1).round(2)
+    for level in np.unique(b):
+        u[b == level] *= _balancing_signs(u[b == level])[:, None]
     return u
+
+
+def _balancing_signs(u: Array) -> Array:
+    """Return signs that bring the sum of vectors near zero, which eddy-current correction needs."""
+    signs = np.random.default_rng(0).choice((-1.0, 1.0), size=(64, len(u)))
+    rows = np.arange(len(signs))
+    while True:
+        total = signs @ u
+        # Flipping vector i changes |total|² by -4 times this.
+        gain = signs * (total @ u.T) - 1
+        best = gain.argmax(axis=1)
+        better = gain[rows, best] > 1e-9
+        if not better.any():
+            found = signs[np.linalg.norm(total, axis=1).round(9).argmin()]
+            return found * found[0]
+        signs[rows[better], best[better]] *= -1

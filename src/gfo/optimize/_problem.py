@@ -104,6 +104,8 @@ class Problem:
                 tick=tick,
             )
             q, iterations = end.q, iterations + end.iterations
+            if target and self.cost(q) <= target:
+                return Descent(q, self.score(q), iterations, "reached the target")
         return Descent(q, self.score(q), iterations, end.reason)
 
     def polish(self, q: Array, target: float = 0.0, tick: Tick = None) -> Descent:
