@@ -1,6 +1,8 @@
 """What the benchmarks share: the paper's test case, timing, and a line for each target."""
 
 import argparse
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -40,3 +42,12 @@ def report(name, value, *, at_least=None, at_most=None):
     if at_most is not None:
         verdict = f"target <= {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
     print(f"{name:70} {value:10.5g}  {verdict}", flush=True)
+
+
+def peak_memory(code):
+    """Run Python code in a new process (on Linux); return its peak bytes, and what it printed."""
+    # getrusage would count the memory of this process too, which the child inherits.
+    probe = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    done = subprocess.run([sys.executable, "-c", code + probe], stdout=subprocess.PIPE, check=True)
+    *printed, kilobytes = done.stdout.decode().split()
+    return 1024 * int(kilobytes), printed

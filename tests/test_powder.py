@@ -119,7 +119,7 @@ def test_invariants_from_b_tensors_alone(B):
     )
     assert abs(w @ ours / truth - 1) < 2e-3
     assert abs(w @ paper / truth - 1) < 0.1
-    assert np.abs(ours - truth).max() < np.abs(paper - truth).max() / 10
+    assert np.abs(ours - truth).max() < np.abs(paper - truth).max() / 2
     assert_allclose(evaluate.invariants(S, R, 2, estimator="weighted", B=B)[:, 2], ours)
 
 

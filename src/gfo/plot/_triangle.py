@@ -56,7 +56,7 @@ def shape_triangle(
         view = quat.to_matrices(quat.exp(np.array([[-1.25, 0.55, 0.45]])))
         btens = rotate(view, (shown @ _SHAPES)[:, None] * np.eye(3))
         draw_glyphs(ax, btens, shown @ _CORNERS, 0.07, grey=True)
-    margin = 0.11 if glyphs else 0.05
+    margin = 0.11 if glyphs else 0.08
     for name, (x, y) in zip(("linear", "planar", "spherical"), _CORNERS, strict=True):
         ax.text(x, y + (margin if y else -margin), name, ha="center", va="center")
     if label != "":

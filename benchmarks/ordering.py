@@ -1,0 +1,30 @@
+"""The CV of the first half of a shell, against the median of random orders."""
+
+import _brute_force as brute_force
+import numpy as np
+from _report import SHAPE, parser, report
+
+import gfo
+
+SHAPES = {"triaxial": SHAPE, "linear": np.array([0, 0, 1]), "planar": np.array([0, 0.5, 0.5])}
+
+
+def gain(btens):
+    rng, half = np.random.default_rng(0), len(btens) // 2
+    shuffled = [brute_force.cv(rng.permutation(btens)[:half]) for _ in range(1001)]
+    return np.median(shuffled) / brute_force.cv(btens[:half])
+
+
+if __name__ == "__main__":
+    parser(__doc__, authors=False).parse_args()
+    for b in (1, 3, 6):
+        for N in (24, 25, 32, 44, 64):
+            gains = [
+                gain(gfo.protocol.build([(b * shape, N)], sets=sets))
+                for shape in SHAPES.values()
+                for sets in ("matched", "shipped")
+            ]
+            print(
+                f"b = {b}, N = {N}, {', '.join(SHAPES)}, matched then shipped:", np.round(gains, 1)
+            )
+            report(f"b = {b}, N = {N}: least gain", min(gains), at_least=2)
