@@ -26,11 +26,16 @@ def compare_gfo(folder, make, shipped):
         "N = 6..58: share with J at most theirs (to 0.1%)", np.mean(small <= 1.001), at_least=share
     )
     report("N = 6..58: J over theirs, geometric mean", geometric_mean(small), at_most=mean)
-    report("N = 59..100: largest J", max(J[N] for N in range(59, 101)), at_most=1e-20)
+    # A symmetric set can reach J = 0 below N = 59, and one such ratio dominates the mean.
+    above_zero = small[small > 1e-10]
     report(
-        "N = 6..58: CV gain at b = 1, geometric mean",
-        geometric_mean([gain[N][0] for N in range(6, 59)]),
+        f"the same without the {len(small) - len(above_zero)} where J = 0",
+        geometric_mean(above_zero),
     )
+    report("N = 59..100: largest J", max(J[N] for N in range(59, 101)), at_most=1e-20)
+    early = [gain[N][0] for N in range(6, 59)]
+    report("N = 6..58: CV gain at b = 1, geometric mean", geometric_mean(early))
+    report("N = 6..58: least CV gain at b = 1", min(early))
     for column, b in enumerate((1, 3)):
         large = [gain[N][column] for N in range(64, 101)]
         report(f"N = 64..100: least CV gain at b = {b}", min(large), at_least=1)

@@ -2,6 +2,7 @@ import ast
 import doctest
 import importlib
 import pkgutil
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -67,3 +68,10 @@ def test_imports_point_down():
             if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "gfo":
                 for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert level[name] >= level[module.split(".")[1]], (module, name)
+
+
+def test_the_reference_names_everything_public():
+    page = (Path(__file__).parents[1] / "docs/reference.md").read_text("utf-8")
+    for module in ["gfo", *MODULES]:
+        for name in getattr(importlib.import_module(module), "__all__", []):
+            assert name in ("__version__", "main") or re.search(rf"\b{name}\b", page), name

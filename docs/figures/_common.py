@@ -1,0 +1,42 @@
+"""What the figure scripts share."""
+
+import argparse
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+SHAPE = np.array([0, 1 / 3, 2 / 3])
+D = (0.1, 0.1, 2.8)
+B_AXIS = "$b$ (ms/µm²)"
+
+
+def parser(description):
+    found = argparse.ArgumentParser(description=description)
+    found.add_argument("--output", type=Path, default=Path(__file__).parent, help="a folder")
+    found.add_argument("--small", action="store_true", help="coarse and quick")
+    found.add_argument("--only", nargs="+", metavar="NAME", help="draw just these figures")
+    return found
+
+
+def panels(rows, columns, width=10, height=3.8, **options):
+    size = (width, height * rows)
+    return plt.subplots(rows, columns, figsize=size, layout="constrained", **options)
+
+
+def say(text, *values):
+    print(f"  {text}: " + ", ".join(f"{value:.3g}" for value in values), flush=True)
+
+
+def draw(prefix, figures, arguments):
+    """Save what each function draws, under its name."""
+    names = {function.__name__: function for function in figures}
+    if unknown := set(arguments.only or []) - set(names):
+        raise SystemExit(f"no figure is called {unknown.pop()}; there are {', '.join(names)}")
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    for name in arguments.only or names:
+        path = arguments.output / f"{prefix}-{name.replace('_', '-')}.png"
+        print(path, flush=True)
+        figure = names[name](arguments)
+        figure.savefig(path, dpi=100)
+        plt.close(figure)
