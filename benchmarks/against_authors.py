@@ -26,12 +26,8 @@ def compare_gfo(folder, make, shipped):
         "N = 6..58: share with J at most theirs (to 0.1%)", np.mean(small <= 1.001), at_least=share
     )
     report("N = 6..58: J over theirs, geometric mean", geometric_mean(small), at_most=mean)
-    # A symmetric set can reach J = 0 below N = 59, and one such ratio dominates the mean.
-    above_zero = small[small > 1e-10]
-    report(
-        f"the same without the {len(small) - len(above_zero)} where J = 0",
-        geometric_mean(above_zero),
-    )
+    # From N = 50 on, symmetric sets come near J = 0, and those ratios dominate the mean.
+    report("N = 6..49: J over theirs, geometric mean", geometric_mean(small[:44]))
     report("N = 59..100: largest J", max(J[N] for N in range(59, 101)), at_most=1e-20)
     early = [gain[N][0] for N in range(6, 59)]
     report("N = 6..58: CV gain at b = 1, geometric mean", geometric_mean(early))
@@ -45,6 +41,19 @@ def compare_gfo(folder, make, shipped):
             geometric_mean(large),
             at_least=target,
         )
+
+
+def compare_on_the_ensemble(folder, sets):
+    """Most of the paper's tissues are triaxial, so the odd bands count, which J ignores."""
+    prior = gfo.Prior.from_btensor(SHAPE)
+    for low, high in ((6, 58), (59, 100)):
+        gains = [
+            np.sqrt(gfo_cost(published(folder, N), prior=prior) / gfo_cost(sets(N), prior=prior))
+            for N in range(low, high + 1)
+        ]
+        what = f"N = {low}..{high}: gain in RMS CV over the ensemble at b = 1"
+        report(f"{what}, geom. mean", geometric_mean(gains))
+        report(f"{what}, least", min(gains))
 
 
 def compare_designs(folder):
@@ -70,6 +79,7 @@ if __name__ == "__main__":
     arguments = options.parse_args()
     if arguments.optimize is None:
         compare_gfo(arguments.folder, gfo.load, shipped=True)
+        compare_on_the_ensemble(arguments.folder, gfo.load)
         compare_designs(arguments.folder)
     else:
         compare_gfo(

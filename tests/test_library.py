@@ -14,7 +14,7 @@ from gfo.library import _editions
 from gfo.library import build as building
 
 #: Protocols cite these. A digest here never changes; a new edition adds one.
-RELEASED = {1: "DIGEST"}
+RELEASED = {1: "2357cfd3cced9af1d3472493f50bc735c6dfa575496eb82c544fc3405952ca98"}
 SMALL = {
     "designs": ["gfo", "esr", "esr-s2"],
     "sizes": [9, 10, 11],

@@ -1,6 +1,7 @@
 """Redraw the eight figures of arXiv:2601.14970, and print the numbers that test its claims."""
 
 from functools import cache
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,12 +13,19 @@ from gfo import designs, evaluate
 COLOURS = {"GFO": "C0", "ESR": "C1", "t-design": "C2", "Hopf": "C3", "naive": "C4", "random": "C5"}
 COLOURS["ESR on the sphere"] = "0.35"
 PAPER_T = {7: 2, 12: 3, 30: 4, 44: 5}
+FILES = {"GFO": "GFOD2", "ESR": "ESRD2", "t-design": "StD", "ESR on the sphere": "ESRS2"}
+
+options = parser(__doc__)
+options.add_argument("--authors", type=Path, help="use the paper's own sets, from this folder")
+ARGUMENTS = options.parse_args()
 
 
 @cache
 def scheme(name, N):
-    if name in ("GFO", "ESR"):
-        return gfo.load(N, name.lower())
+    if ARGUMENTS.authors and name in FILES and N >= 6:
+        return gfo.io.read_rotations(ARGUMENTS.authors / f"{FILES[name]}_{N:04d}")
+    if name in ("GFO", "ESR", "ESR on the sphere"):
+        return gfo.load(N, name.lower().replace(" on the sphere", "-s2"))
     if name == "t-design":
         return designs.t_design(PAPER_T[N], N)
     return {"Hopf": designs.hopf, "naive": designs.naive, "random": designs.random}[name](N)
@@ -91,12 +99,11 @@ def filter_spectra(arguments):
         gfo.plot.filter_spectra(sets, colorbar=False, ax=ax).set_title(name)
         say(f"{name}, N = 44: E_2, E_4", *evaluate.band_powers(scheme(name, 44), 4)[2::2])
     figure.colorbar(axes[0, 0].images[0], ax=axes, label="$E_l(f)$; the ideal is 0 for $l > 0$")
-    for name, R in (
-        ("GFO", gfo.optimize(44, symmetry=None, effort=0.1 if arguments.small else 1)),
-        ("ESR", designs.esr(44, symmetry=None, starts=1)),
-    ):
-        gain = evaluate.cv(R, SHAPE, D) / evaluate.cv(scheme(name, 44), SHAPE, D)
-        say(f"{name}, N = 44: CV without D2 over CV with it", gain)
+    sizes = [12] if arguments.small else [16, 24, 32, 44, 64]
+    for name, make in (("GFO", gfo.optimize), ("ESR", designs.esr)):
+        pairs = [(make(N, symmetry=None), scheme(name, N)) for N in sizes]
+        gains = [evaluate.cv(plain, SHAPE, D) / evaluate.cv(R, SHAPE, D) for plain, R in pairs]
+        say(f"{name}: CV without D2 over CV with it, for N in {sizes}", *gains)
     return figure
 
 
@@ -135,8 +142,7 @@ def across_shapes(arguments):
     figure, axes = plt.subplot_mosaic(
         layout, figsize=(11, 4.4), layout="constrained", width_ratios=(2, 2, 1)
     )
-    sets = {name: scheme(name, 44) for name in ("GFO", "ESR", "t-design")}
-    sets["ESR on the sphere"] = gfo.load(44, "esr-s2")
+    sets = {name: scheme(name, 44) for name in FILES}
     middles = np.linspace(0, 0.5, 2 if arguments.small else 11)
     sample = tissues(3 if arguments.small else 100)
     for b in (1, 3):
@@ -207,4 +213,4 @@ def over_tissues(arguments):
 if __name__ == "__main__":
     figures = [shapes, signal_bands, hyperparameters, filter_spectra, cv_against_n]
     figures += [across_shapes, s2_against_b, over_tissues]
-    draw("paper", figures, parser(__doc__).parse_args())
+    draw("paper", figures, ARGUMENTS)

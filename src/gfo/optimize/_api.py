@@ -126,7 +126,7 @@ def optimize(
     Returns
     -------
     (N, 3, 3) rotations. Volume i has the b-tensor `R[i] @ diag(B) @ R[i].T`. Without a matched
-    prior, the set does best with the eigenvalues of B in rising order.
+    prior, the set does best on average with the eigenvalues of B in rising order.
 
     Examples
     --------
