@@ -12,7 +12,7 @@ from _report import parser, peak_memory, report
 import gfo
 
 _TIMED = """
-import gzip, time, nibabel, numpy, gfo, gfo.io
+import gzip, mmap, time, nibabel, numpy, gfo, gfo.io
 btens = numpy.load({table!r})
 began = time.perf_counter()
 {statement}
@@ -21,7 +21,8 @@ print(time.perf_counter() - began)
 _STATEMENTS = {
     "average": "gfo.io.average_nifti({image!r}, btens, {output!r}, overwrite=True)",
     "nibabel": "numpy.asarray(nibabel.load({image!r}, mmap=False).dataobj)",
-    "bytes": "file = {opener}({image!r}, 'rb'); block = numpy.empty(2**23, 'u1')\n"
+    # A page-aligned buffer: some processors copy several times slower into a plain one.
+    "bytes": "file = {opener}({image!r}, 'rb'); block = mmap.mmap(-1, 2**23)\n"
     "while file.readinto(block): pass",
 }
 

@@ -52,7 +52,10 @@ def test_streamed_average(
     expected = [np.average(stored[..., labels == k], -1, w[labels == k]) for k in range(3)]
     assert_allclose(result.get_fdata(), np.stack(expected, -1), atol=2e-3)
     assert_allclose(result.affine, AFFINE, atol=1e-6)
-    assert result.header["descrip"] == b"phantom" and result.header.extensions[0].get_content() == b"kept"
+    assert (
+        result.header["descrip"] == b"phantom"
+        and result.header.extensions[0].get_content() == b"kept"
+    )
     assert_allclose(np.loadtxt(listing, skiprows=2)[:, 1:3], [[3, 0], [8, 0.7], [14, 2]])
     assert len(list(tmp_path.iterdir())) == 3
 
