@@ -110,7 +110,7 @@ def test_weights_never_lose_to_the_plain_mean_in_expectation(R, B, snr):
 
 @pytest.mark.parametrize("B", [SHAPE, (2 / 3, 0, 1 / 3), (1, 0, 0), (0.5, 0, 0.5)])
 def test_invariants_from_b_tensors_alone(B):
-    R = gfo.load(44, "esr", edition=1)
+    R = oracles.haar(44)
     btens = gfo.btensors(R, B)
     S, w = oracles.signals(btens, D, 10)
     truth = evaluate.true_invariants(B, D, 2)[2]
@@ -118,9 +118,11 @@ def test_invariants_from_b_tensors_alone(B):
         powder.invariants(S, btens, 2, estimator=e)[:, 0, 2] for e in ("weighted", "paper")
     )
     assert abs(w @ ours / truth - 1) < 2e-3
-    assert abs(w @ paper / truth - 1) < 0.1
-    assert np.abs(ours - truth).max() < np.abs(paper - truth).max() / 2
+    assert np.abs(ours - truth).max() < np.abs(paper - truth).max() / 10
     assert_allclose(evaluate.invariants(S, R, 2, estimator="weighted", B=B)[:, 2], ours)
+    exact = gfo.btensors(gfo.designs.t_design(8), B)
+    plain = powder.invariants(oracles.signals(exact, D, 4)[0], exact, 2, estimator="paper")
+    assert_allclose(plain[:, 0, 2], truth, rtol=0.01)  # bands from 8 up still leak
 
 
 @pytest.mark.parametrize("estimator", ["weighted", "paper"])
