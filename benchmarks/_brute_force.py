@@ -17,7 +17,10 @@ def signals(btens):
 
 
 def cv(btens, weights=None):
-    values, haar = signals(btens)
+    return cv_of_signals(*signals(btens), weights)
+
+
+def cv_of_signals(values, haar, weights=None):
     estimates = np.average(values, axis=1, weights=weights)
     mean = haar @ estimates
     return np.sqrt(haar @ (estimates - mean) ** 2) / mean

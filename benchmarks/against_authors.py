@@ -43,12 +43,14 @@ def compare_gfo(folder, make, shipped):
         )
 
 
-def compare_on_the_ensemble(folder, sets):
+def compare_on_the_ensemble(folder):
     """Most of the paper's tissues are triaxial, so the odd bands count, which J ignores."""
     prior = gfo.Prior.from_btensor(SHAPE)
     for low, high in ((6, 58), (59, 100)):
         gains = [
-            np.sqrt(gfo_cost(published(folder, N), prior=prior) / gfo_cost(sets(N), prior=prior))
+            np.sqrt(
+                gfo_cost(published(folder, N), prior=prior) / gfo_cost(gfo.load(N), prior=prior)
+            )
             for N in range(low, high + 1)
         ]
         what = f"N = {low}..{high}: gain in RMS CV over the ensemble at b = 1"
@@ -79,7 +81,7 @@ if __name__ == "__main__":
     arguments = options.parse_args()
     if arguments.optimize is None:
         compare_gfo(arguments.folder, gfo.load, shipped=True)
-        compare_on_the_ensemble(arguments.folder, gfo.load)
+        compare_on_the_ensemble(arguments.folder)
         compare_designs(arguments.folder)
     else:
         compare_gfo(

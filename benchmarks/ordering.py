@@ -10,9 +10,14 @@ SHAPES = {"triaxial": SHAPE, "linear": np.array([0, 0, 1]), "planar": np.array([
 
 
 def gain(btens):
-    rng, half = np.random.default_rng(0), len(btens) // 2
-    shuffled = [brute_force.cv(rng.permutation(btens)[:half]) for _ in range(1001)]
-    return np.median(shuffled) / brute_force.cv(btens[:half])
+    rng, N = np.random.default_rng(0), len(btens)
+    values, haar = brute_force.signals(btens)
+
+    def first_half(order):
+        return brute_force.cv_of_signals(values[:, order[: N // 2]], haar)
+
+    shuffled = [first_half(rng.permutation(N)) for _ in range(1001)]
+    return np.median(shuffled) / first_half(np.arange(N))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import time
 
 import numpy as np
 from _report import parser, peak_memory, published, report, timed
@@ -110,9 +109,7 @@ def imports():
     ]
     ours, scipy = np.median(seconds, axis=0)
     report("import gfo over importing those parts of SciPy", ours / scipy, at_most=1.5)
-    began = time.perf_counter()
-    gfo.load(44)
-    report("the first gfo.load in ms", 1e3 * (time.perf_counter() - began))
+    report("the first gfo.load in ms", 1e3 * timed(gfo.load, 44)[0])
 
 
 if __name__ == "__main__":
