@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from oracles import HALF_TURNS, haar
 
 import gfo
-from gfo import _quaternions as quat
 from gfo import cost, harmonics
+from gfo._geometry import quaternions as quat
 from gfo.cost._modes import Modes
 
 

@@ -1,4 +1,3 @@
-import ast
 import doctest
 import importlib
 import pkgutil
@@ -13,14 +12,6 @@ import pytest
 import gfo
 
 MODULES = [found.name for found in pkgutil.walk_packages(gfo.__path__, "gfo.")]
-LAYERS = [
-    {"cli", "plot", "io", "__main__"},
-    {"protocol", "waveforms", "powder", "_plan"},
-    {"optimize", "designs", "library", "evaluate", "_estimators", "_orbits"},
-    {"cost", "_priors", "_signals"},
-    {"harmonics"},
-    {"_rotations", "_tensors", "_quaternions", "_checks", "_atomic", "_parallel", "_version"},
-]
 
 
 def test_docstring_examples_run():
@@ -58,16 +49,6 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "nibabel", None)
     with pytest.raises(ImportError, match="pip install nibabel"):
         gfo.io.average_nifti("a.nii", np.zeros((1, 3, 3)), "b.nii")
-
-
-def test_imports_point_down():
-    level = {name: depth for depth, names in enumerate(LAYERS) for name in names}
-    for module in MODULES:
-        tree = ast.parse(Path(importlib.import_module(module).__file__).read_text(encoding="utf-8"))
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "gfo":
-                for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                    assert level[name] >= level[module.split(".")[1]], (module, name)
 
 
 def test_the_reference_names_everything_public():

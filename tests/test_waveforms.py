@@ -6,6 +6,7 @@ from oracles import haar
 
 import gfo
 from gfo import waveforms as W
+from gfo._geometry import quaternions
 
 
 def pulses(axis, amplitude=0.05, ramp=20, flat=480, gap=300):
@@ -61,7 +62,7 @@ def test_x_carried_onto_minus_x():
     g, half_turn = pulses((1, 0, 0)), np.diag([-1.0, -1, 1])
     assert_allclose(W.rotate(g, half_turn, B=(1, 0, 0))[0], -g)
     assert_allclose(np.abs(W.rotate(-g, np.eye(3), B=(1, 0, 0))[0]), np.abs(g))
-    R = gfo.as_matrices(gfo._quaternions.z_onto(np.array([[0.0, 0, -1]])))
+    R = gfo.as_matrices(quaternions.z_onto(np.array([[0.0, 0, -1]])))
     assert_allclose(R[0] @ [0, 0, 1], [0, 0, -1], atol=1e-15)
 
 

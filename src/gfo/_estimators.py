@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from gfo import _signals as signals
-from gfo import _tensors as tensors
-from gfo._checks import Array, positive
+from gfo._geometry import tensors
+from gfo._geometry.rotations import as_quaternions
 from gfo._priors import Prior, band_moments
-from gfo._rotations import as_quaternions
+from gfo._support.checks import Array, positive
 from gfo.cost._modes import Modes
 from gfo.harmonics import _real
 

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from gfo import _quaternions as quat
-from gfo._checks import Array
-from gfo._rotations import as_quaternions
+from gfo._geometry import quaternions as quat
+from gfo._geometry.rotations import as_quaternions
+from gfo._support.checks import Array
 
 # Two random elements of one of these generate a random subgroup: cyclic, dihedral or polyhedral.
 _PARENTS = (

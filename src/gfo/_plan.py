@@ -9,13 +9,13 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _checks as checks
 from gfo import _priors as priors
 from gfo import _signals as signals
-from gfo import _tensors as tensors
 from gfo import evaluate
-from gfo._checks import Array
-from gfo._parallel import progress_bar
+from gfo._geometry import tensors
+from gfo._support import checks
+from gfo._support.checks import Array
+from gfo._support.parallel import progress_bar
 from gfo.optimize import optimize
 
 _MOST = 512

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _quaternions as quat
 from gfo import _signals as signals
-from gfo import _tensors as tensors
-from gfo._checks import MAX_L, Array, choice, integer, positive
-from gfo._rotations import as_quaternions
+from gfo._geometry import quaternions as quat
+from gfo._geometry import tensors
+from gfo._geometry.rotations import as_quaternions
+from gfo._support.checks import MAX_L, Array, choice, integer, positive
 from gfo.harmonics import _real
 
 Moments = dict[int, Array]

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _quaternions as quat
-from gfo import _tensors as tensors
-from gfo._checks import Array, GFOWarning, finite
+from gfo._geometry import quaternions as quat
+from gfo._geometry import tensors
+from gfo._support.checks import Array, GFOWarning, finite
 from gfo.harmonics._grid import Grid
 
 #: Takes (K, 3, 3) b-tensors in ms/µm² and returns (K,) signals.

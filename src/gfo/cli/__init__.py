@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from gfo._checks import GFOWarning
+from gfo._support.checks import GFOWarning
 from gfo._version import __version__
 from gfo.cli import _evaluate, _library, _scan, _sets
 

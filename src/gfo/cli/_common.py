@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 import gfo
-from gfo._checks import Array
+from gfo._support.checks import Array
 from gfo.io._tables import FORMATS
 from gfo.io._vectors import SHAPES, UNITS
 

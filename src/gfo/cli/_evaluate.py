@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import gfo
-from gfo._checks import Array
-from gfo._tensors import PAPER_B, PAPER_D, triple
+from gfo._geometry.tensors import PAPER_B, PAPER_D, triple
+from gfo._support.checks import Array
 from gfo.cli import _common as common
 from gfo.cli._common import Arguments, figure
 from gfo.io._tables import holds_btensors

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Any
 
 import gfo
-from gfo._checks import optional
+from gfo._support.checks import optional
 from gfo.cli import _common as common
 from gfo.cli._common import Arguments
 from gfo.io._rotation_files import rotation_text

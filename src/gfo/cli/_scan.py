@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import gfo
-from gfo._atomic import check_targets, write_files
-from gfo._checks import Array
+from gfo._support.checks import Array
+from gfo._support.files import check_targets, write_files
 from gfo.cli import _common as common
 from gfo.cli._common import Arguments
 from gfo.io._tables import FORMATS, table_files

@@ -3,8 +3,8 @@
 from typing import Any
 
 import gfo
-from gfo._atomic import check_targets
-from gfo._tensors import PAPER_D
+from gfo._geometry.tensors import PAPER_D
+from gfo._support.files import check_targets
 from gfo.cli import _common as common
 from gfo.cli._common import Arguments
 from gfo.cli._evaluate import compare

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from gfo import _quaternions as quat
-from gfo._checks import Array
+from gfo._geometry import quaternions as quat
+from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, resolve, sobolev_weights
-from gfo._rotations import Rotations, as_quaternions
+from gfo._support.checks import Array
 from gfo.cost._modes import Modes, is_symmetric
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gfo._checks import Array, choice
 from gfo._priors import Prior
+from gfo._support.checks import Array, choice
 from gfo.cost._objective import Objective
 from gfo.harmonics import _real
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from gfo import _checks as checks
-from gfo import _quaternions as quat
-from gfo._checks import Array
+from gfo._geometry import quaternions as quat
+from gfo._support import checks
+from gfo._support.checks import Array
 from gfo.designs._repulsion import directions
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gfo import _checks as checks
-from gfo import _quaternions as quat
-from gfo._checks import Array
+from gfo._geometry import quaternions as quat
+from gfo._support import checks
+from gfo._support.checks import Array
 
 _BASE = 72  # 12 HEALPix cells on the sphere, times 6 arcs on the circle
 # The corners of a cube, ordered so that each is far from those before it.

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from scipy.optimize import minimize
 
-from gfo import _checks as checks
-from gfo import _quaternions as quat
-from gfo._checks import Array
-from gfo._parallel import one_thread
-from gfo._rotations import Rotations, as_matrices, as_quaternions
+from gfo._geometry import quaternions as quat
+from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
+from gfo._support import checks
+from gfo._support.checks import Array
+from gfo._support.parallel import one_thread
 from gfo.cost._modes import is_symmetric
 
 Energy = Callable[[Array], tuple[float, Array]]

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gfo import _checks as checks
-from gfo import _quaternions as quat
 from gfo import library
-from gfo._checks import Array
+from gfo._geometry import quaternions as quat
+from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._orbits import orbit_start
-from gfo._parallel import one_thread, progress_bar
-from gfo._rotations import Rotations, as_quaternions
+from gfo._support import checks
+from gfo._support.checks import Array
+from gfo._support.parallel import one_thread, progress_bar
 from gfo.cost._objective import Objective
 from gfo.harmonics import quotient_dim
 from gfo.optimize._newton import descend

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from gfo import _signals as signals
-from gfo import _tensors as tensors
-from gfo._checks import MAX_BAND, Array, integer
-from gfo._rotations import Rotations, as_matrices, as_quaternions
+from gfo._geometry import tensors
+from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
 from gfo._signals import Tissue
+from gfo._support.checks import MAX_BAND, Array, integer
 from gfo.cost._modes import is_symmetric
 from gfo.evaluate._orientations import as_weights
 from gfo.harmonics import _real

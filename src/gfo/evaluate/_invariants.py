@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _checks as checks
 from gfo import _estimators as estimators
-from gfo._checks import Array
-from gfo._rotations import Rotations, as_quaternions
+from gfo._geometry.rotations import Rotations, as_quaternions
+from gfo._geometry.tensors import as_table, btensors
 from gfo._signals import Tissue
-from gfo._tensors import as_table, btensors
+from gfo._support import checks
+from gfo._support.checks import Array
 from gfo.evaluate._bands import signal_band_powers
 from gfo.evaluate._orientations import Experiment, as_weights, mean_and_deviation
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo import _signals as signals
-from gfo import _tensors as tensors
-from gfo._checks import Array, GFOWarning, finite
-from gfo._rotations import Rotations, as_matrices
+from gfo._geometry import tensors
+from gfo._geometry.rotations import Rotations, as_matrices
+from gfo._support.checks import Array, GFOWarning, finite
 from gfo.harmonics._grid import Grid
 
 #: Takes the (G, N) signals of G orientations; returns a row of quantities for each.

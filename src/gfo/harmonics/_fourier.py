@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._checks import MAX_BAND, Array, finite, integer
-from gfo._rotations import Rotations, as_quaternions
+from gfo._geometry.rotations import Rotations, as_quaternions
+from gfo._support.checks import MAX_BAND, Array, finite, integer
 from gfo.harmonics import _real
 from gfo.harmonics._grid import Grid
 from gfo.harmonics._wigner import quotient_dim, quotient_vectors

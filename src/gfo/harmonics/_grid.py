@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import roots_legendre
 
-from gfo import _quaternions as quat
-from gfo._checks import MAX_BAND, Array, integer
+from gfo._geometry import quaternions as quat
+from gfo._support.checks import MAX_BAND, Array, integer
 from gfo.harmonics import _real
 
 

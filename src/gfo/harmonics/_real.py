@@ -10,8 +10,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from gfo import _quaternions as quat
-from gfo._checks import Array
+from gfo._geometry import quaternions as quat
+from gfo._support.checks import Array
 
 
 @cache

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import eval_chebyu
 
-from gfo._checks import MAX_BAND, Array, integer
-from gfo._rotations import Rotations, as_quaternions
+from gfo._geometry.rotations import Rotations, as_quaternions
+from gfo._support.checks import MAX_BAND, Array, integer
 
 
 def _band(l: int) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, savemat
 
-from gfo._checks import Array, optional
+from gfo._support.checks import Array, optional
 
 
 def read_npy(path: Path) -> Array:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _tensors as tensors
-from gfo._checks import Array, finite, optional
+from gfo._geometry import tensors
+from gfo._support.checks import Array, finite, optional
 from gfo.io import _vectors
 
 

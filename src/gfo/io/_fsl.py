@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._checks import Array, finite
+from gfo._support.checks import Array, finite
 from gfo.io import _text, _vectors
 
 

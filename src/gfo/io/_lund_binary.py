@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._atomic import PathLike, write_files
-from gfo._checks import Array, finite
+from gfo._support.checks import Array, finite
+from gfo._support.files import PathLike, write_files
 from gfo.io import _text
 
 _HEADER = struct.Struct("<f64s3i")

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gfo import waveforms
-from gfo._atomic import PathLike
-from gfo._checks import Array, positive
+from gfo._geometry.gradients import as_step, as_waveform
+from gfo._support.checks import Array, positive
+from gfo._support.files import PathLike
 from gfo.io import _text
-from gfo.waveforms._physics import as_step, as_waveform
 
 RASTER = 1e-5
 

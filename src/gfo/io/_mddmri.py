@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gfo import _tensors as tensors
 from gfo import powder
-from gfo._checks import Array
+from gfo._geometry import tensors
+from gfo._support.checks import Array
 from gfo.io import _binary, _text, _vectors
 
 _ROWS, _COLUMNS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gfo._checks import Array, GFOWarning
+from gfo._support.checks import Array, GFOWarning
 from gfo.io import _text, _vectors
 
 

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo import powder
-from gfo._atomic import PathLike, staged
-from gfo._checks import Array, optional
-from gfo._parallel import progress_bar
+from gfo._support.checks import Array, optional
+from gfo._support.files import PathLike, staged
+from gfo._support.parallel import progress_bar
 from gfo.powder._reduce import as_mask, check_volumes
 from gfo.powder._shells import split
 from gfo.powder._weights import per_shell, warn_of_coverage

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gfo._atomic import PathLike, write_files
-from gfo._checks import Array, GFOWarning, choice
-from gfo._rotations import ORTHOGONALITY, Rotations, as_matrices
+from gfo._geometry.rotations import ORTHOGONALITY, Rotations, as_matrices
+from gfo._support.checks import Array, GFOWarning, choice
+from gfo._support.files import PathLike, write_files
 from gfo.io import _binary, _text
 
 FORMAT = 1

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gfo._checks import Array, positive
+from gfo._support.checks import Array, positive
 from gfo.io import _text, _vectors
 
 _PART = r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*"

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _tensors as tensors
-from gfo._atomic import PathLike, write_files
-from gfo._checks import Array, choice, finite
+from gfo._geometry import tensors
+from gfo._support.checks import Array, choice, finite
+from gfo._support.files import PathLike, write_files
 from gfo.io import _binary, _fsl, _mddmri, _mrtrix, _philips, _siemens, _text, _vectors
 
 FORMATS = ("xps", "text", "npy", "fsl", "mrtrix", "siemens", "philips")

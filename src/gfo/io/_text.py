@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gfo._checks import Array
+from gfo._support.checks import Array
 
 MAX_BYTES = 64 * 2**20
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|nan|inf(inity)?)", re.I | re.A)

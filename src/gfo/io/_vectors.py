@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gfo import _tensors as tensors
-from gfo._checks import Array, GFOWarning, choice, finite
+from gfo._geometry import tensors
+from gfo._support.checks import Array, GFOWarning, choice, finite
 
 #: How many of each unit make 1 ms/µm².
 UNITS = {"ms/um2": 1.0, "s/mm2": 1e3, "s/m2": 1e9}

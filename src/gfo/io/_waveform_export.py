@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _tensors as tensors
 from gfo import waveforms
-from gfo._atomic import PathLike, write_files
-from gfo._checks import Array, choice, positive
+from gfo._geometry import tensors
+from gfo._geometry.gradients import as_waveform
+from gfo._support.checks import Array, choice, positive
+from gfo._support.files import PathLike, write_files
 from gfo.io import _lund_binary, _lund_text, _siemens
-from gfo.waveforms._physics import as_waveform
 
 
 class Export(NamedTuple):

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from gfo import _checks as checks
-from gfo import _quaternions as quat
-from gfo._checks import Array
+from gfo._geometry import quaternions as quat
+from gfo._support import checks
+from gfo._support.checks import Array
 from gfo.library import _editions
 
 __all__ = ["available", "editions", "info", "load"]

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfo import _quaternions as quat
-from gfo._checks import Array
+from gfo._geometry import quaternions as quat
+from gfo._support.checks import Array
 
 FORMAT = 1
 DESIGNS = ("gfo", "esr", "esr-s2", "t-design")

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gfo import _quaternions as quat
-from gfo._checks import Array
+from gfo._geometry import quaternions as quat
+from gfo._geometry.rotations import as_quaternions
 from gfo._orbits import orbit_start
 from gfo._priors import Prior
-from gfo._rotations import as_quaternions
+from gfo._support.checks import Array
 from gfo.designs import _repulsion as repulsion
 from gfo.designs import _t_design as t_design
 from gfo.library._editions import DESIGNS

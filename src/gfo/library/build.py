@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from gfo import _checks as checks
-from gfo import _quaternions as quat
 from gfo import cost, designs
-from gfo._atomic import PathLike, write_files
-from gfo._checks import Array
-from gfo._parallel import check_jobs, one_thread, progress_bar, starmap
+from gfo._geometry import quaternions as quat
+from gfo._support import checks
+from gfo._support.checks import Array
+from gfo._support.files import PathLike, write_files
+from gfo._support.parallel import check_jobs, one_thread, progress_bar, starmap
 from gfo.library import _editions
 from gfo.library._editions import DESIGNS, Entry
 from gfo.library._hunt import Find, Slot, hunt, is_better, score

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal, overload
 
-from gfo import _checks as checks
-from gfo._checks import Array
-from gfo._parallel import check_jobs, one_thread, progress_bar
+from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, resolve
-from gfo._rotations import Rotations, as_quaternions
+from gfo._support import checks
+from gfo._support.checks import Array
+from gfo._support.parallel import check_jobs, one_thread, progress_bar
 from gfo.cost._modes import is_symmetric
 from gfo.optimize._problem import Problem
 from gfo.optimize._result import Result

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from gfo import _quaternions as quat
-from gfo._checks import Array
+from gfo._geometry import quaternions as quat
+from gfo._support.checks import Array
 from gfo.cost._objective import Objective
 
 #: A cost below this fraction of `Objective.scale` is rounding error.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gfo._checks import Array
+from gfo._support.checks import Array
 
 
 @dataclass(frozen=True, eq=False)

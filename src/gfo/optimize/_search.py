@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from gfo import _priors as priors
-from gfo import _quaternions as quat
-from gfo._checks import Array
+from gfo._geometry import quaternions as quat
 from gfo._orbits import orbit_start
-from gfo._parallel import starmap
+from gfo._support.checks import Array
+from gfo._support.parallel import starmap
 from gfo.cost._modes import Modes
 from gfo.optimize import _swarm as swarm
 from gfo.optimize._problem import Problem

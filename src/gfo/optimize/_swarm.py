@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from gfo import _quaternions as quat
-from gfo._checks import Array
+from gfo._geometry import quaternions as quat
+from gfo._support.checks import Array
 
 #: Takes (P, N, 4) positions; returns where the particles come to rest, and their scores.
 Landing = Callable[[Array], tuple[Array, Array]]

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from gfo._checks import optional
+from gfo._support.checks import optional
 
 if TYPE_CHECKING:
     import matplotlib.axes

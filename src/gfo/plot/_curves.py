@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo import evaluate
-from gfo._rotations import Rotations, as_matrices
+from gfo._geometry.rotations import Rotations, as_matrices
+from gfo._geometry.tensors import PAPER_B, PAPER_D
 from gfo._signals import Tissue
-from gfo._tensors import PAPER_B, PAPER_D
 from gfo.plot._axes import Axes, flat_axes
 
 

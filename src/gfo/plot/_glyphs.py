@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _tensors as tensors
-from gfo._checks import Array, choice
-from gfo._rotations import Rotations, as_matrices
+from gfo._geometry import tensors
+from gfo._geometry.rotations import Rotations, as_matrices
+from gfo._support.checks import Array, choice
 from gfo.plot._axes import Axes, flat_axes
 
 _COLOURS = {"x": "#d55e00", "y": "#009e73", "z": "#0072b2"}

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gfo import _quaternions as quat
-from gfo._checks import Array, integer
-from gfo._tensors import rotate
+from gfo._geometry import quaternions as quat
+from gfo._geometry.tensors import rotate
+from gfo._support.checks import Array, integer
 from gfo.plot._axes import Axes, flat_axes
 from gfo.plot._glyphs import draw_glyphs
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _checks as checks
 from gfo import evaluate
 from gfo._estimators import Weighted
+from gfo._geometry.tensors import PAPER_D
 from gfo._priors import Prior
 from gfo._signals import Tissue
-from gfo._tensors import PAPER_D
+from gfo._support import checks
 from gfo.optimize import optimize
 from gfo.powder._shells import ShellInfo, describe, split
 from gfo.powder._weights import shell_of

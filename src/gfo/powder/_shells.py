@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from gfo import _tensors as tensors
-from gfo._checks import Array, GFOWarning, positive
+from gfo._geometry import tensors
+from gfo._support.checks import Array, GFOWarning, positive
 
 TOLERANCE = 0.025
 #: In ms/µm². Scanners report b = 0 as up to about this much.

@@ -7,15 +7,15 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _checks as checks
-from gfo import _quaternions as quat
 from gfo import _signals as signals
-from gfo import _tensors as tensors
 from gfo import library
-from gfo._checks import Array
 from gfo._estimators import Shell
-from gfo._parallel import one_thread
+from gfo._geometry import quaternions as quat
+from gfo._geometry import tensors
 from gfo._priors import Prior
+from gfo._support import checks
+from gfo._support.checks import Array
+from gfo._support.parallel import one_thread
 from gfo.optimize import optimize
 from gfo.protocol import _order
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gfo._checks import Array
+from gfo._support.checks import Array
 
 
 def within_shell(K: Array, rng: np.random.Generator) -> Array:

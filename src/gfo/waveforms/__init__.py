@@ -3,7 +3,7 @@
 `gfo.io` reads and writes them.
 """
 
-from gfo.waveforms._physics import GAMMA, Peaks, btensor, check_limits, peaks, resample
+from gfo._geometry.gradients import GAMMA, Peaks, btensor, check_limits, peaks, resample
 from gfo.waveforms._transform import encode, reshape, rotate
 
 __all__ = [

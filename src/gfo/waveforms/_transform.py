@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _tensors as tensors
-from gfo._checks import Array, GFOWarning
-from gfo._rotations import Rotations, as_matrices
-from gfo.waveforms._physics import as_waveform, btensor, integrate
+from gfo._geometry import tensors
+from gfo._geometry.gradients import as_waveform, btensor, integrate
+from gfo._geometry.rotations import Rotations, as_matrices
+from gfo._support.checks import Array, GFOWarning
 
 #: Two shapes agree if their eigenvalues, as fractions of b, are this close.
 _SAME_SHAPE = 0.03

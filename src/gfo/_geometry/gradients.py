@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._checks import Array, GFOWarning, finite, positive
+from gfo._support.checks import Array, GFOWarning, finite, positive
 
 #: The proton's gyromagnetic ratio in rad/s/T.
 GAMMA = 2.6752218744e8

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from gfo import _quaternions as quat
-from gfo._checks import Array, finite
+from gfo._geometry import quaternions as quat
+from gfo._support.checks import Array, finite
 
 Rotations: TypeAlias = ArrayLike | Rotation
 

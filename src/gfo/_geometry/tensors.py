@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._checks import Array, finite
-from gfo._rotations import Rotations, as_matrices
+from gfo._geometry.rotations import Rotations, as_matrices
+from gfo._support.checks import Array, finite
 
 #: The largest b-value times diffusivity that the quadratures resolve.
 MAX_BD = 150.0

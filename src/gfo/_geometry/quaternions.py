@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gfo._checks import Array
+from gfo._support.checks import Array
 
 #: The identity and the half turns about x, y and z.
 D2 = np.eye(4)

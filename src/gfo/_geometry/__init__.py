@@ -1,0 +1,1 @@
+"""The objects that everything passes around: rotations, tensors, gradients and a scan's record."""
