@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 from gfo import cost, designs, evaluate, harmonics, library, powder, protocol, waveforms
 from gfo._geometry.rotations import as_matrices, as_quaternions
 from gfo._geometry.tensors import btensors
-from gfo._plan import Plan, plan
-from gfo._priors import Prior
 from gfo._support.checks import GFOWarning
 from gfo._version import __version__
+from gfo.cost._priors import Prior
 from gfo.library import available, load
+from gfo.protocol._plan import Plan, plan
 
 if TYPE_CHECKING:
     from gfo import io, plot

@@ -5,9 +5,9 @@ from numpy.polynomial import chebyshev
 
 from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import Rotations, as_quaternions
-from gfo._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, resolve, sobolev_weights
 from gfo._support.checks import Array
 from gfo.cost._modes import Modes, is_symmetric
+from gfo.cost._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, resolve, sobolev_weights
 
 
 def residuals(

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gfo._priors import Prior
 from gfo._support.checks import Array, choice
 from gfo.cost._objective import Objective
+from gfo.cost._priors import Prior
 from gfo.harmonics import _real
 
 

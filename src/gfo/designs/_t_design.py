@@ -5,13 +5,13 @@ import numpy as np
 from gfo import library
 from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import Rotations, as_quaternions
-from gfo._orbits import orbit_start
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.parallel import one_thread, progress_bar
 from gfo.cost._objective import Objective
 from gfo.harmonics import quotient_dim
 from gfo.optimize._newton import descend
+from gfo.optimize._orbits import orbit_start
 
 #: The largest residual that counts as exact.
 EXACT = 1e-26

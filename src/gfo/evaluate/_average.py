@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import i0e, i1e
 
-from gfo import _signals as signals
 from gfo._geometry.rotations import Rotations, as_matrices
-from gfo._signals import Tissue
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo.evaluate._orientations import Experiment, as_weights, mean_and_deviation
+from gfo.tissues import _signals as signals
+from gfo.tissues._signals import Tissue
 
 
 class ErrorBudget(NamedTuple):

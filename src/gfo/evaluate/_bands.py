@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from gfo import _signals as signals
 from gfo._geometry import tensors
 from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
-from gfo._signals import Tissue
 from gfo._support.checks import MAX_BAND, Array, integer
 from gfo.cost._modes import is_symmetric
 from gfo.evaluate._orientations import as_weights
 from gfo.harmonics import _real
+from gfo.tissues import _signals as signals
+from gfo.tissues._signals import Tissue
 
 
 def band_powers(

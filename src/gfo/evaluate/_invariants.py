@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _estimators as estimators
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._geometry.tensors import as_table, btensors
-from gfo._signals import Tissue
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo.evaluate import _estimators as estimators
 from gfo.evaluate._bands import signal_band_powers
 from gfo.evaluate._orientations import Experiment, as_weights, mean_and_deviation
+from gfo.tissues._signals import Tissue
 
 
 class InvariantErrors(NamedTuple):

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _signals as signals
 from gfo._geometry import tensors
 from gfo._geometry.rotations import Rotations, as_matrices
 from gfo._support.checks import Array, GFOWarning, finite
 from gfo.harmonics._grid import Grid
+from gfo.tissues import _signals as signals
 
 #: Takes the (G, N) signals of G orientations; returns a row of quantities for each.
 Measure = Callable[[Array], Array]

@@ -8,13 +8,13 @@ import numpy as np
 
 from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import as_quaternions
-from gfo._orbits import orbit_start
-from gfo._priors import Prior
 from gfo._support.checks import Array
+from gfo.cost._priors import Prior
 from gfo.designs import _repulsion as repulsion
 from gfo.designs import _t_design as t_design
 from gfo.library._editions import DESIGNS
 from gfo.optimize import optimize
+from gfo.optimize._orbits import orbit_start
 from gfo.optimize._problem import Problem
 from gfo.optimize._search import rising_axes
 from gfo.optimize._swarm import spacing

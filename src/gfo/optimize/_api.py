@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from typing import Literal, overload
 
 from gfo._geometry.rotations import Rotations, as_quaternions
-from gfo._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, resolve
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.parallel import check_jobs, one_thread, progress_bar
 from gfo.cost._modes import is_symmetric
+from gfo.cost._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, resolve
 from gfo.optimize._problem import Problem
 from gfo.optimize._result import Result
 from gfo.optimize._search import Search, rising_axes

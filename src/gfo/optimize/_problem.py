@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gfo import _priors as priors
 from gfo._support.checks import Array
+from gfo.cost import _priors as priors
 from gfo.cost._modes import Modes
 from gfo.cost._objective import Objective
 from gfo.optimize._newton import Descent, Tick, descend

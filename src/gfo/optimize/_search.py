@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from gfo import _priors as priors
 from gfo._geometry import quaternions as quat
-from gfo._orbits import orbit_start
 from gfo._support.checks import Array
 from gfo._support.parallel import starmap
+from gfo.cost import _priors as priors
 from gfo.cost._modes import Modes
 from gfo.optimize import _swarm as swarm
+from gfo.optimize._orbits import orbit_start
 from gfo.optimize._problem import Problem
 from gfo.optimize._result import Result
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from gfo import evaluate
 from gfo._geometry.rotations import Rotations, as_matrices
 from gfo._geometry.tensors import PAPER_B, PAPER_D
-from gfo._signals import Tissue
 from gfo.plot._axes import Axes, flat_axes
+from gfo.tissues._signals import Tissue
 
 
 def filter_spectra(

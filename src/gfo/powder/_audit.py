@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo import evaluate
-from gfo._estimators import Weighted
 from gfo._geometry.tensors import PAPER_D
-from gfo._priors import Prior
-from gfo._signals import Tissue
 from gfo._support import checks
+from gfo.cost._priors import Prior
+from gfo.evaluate._estimators import Weighted
 from gfo.optimize import optimize
 from gfo.powder._shells import ShellInfo, describe, split
 from gfo.powder._weights import shell_of
+from gfo.tissues._signals import Tissue
 
 
 class ShellAudit(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _estimators as estimators
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo.evaluate import _estimators as estimators
 from gfo.powder._shells import split
 from gfo.powder._weights import per_shell, shell_of, warn_of_coverage
 

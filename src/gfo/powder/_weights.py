@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._estimators import Shell, Weighted
 from gfo._geometry.tensors import trace
 from gfo._support.checks import Array, GFOWarning, finite
+from gfo.evaluate._estimators import Shell, Weighted
 from gfo.powder._shells import split
 
 #: In ms/µm². Up to here a shell counts as b = 0, whatever directions the scanner gave it.

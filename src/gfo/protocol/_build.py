@@ -7,17 +7,17 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _signals as signals
 from gfo import library
-from gfo._estimators import Shell
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
-from gfo._priors import Prior
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.parallel import one_thread
+from gfo.cost._priors import Prior
+from gfo.evaluate._estimators import Shell
 from gfo.optimize import optimize
 from gfo.protocol import _order
+from gfo.tissues import _signals as signals
 
 
 @dataclass(frozen=True, eq=False, repr=False)

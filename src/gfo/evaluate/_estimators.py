@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from gfo import _signals as signals
 from gfo._geometry import tensors
 from gfo._geometry.rotations import as_quaternions
-from gfo._priors import Prior, band_moments
 from gfo._support.checks import Array, positive
 from gfo.cost._modes import Modes
+from gfo.cost._priors import Prior, band_moments
 from gfo.harmonics import _real
+from gfo.tissues import _signals as signals
 
 ESTIMATORS = ("paper", "weighted")
 #: Without an SNR, an estimator may pass this many times the noise of the quietest one.

@@ -9,14 +9,14 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _priors as priors
-from gfo import _signals as signals
 from gfo import evaluate
 from gfo._geometry import tensors
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.parallel import progress_bar
+from gfo.cost import _priors as priors
 from gfo.optimize import optimize
+from gfo.tissues import _signals as signals
 
 _MOST = 512
 #: The CV does not fall steadily with N, so the search ends only after this many misses in a row.

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import _signals as signals
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import MAX_L, Array, choice, integer, positive
 from gfo.harmonics import _real
+from gfo.tissues import _signals as signals
 
 Moments = dict[int, Array]
 

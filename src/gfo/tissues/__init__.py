@@ -1,0 +1,1 @@
+"""Signal models, the ensembles that priors are made of, and their spectra."""
