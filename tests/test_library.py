@@ -10,7 +10,7 @@ import pytest
 
 import gfo
 from gfo import designs, library
-from gfo.library import _editions
+from gfo._editions import packing
 from gfo.library import build as building
 
 #: Protocols cite these. A digest here never changes; a new edition adds one.
@@ -86,7 +86,7 @@ def test_what_is_not_shipped(options, cause):
 
 
 def packed(folder):
-    shelf = _editions.unpack((folder / "edition-1.npz").read_bytes())
+    shelf = packing.unpack((folder / "edition-1.npz").read_bytes())
     return {key: (entry.record, entry.q.tobytes()) for key, entry in shelf.items()}
 
 
@@ -149,12 +149,12 @@ def test_a_weak_search_replaces_nothing(tmp_path):
 def test_a_better_set_joins_the_old_one(tmp_path, monkeypatch):
     poor = gfo.as_quaternions(oracles.haar(8))
     record = {"design": "gfo", "N": 8, "method": "random", "seed": 0}
-    first = _editions.unpack(_editions.pack([_editions.Entry(record, poor)], 1))
-    monkeypatch.setattr(_editions, "shelves", lambda: [{}, first])
+    first = packing.unpack(packing.pack([packing.Entry(record, poor)], 1))
+    monkeypatch.setattr(packing, "shelves", lambda: [{}, first])
     pinned = gfo.load(8)
     building.build(tmp_path, designs=["gfo"], sizes=[8], effort=0.05)
-    second = first | _editions.unpack((tmp_path / "edition-2.npz").read_bytes())
-    monkeypatch.setattr(_editions, "shelves", lambda: [{}, first, second])
+    second = first | packing.unpack((tmp_path / "edition-2.npz").read_bytes())
+    monkeypatch.setattr(packing, "shelves", lambda: [{}, first, second])
     assert np.array_equal(gfo.load(8, edition=1), pinned)
     assert library.info(8)["edition"] == 2 and oracles.cost(gfo.load(8)) < oracles.cost(pinned) / 5
 

@@ -6,11 +6,11 @@ from itertools import groupby
 from typing import Any
 
 import gfo
+from gfo._editions.packing import DESIGNS
 from gfo._support.checks import optional
 from gfo.cli import _common as common
 from gfo.cli._common import Arguments
 from gfo.io._rotation_files import rotation_text
-from gfo.library._editions import DESIGNS
 from gfo.library.build import build
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gfo import library
+from gfo._editions import packing
 from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support import checks
@@ -69,11 +69,12 @@ def t_design(t: int, N: int | None = None, *, seed: int = 0, attempts: int = 200
     N = None if N is None else checks.set_size(N)
     if t == 1:  # band 1 is empty on the quotient
         return quat.to_matrices(quat.haar(rng, N or 1))
-    shipped = [n for n in library.available()["t-design"] if library.info(n, "t-design")["t"] >= t]
+    shelf = packing.shelves()[-1].values()
+    shipped = {len(entry.q): entry.q for entry in shelf if entry.record.get("t", 0) >= t}
     if N is None and shipped:
-        return library.load(min(shipped), "t-design")
+        return quat.to_matrices(shipped[min(shipped)])
     if N is not None and N in shipped and seed == 0:
-        return library.load(N, "t-design")
+        return quat.to_matrices(shipped[N])
     enough = generic_size(t)
     N = N or enough + enough // 50 + 1
     # A design makes the functions of the bands up to t/2 orthonormal on its points.

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from gfo._editions import packing
 from gfo._geometry import quaternions as quat
 from gfo._support import checks
 from gfo._support.checks import Array
-from gfo.library import _editions
 
 __all__ = ["available", "editions", "info", "load"]
 
@@ -23,11 +23,11 @@ def editions() -> list[int]:
     >>> editions()[0]
     1
     """
-    return list(range(1, len(_editions.shelves())))
+    return list(range(1, len(packing.shelves())))
 
 
-def _shelf(edition: int | None) -> _editions.Shelf:
-    shelves = _editions.shelves()
+def _shelf(edition: int | None) -> packing.Shelf:
+    shelves = packing.shelves()
     if edition is None:
         return shelves[-1]
     if checks.integer(edition, "edition", 1) >= len(shelves):
@@ -38,8 +38,8 @@ def _shelf(edition: int | None) -> _editions.Shelf:
     return shelves[edition]
 
 
-def _entry(N: int, design: str, edition: int | None) -> _editions.Entry:
-    N, design = checks.set_size(N), checks.choice(design, "design", _editions.DESIGNS)
+def _entry(N: int, design: str, edition: int | None) -> packing.Entry:
+    N, design = checks.set_size(N), checks.choice(design, "design", packing.DESIGNS)
     entry = _shelf(edition).get((design, N))
     if entry is None:
         raise ValueError(
@@ -69,9 +69,7 @@ def available(*, edition: int | None = None) -> dict[str, list[int]]:
     [3, 4, 5]
     """
     shelf = _shelf(edition)
-    return {
-        design: sorted(N for name, N in shelf if name == design) for design in _editions.DESIGNS
-    }
+    return {design: sorted(N for name, N in shelf if name == design) for design in packing.DESIGNS}
 
 
 def info(N: int, design: str = "gfo", *, edition: int | None = None) -> dict[str, Any]:

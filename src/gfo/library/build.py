@@ -1,69 +1,25 @@
 """Rebuild or improve the library of sets. `gfo build-library` is the command."""
 
-import json
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gfo import cost, designs
+from gfo._editions import packing
+from gfo._editions.packing import DESIGNS, Entry
 from gfo._geometry import quaternions as quat
+from gfo._library_search.checkpoints import Checkpoint
+from gfo._library_search.hunt import Find, Slot, hunt, is_better, score
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.files import PathLike, write_files
 from gfo._support.parallel import check_jobs, one_thread, progress_bar, starmap
-from gfo.library import _editions
-from gfo.library._editions import DESIGNS, Entry
-from gfo.library._hunt import Find, Slot, hunt, is_better, score
 
 __all__ = ["build"]
 
-_FORMAT = 1
 _PAPER_DESIGNS = ((2, 7), (3, 12), (4, 30), (5, 44))
-
-
-@dataclass
-class _Checkpoint:
-    """The state of a slot, in a file of its own.
-
-    It keeps every improvement with its round. A round reads its neighbours as they stood before
-    that round, so an interrupted build ends exactly as an uninterrupted one.
-    """
-
-    path: Path
-    rounds: int
-    finds: list[dict[str, Any]]
-
-    @classmethod
-    def open(cls, path: Path) -> "_Checkpoint":
-        if not path.exists():
-            return cls(path, 0, [])
-        try:
-            saved = json.loads(path.read_text())
-            version, state = saved["format"], cls(path, saved["rounds"], saved["finds"])
-        except (ValueError, KeyError, TypeError) as error:
-            raise ValueError(f"{path} is no checkpoint ({error}); move it away") from None
-        if version != _FORMAT:
-            raise ValueError(f"{path} has format {version}; upgrade gfo-dmri to resume from it")
-        return state
-
-    def add(self, find: Find, turn: int, seed: int) -> None:
-        record = {"round": turn, "seed": seed, "score": find.score, "method": find.method}
-        self.finds.append({**record, "quaternions": find.q.tolist()})
-
-    def save(self) -> None:
-        content = {"format": _FORMAT, "rounds": self.rounds, "finds": self.finds}
-        write_files({self.path: json.dumps(content)}, overwrite=True)
-
-    def before(self, turn: float) -> Find | None:
-        earlier = [find for find in self.finds if find["round"] < turn]
-        if not earlier:
-            return None
-        return Find(
-            np.array(earlier[-1]["quaternions"]), earlier[-1]["score"], earlier[-1]["method"]
-        )
 
 
 def build(
@@ -93,8 +49,8 @@ def build(
     effort, n_jobs = checks.positive(effort, "effort"), check_jobs(n_jobs)
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    states = {slot: _Checkpoint.open(folder / f"{slot.name}.json") for slot in slots}
-    shelves = _editions.shelves()[: 1 if from_scratch else None]
+    states = {slot: Checkpoint.open(folder / f"{slot.name}.json") for slot in slots}
+    shelves = packing.shelves()[: 1 if from_scratch else None]
     with one_thread:
         for slot, state in states.items():
             if not state.finds and (entry := _shipped(slot, shelves[-1])):
@@ -124,12 +80,12 @@ def build(
     # The edition covers the whole folder, so that a narrower call drops nothing from it.
     for slot in _slots(DESIGNS, range(3, checks.MAX_N + 1)):
         if slot not in states and (path := folder / f"{slot.name}.json").exists():
-            states[slot] = _Checkpoint.open(path)
+            states[slot] = Checkpoint.open(path)
     with one_thread:
         entries = _improvements(states, shelves[-1])
     if entries:
         target = folder / f"edition-{len(shelves)}.npz"
-        write_files({target: _editions.pack(entries, len(shelves))}, overwrite=True)
+        write_files({target: packing.pack(entries, len(shelves))}, overwrite=True)
     return [entry.record for entry in entries]
 
 
@@ -146,20 +102,20 @@ def _slots(names: Sequence[str], sizes: Sequence[int] | None) -> list[Slot]:
     return slots
 
 
-def _shipped(slot: Slot, shelf: _editions.Shelf) -> Entry | None:
+def _shipped(slot: Slot, shelf: packing.Shelf) -> Entry | None:
     if slot.N:
         return shelf.get((slot.design, slot.N))
     strong = [entry for entry in shelf.values() if entry.record.get("t", 0) >= slot.t]
     return min(strong, key=lambda entry: len(entry.q), default=None)
 
 
-def _neighbours(slot: Slot, states: dict[Slot, _Checkpoint], turn: int) -> list[Array]:
+def _neighbours(slot: Slot, states: dict[Slot, Checkpoint], turn: int) -> list[Array]:
     nearby = [states.get(slot._replace(N=slot.N + step)) for step in (-2, -1, 1, 2)]
     return [find.q for state in nearby if state and (find := state.before(turn))]
 
 
-def _improvements(states: dict[Slot, _Checkpoint], shelf: _editions.Shelf) -> list[Entry]:
-    entries: _editions.Shelf = {}
+def _improvements(states: dict[Slot, Checkpoint], shelf: packing.Shelf) -> list[Entry]:
+    entries: packing.Shelf = {}
     # By rising t, so that of two designs of one size the stronger stays.
     for slot in sorted(states):
         find, old = states[slot].before(np.inf), _shipped(slot, shelf)

@@ -63,7 +63,7 @@ def unpack(content: bytes) -> Shelf:
 def shelves() -> list[Shelf]:
     """Return what each edition offers, starting with the empty edition 0."""
     found: list[Shelf] = [{}]
-    folder = resources.files("gfo.library") / "data"
+    folder = resources.files("gfo") / "library" / "data"
     while (file := folder / f"edition-{len(found)}.npz").is_file():
         found.append(found[-1] | unpack(file.read_bytes()))
     return found

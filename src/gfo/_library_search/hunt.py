@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gfo._editions.packing import DESIGNS
 from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import Array
 from gfo.cost._priors import Prior
 from gfo.designs import _repulsion as repulsion
 from gfo.designs import _t_design as t_design
-from gfo.library._editions import DESIGNS
 from gfo.optimize import optimize
 from gfo.optimize._orbits import orbit_start
 from gfo.optimize._problem import Problem

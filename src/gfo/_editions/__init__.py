@@ -1,0 +1,1 @@
+"""The files of shipped sets, which the library, the designs and the search all read."""

@@ -1,0 +1,1 @@
+"""The search that makes editions. `gfo.library.build` is its public door."""

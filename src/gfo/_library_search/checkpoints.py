@@ -1,0 +1,55 @@
+"""The saved state of the search for one set."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gfo._library_search.hunt import Find
+from gfo._support.files import write_files
+
+_FORMAT = 1
+
+
+@dataclass
+class Checkpoint:
+    """The state of a slot, in a file of its own.
+
+    It keeps every improvement with its round. A round reads its neighbours as they stood before
+    that round, so an interrupted build ends exactly as an uninterrupted one.
+    """
+
+    path: Path
+    rounds: int
+    finds: list[dict[str, Any]]
+
+    @classmethod
+    def open(cls, path: Path) -> "Checkpoint":
+        if not path.exists():
+            return cls(path, 0, [])
+        try:
+            saved = json.loads(path.read_text())
+            version, state = saved["format"], cls(path, saved["rounds"], saved["finds"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise ValueError(f"{path} is no checkpoint ({error}); move it away") from None
+        if version != _FORMAT:
+            raise ValueError(f"{path} has format {version}; upgrade gfo-dmri to resume from it")
+        return state
+
+    def add(self, find: Find, turn: int, seed: int) -> None:
+        record = {"round": turn, "seed": seed, "score": find.score, "method": find.method}
+        self.finds.append({**record, "quaternions": find.q.tolist()})
+
+    def save(self) -> None:
+        content = {"format": _FORMAT, "rounds": self.rounds, "finds": self.finds}
+        write_files({self.path: json.dumps(content)}, overwrite=True)
+
+    def before(self, turn: float) -> Find | None:
+        earlier = [find for find in self.finds if find["round"] < turn]
+        if not earlier:
+            return None
+        return Find(
+            np.array(earlier[-1]["quaternions"]), earlier[-1]["score"], earlier[-1]["method"]
+        )
