@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gfo import io, powder
-from gfo.io import _nifti
+from gfo.io._images import average as _nifti
 
 AFFINE = np.array([[2, 0.1, 0, -30], [0, 2, 0, 5], [0, 0, 3, 1], [0, 0, 0, 1]])
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import gfo
 from gfo._support.checks import Array
-from gfo.io._tables import FORMATS
-from gfo.io._vectors import SHAPES, UNITS
+from gfo.io._tables.dispatch import FORMATS
+from gfo.io._tables.vectors import SHAPES, UNITS
 
 Arguments = argparse.Namespace
 Parser = argparse.ArgumentParser

@@ -9,7 +9,7 @@ from gfo._geometry.tensors import PAPER_B, PAPER_D, triple
 from gfo._support.checks import Array
 from gfo.cli import _common as common
 from gfo.cli._common import Arguments, figure
-from gfo.io._tables import holds_btensors
+from gfo.io._tables.dispatch import holds_btensors
 
 
 def register(commands: Any) -> None:

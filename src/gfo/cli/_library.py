@@ -10,7 +10,7 @@ from gfo._editions.packing import DESIGNS
 from gfo._support.checks import optional
 from gfo.cli import _common as common
 from gfo.cli._common import Arguments
-from gfo.io._rotation_files import rotation_text
+from gfo.io._rotations import rotation_text
 from gfo.library.build import build
 
 

@@ -9,7 +9,7 @@ from gfo._support.checks import Array
 from gfo._support.files import check_targets, write_files
 from gfo.cli import _common as common
 from gfo.cli._common import Arguments
-from gfo.io._tables import FORMATS, table_files
+from gfo.io._tables.dispatch import FORMATS, table_files
 from gfo.io._text import format_rows
 
 

@@ -3,13 +3,13 @@
 Writers write whole files or none, and replace one only with `overwrite=True`.
 """
 
-from gfo.io._dipy import from_dipy, to_dipy
-from gfo.io._lund_binary import read_lund_binary, write_lund_binary
-from gfo.io._lund_text import Waveform, read_waveform
-from gfo.io._nifti import average_nifti
-from gfo.io._rotation_files import read_rotations, write_rotations
-from gfo.io._tables import read_btensors, write_btensors
-from gfo.io._waveform_export import Export, write_waveforms
+from gfo.io._images.average import average_nifti
+from gfo.io._rotations import read_rotations, write_rotations
+from gfo.io._tables.dipy import from_dipy, to_dipy
+from gfo.io._tables.dispatch import read_btensors, write_btensors
+from gfo.io._waveforms.export import Export, write_waveforms
+from gfo.io._waveforms.lund_binary import read_lund_binary, write_lund_binary
+from gfo.io._waveforms.lund_text import Waveform, read_waveform
 
 __all__ = [
     "Export",

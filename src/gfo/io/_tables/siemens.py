@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from gfo._support.checks import Array, positive
-from gfo.io import _text, _vectors
+from gfo.io import _text
+from gfo.io._tables import vectors as _vectors
 
 _PART = r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*"
 _VECTOR = re.compile(rf"vector\s*\[\s*(\d+)\s*\]\s*=\s*\({_PART},{_PART},{_PART}\)")

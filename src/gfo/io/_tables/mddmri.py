@@ -7,7 +7,8 @@ import numpy as np
 from gfo import powder
 from gfo._geometry import tensors
 from gfo._support.checks import Array
-from gfo.io import _binary, _text, _vectors
+from gfo.io import _binary, _text
+from gfo.io._tables import vectors as _vectors
 
 _ROWS, _COLUMNS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
 _NAMES = ["xx", "yy", "zz", "xy", "xz", "yz"]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
 from gfo._support.checks import Array, finite, optional
-from gfo.io import _vectors
+from gfo.io._tables import vectors as _vectors
 
 
 def to_dipy(btens: ArrayLike) -> Any:

@@ -11,7 +11,13 @@ from numpy.typing import ArrayLike
 from gfo._geometry import tensors
 from gfo._support.checks import Array, choice, finite
 from gfo._support.files import PathLike, write_files
-from gfo.io import _binary, _fsl, _mddmri, _mrtrix, _philips, _siemens, _text, _vectors
+from gfo.io import _binary, _text
+from gfo.io._tables import fsl as _fsl
+from gfo.io._tables import mddmri as _mddmri
+from gfo.io._tables import mrtrix as _mrtrix
+from gfo.io._tables import philips as _philips
+from gfo.io._tables import siemens as _siemens
+from gfo.io._tables import vectors as _vectors
 
 FORMATS = ("xps", "text", "npy", "fsl", "mrtrix", "siemens", "philips")
 _SUFFIXES = {".mat": "xps", ".npy": "npy", ".b": "mrtrix", ".dvs": "siemens"}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gfo._support.checks import Array
-from gfo.io import _vectors
+from gfo.io._tables import vectors as _vectors
 
 
 def text(btens: Array) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._support.checks import Array, finite
-from gfo.io import _text, _vectors
+from gfo.io import _text
+from gfo.io._tables import vectors as _vectors
 
 
 def _pair(path: Path) -> tuple[Path, Path]:

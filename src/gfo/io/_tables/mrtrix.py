@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gfo._support.checks import Array, GFOWarning
-from gfo.io import _text, _vectors
+from gfo.io import _text
+from gfo.io._tables import vectors as _vectors
 
 
 def read(table: _text.Table, shape: Any, units: str | None, *, scaled: bool = True) -> Array:

@@ -11,7 +11,9 @@ from gfo._geometry import tensors
 from gfo._geometry.gradients import as_waveform
 from gfo._support.checks import Array, choice, positive
 from gfo._support.files import PathLike, write_files
-from gfo.io import _lund_binary, _lund_text, _siemens
+from gfo.io._tables import siemens as _siemens
+from gfo.io._waveforms import lund_binary as _lund_binary
+from gfo.io._waveforms import lund_text as _lund_text
 
 
 class Export(NamedTuple):

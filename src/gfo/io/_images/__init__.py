@@ -1,0 +1,1 @@
+"""NIfTI images, read in one pass and in bounded memory."""

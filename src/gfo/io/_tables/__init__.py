@@ -1,0 +1,1 @@
+"""Tables of b-tensors, a file for each format."""
