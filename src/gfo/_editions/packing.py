@@ -18,7 +18,7 @@ from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array
 
 FORMAT = 1
-DESIGNS = ("gfo", "esr", "esr-s2", "t-design")
+DESIGNS = ("gfo", "esr", "esr-s2", "t-design", "linear")
 
 
 class Entry(NamedTuple):

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gfo._library_search.hunt import Find
+from gfo._library_search.hunt import Find, Slot, score
 from gfo._support.files import write_files
 
-_FORMAT = 1
+#: In format 1 the scores of default sets were the paper's J.
+_FORMAT = 2
 
 
 @dataclass
@@ -26,7 +27,7 @@ class Checkpoint:
     finds: list[dict[str, Any]]
 
     @classmethod
-    def open(cls, path: Path) -> "Checkpoint":
+    def open(cls, path: Path, slot: Slot) -> "Checkpoint":
         if not path.exists():
             return cls(path, 0, [])
         try:
@@ -34,8 +35,11 @@ class Checkpoint:
             version, state = saved["format"], cls(path, saved["rounds"], saved["finds"])
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{path} is no checkpoint ({error}); move it away") from None
-        if version != _FORMAT:
+        if version not in (1, _FORMAT):
             raise ValueError(f"{path} has format {version}; upgrade gfo-dmri to resume from it")
+        if version == 1:
+            for find in state.finds:
+                find["score"] = score(slot, np.array(find["quaternions"]))
         return state
 
     def add(self, find: Find, turn: int, seed: int) -> None:

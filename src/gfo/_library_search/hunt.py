@@ -2,21 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gfo._editions.packing import DESIGNS
 from gfo._geometry import quaternions as quat
-from gfo._geometry.rotations import as_quaternions
+from gfo._library_search import ranking
 from gfo._support.checks import Array
-from gfo.cost._priors import Prior
 from gfo.designs import _repulsion as repulsion
 from gfo.designs import _t_design as t_design
-from gfo.optimize import optimize
+from gfo.optimize._directions import Yardstick, z_axes
 from gfo.optimize._orbits import orbit_start
-from gfo.optimize._problem import Problem
-from gfo.optimize._search import rising_axes
+from gfo.optimize._repulsion import relax_directions, sphere_energy
 from gfo.optimize._swarm import spacing
 
 
@@ -47,40 +46,55 @@ class _Landscape:
     score: Callable[[Array], float]
     finish: Callable[[Array], Array]
     descents: float  # in a round
+    finalists: int = 1
 
 
-def _z(q: Array) -> Array:
-    return quat.to_matrices(q)[:, :, 2]
-
-
-def _landscape(slot: Slot) -> _Landscape:
-    N = slot.N
+def _landscape(slot: Slot, rng: np.random.Generator, held: Array | None) -> _Landscape:
+    N, ranked = slot.N, partial(score, slot)
     if slot.design == "gfo":
-        problem = Problem.of(N, Prior.sobolev(), symmetric=True)
+        balance = ranking.balance(N)
+        problem = balance.descender(held if balance.roomy or rng.random() < 0.5 else None)
+        descents = max(3, 6e4 / N**2) if balance.roomy else min(150, 10 * N)
         return _Landscape(
             lambda q: problem.settle(q).q,
-            problem.score,
-            lambda q: rising_axes(problem.polish(q).q),
-            max(3, 1e5 / N**2) if problem.attainable else min(200, 10 * N),
+            ranked,
+            balance.finish,
+            descents,
+            1 if balance.roomy else 3,
+        )
+    if slot.design == "linear":
+        spread = Yardstick.of(N).q
+
+        def descend(q: Array) -> Array:
+            # Repulsion's best is a fair start, and often the only one spread well enough.
+            start = spread if rng.random() < 0.3 else _repelled(q)
+            return ranking.linear_descent(start, rng)
+
+        return _Landscape(
+            descend, ranked, lambda q: quat.z_onto(_upper(z_axes(q))), min(12, 600 / N)
         )
     if slot.design == "esr":
-        return _Landscape(
-            repulsion.relax_rotations,
-            lambda q: repulsion.rotation_energy(q)[0],
-            np.copy,
-            min(12, 250 / N),
-        )
-    return _Landscape(
-        lambda q: quat.z_onto(repulsion.relax_directions(_z(q))),
-        lambda q: repulsion.sphere_energy(_z(q))[0],
-        np.copy,
-        6,
-    )
+        return _Landscape(repulsion.relax_rotations, ranked, np.copy, min(12, 250 / N))
+    return _Landscape(_repelled, ranked, np.copy, 6)
+
+
+def _upper(u: Array) -> Array:
+    return u * np.copysign(1, u[:, 2:])
+
+
+def _repelled(q: Array) -> Array:
+    return quat.z_onto(relax_directions(z_axes(q)))
 
 
 def score(slot: Slot, q: Array) -> float:
     """Return the score of a set in a slot."""
-    return len(q) if slot.t else _landscape(slot).score(q)
+    if slot.t:
+        return len(q)
+    if slot.design == "gfo":
+        return ranking.balance(slot.N).score(q)
+    if slot.design == "linear":
+        return ranking.linear_score(q)
+    return repulsion.rotation_energy(q)[0] if slot.design == "esr" else sphere_energy(z_axes(q))[0]
 
 
 def is_better(new: float, old: float) -> bool:
@@ -97,17 +111,13 @@ def hunt(
         found = _hunt_design(slot, rng, effort, held)
     else:
         found = _hunt_minimum(slot, rng, effort, held, neighbours)
-    if found and slot.design == "gfo":
-        # The first round makes the default call, so no shipped set is worse than that.
-        q = as_quaternions(optimize(slot.N, seed=seed + turn - 1, effort=effort, progress=False))
-        found = min(found, Find(q, score(slot, q), "particle swarm"), key=lambda find: find.score)
     return found if found and (held is None or is_better(found.score, held.score)) else None
 
 
 def _hunt_minimum(
     slot: Slot, rng: np.random.Generator, effort: float, held: Find | None, neighbours: list[Array]
 ) -> Find:
-    land, N = _landscape(slot), slot.N
+    land, N = _landscape(slot, rng, held.q if held else None), slot.N
     count = max(2, round(effort * land.descents))
 
     def settle(q: Array, method: str) -> Find:
@@ -127,9 +137,15 @@ def _hunt_minimum(
         landed = settle(q, base.method.removesuffix(", basin hopping") + ", basin hopping")
         if is_better(landed.score, base.score):
             chains[side] = landed
-    best = min(chains, key=lambda find: find.score)
-    q = land.finish(best.q)
-    return Find(q, land.score(q), best.method)
+    if slot.design == "linear":  # so that the result is never a set that is bunched
+        finds.append(Find(Yardstick.of(N).q, 1.0, "repulsion"))
+    distinct = {
+        round(np.log(find.score + 1e-300), 2): find
+        for find in sorted(finds + chains, key=lambda find: -find.score)
+    }
+    finalists = list(distinct.values())[-land.finalists :]
+    ends = [(land.finish(find.q), find.method) for find in finalists]
+    return min((Find(q, land.score(q), method) for q, method in ends), key=lambda find: find.score)
 
 
 def _starts(

@@ -15,6 +15,18 @@ def is_symmetric(symmetry: str | None) -> bool:
     return choice(symmetry, "symmetry", ("D2", None)) is not None
 
 
+def _telling_axes(prior: Prior) -> Array | None:
+    """Return two axes across a prior's axis of symmetry, if it has one: twists then do nothing."""
+    if prior._scalar or not prior._moments:
+        return None
+    change = np.zeros((3, 3))
+    for l, C in prior._moments.items():
+        G = _real.generators(l)[..., l + _real.columns(l, prior._reduced)]
+        change += (G @ C).reshape(3, -1) @ G.reshape(3, -1).T
+    values, vectors = np.linalg.eigh(change)
+    return vectors.T[1:] if values[0] <= 1e-13 * values[2] else None
+
+
 @dataclass(frozen=True)
 class Modes:
     """The eigenvectors of a prior's band matrices, heaviest first.
@@ -26,6 +38,8 @@ class Modes:
     weights: Array
     vectors: list[Array]
     symmetric: bool
+    #: The axes about which a turn can change the cost, if they are not all three.
+    axes: Array | None = None
 
     @classmethod
     def of(cls, prior: Prior, symmetric: bool = True) -> "Modes":
@@ -42,7 +56,7 @@ class Modes:
             found += [(l, value, vector) for value, vector in pairs if value > 1e-14 * values[-1]]
         found.sort(key=lambda mode: -mode[1] / (2 * mode[0] + 1))
         bands, weights = np.array([m[0] for m in found], int), np.array([m[1] for m in found])
-        return cls(bands, weights, [m[2] for m in found], symmetric)
+        return cls(bands, weights, [m[2] for m in found], symmetric, _telling_axes(prior))
 
     @property
     def sizes(self) -> Array:
@@ -52,13 +66,11 @@ class Modes:
     def select(self, keep: Array) -> "Modes":
         """Return the modes that a mask keeps."""
         vectors = [vector for vector, kept in zip(self.vectors, keep, strict=True) if kept]
-        return Modes(self.bands[keep], self.weights[keep], vectors, self.symmetric)
+        return replace(self, bands=self.bands[keep], weights=self.weights[keep], vectors=vectors)
 
     def freedom(self, N: int) -> int:
         """Return how many residuals N rotations can be expected to cancel."""
-        # Where only the column n = 0 counts (axisymmetric encoding), twists change nothing.
-        rank_one = len(np.unique(self.bands)) == len(self.bands) and not (self.bands % 2).any()
-        return (2 if rank_one else 3) * N - 3
+        return (3 if self.axes is None else len(self.axes)) * N - 3
 
     def truncated(self, N: int, most: int, fraction: float = 0.01) -> "Modes":
         """Keep up to `most` residuals, and drop a tail worth a `fraction` of the final cost."""

@@ -1,7 +1,7 @@
 """The least-squares form that every goal of the library takes."""
 
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,36 @@ from gfo.harmonics import _real
 
 _PAIRS = ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
 _SQUARE = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+
+
+class _Turns(NamedTuple):
+    """Sparse matrices that take features to their derivatives."""
+
+    #: The generators, interleaved so that their product with F reshapes to the Jacobian.
+    first: Any
+    second: Any
+    second_transposed: Any
+
+
+@lru_cache(maxsize=32)
+def _turns(widths: tuple[tuple[int, int], ...]) -> _Turns:
+    """Return them for pairs of a band and its number of columns."""
+    bands = [l for l, width in widths for _ in range(width)]
+    starts = np.cumsum([0, *(2 * l + 1 for l in bands)])
+
+    def generator(axis: int) -> Any:
+        entries = [np.zeros((3, 0))]
+        for l, start in zip(bands, starts, strict=False):
+            rows, columns = np.nonzero(block := _real.generators(l)[axis])
+            entries.append(np.array([block[rows, columns], rows + start, columns + start]))
+        values, *places = np.hstack(entries)
+        return sparse.csr_matrix((values, np.array(places, int)), shape=(starts[-1],) * 2)
+
+    G = [generator(axis) for axis in range(3)]
+    first = sparse.vstack(G, "csr")[np.arange(3 * starts[-1]).reshape(3, -1).T.ravel()]
+    products = [(G[a] @ G[b] + G[b] @ G[a]) / 2 for a, b in zip(*_PAIRS, strict=True)]
+    second = sparse.vstack(products, "csr")
+    return _Turns(first, second, second.T.tocsr())
 
 
 class Objective:
@@ -36,33 +66,8 @@ class Objective:
         return _real.Features(self.factors, self.symmetric)
 
     @cached_property
-    def _generators(self) -> list[Any]:
-        def block(l: int, axis: int) -> Any:
-            copies = sparse.identity(self.factors[l].shape[1])
-            return sparse.kron(copies, sparse.csr_matrix(_real.generators(l)[axis]), "csr")
-
-        empty = [sparse.csr_matrix((0, 0))]
-        return [
-            sparse.block_diag([block(l, axis) for l in self.factors] + empty, "csr")
-            for axis in range(3)
-        ]
-
-    @cached_property
-    def _first(self) -> Any:
-        """The generators, interleaved so that their product with F reshapes to the Jacobian."""
-        order = np.arange(3 * self.size).reshape(3, -1).T.ravel()
-        return sparse.vstack(self._generators, "csr")[order]
-
-    @cached_property
-    def _second(self) -> Any:
-        G = self._generators
-        return sparse.vstack(
-            [(G[a] @ G[b] + G[b] @ G[a]) / 2 for a, b in zip(*_PAIRS, strict=True)], "csr"
-        )
-
-    @cached_property
-    def _second_transposed(self) -> Any:
-        return self._second.T.tocsr()
+    def _turns(self) -> _Turns:
+        return _turns(tuple((l, A.shape[1]) for l, A in self.factors.items()))
 
     def residual(self, q: Array) -> Array:
         """Return the vector whose squared norm is the cost."""
@@ -86,14 +91,14 @@ class Objective:
 
     def jacobian(self, F: Array) -> Array:
         """Return the (size, 3N) derivative of the sum of the features F."""
-        return (self._first @ F).reshape(self.size, 3 * F.shape[1])
+        return (self._turns.first @ F).reshape(self.size, 3 * F.shape[1])
 
     def acceleration(self, F: Array, step: Array) -> Array:
         """Return the second derivative of the sum of the features along a step."""
         products = step[_PAIRS[0]] * step[_PAIRS[1]]
         products[3:] *= 2
-        return self._second_transposed @ (products @ F.T).ravel()
+        return self._turns.second_transposed @ (products @ F.T).ravel()
 
     def curvature(self, F: Array, r: Array) -> Array:
         """Return the (3, 3, N) blocks r · ∂²F that Gauss-Newton leaves out of the Hessian."""
-        return ((self._second @ r).reshape(6, -1) @ F)[_SQUARE]
+        return ((self._turns.second @ r).reshape(6, -1) @ F)[_SQUARE]

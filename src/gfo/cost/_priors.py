@@ -112,7 +112,7 @@ class Prior:
         order = choice(integer(order, "order", 0), "order", (0, 2, 4))
         models: list[signals.Model] = [signals.Custom(function) for function in functions]
         found = signals.rotation_spectrum(models, lowest=8 + order)
-        moments = _moments(found, [1 / len(models)] * len(models), order)
+        moments = relative_moments(found, [1 / len(models)] * len(models), order)
         return cls("matched to a signal" + f", order {order}" * (order > 0), moments)
 
 
@@ -148,7 +148,7 @@ def matched(encodings: Array, tissues: list[tuple[float, signals.Model]], order:
     for encoding in encodings:
         eigenvalues, axes = tensors.own_frame(encoding)
         found = signals.spectrum(eigenvalues, [model for _, model in tissues], lowest=8 + order)
-        moments = _moments(found, [weight for weight, _ in tissues], order)
+        moments = relative_moments(found, [weight for weight, _ in tissues], order)
         parts.append(moments if reduced else _expanded(moments, axes))
     what = f"{len(encodings)} b-tensors"
     if len(encodings) == 1:
@@ -156,7 +156,7 @@ def matched(encodings: Array, tissues: list[tuple[float, signals.Model]], order:
     return Prior(f"matched to {what}" + f", order {order}" * (order > 0), _mean(parts), reduced)
 
 
-def _moments(found: signals.Spectrum, shares: list[float], order: int) -> Moments:
+def relative_moments(found: signals.Spectrum, shares: list[float], order: int) -> Moments:
     """Return (2l+1) mean(c.T c) over signals, with c the coefficients of S / mean(S)."""
     weights = np.array(shares) / found.means**2
     moments = band_moments(found.bands, weights)
@@ -209,13 +209,16 @@ def broad(any_order: bool) -> Prior:
         tissues = signals.with_sticks(signals.paper_ensemble(nodes=3))
         shapes = [np.array([0, middle, 3 - middle]) for middle in (0, 0.5, 1, 1.5)]
         spectra = [signals.spectrum(B, [model for _, model in tissues], tail=1e-10) for B in shapes]
-        parts = [_moments(found, [weight for weight, _ in tissues], 0) for found in spectra]
+        parts = [relative_moments(found, [weight for weight, _ in tissues], 0) for found in spectra]
         return Prior("all shapes", _mean(parts))
-    moments = {}
-    for l, C in broad(False)._moments.items():
-        turns = _real.basis(l, quat.AXIS_ORDERS)[:, l + _real.columns(l, True)]
-        moments[l] = (turns @ C @ turns.transpose(0, 2, 1)).mean(axis=0)
+    moments = {l: in_any_order(l, C) for l, C in broad(False)._moments.items()}
     return Prior("all shapes and axis orders", moments)
+
+
+def in_any_order(l: int, C: Array) -> Array:
+    """Average (..., d_l, d_l) band matrices over the six orders of the axes."""
+    turns = _real.basis(l, quat.AXIS_ORDERS)[:, l + _real.columns(l, True)]
+    return (turns @ C[..., None, :, :] @ turns.transpose(0, 2, 1)).mean(axis=-3)
 
 
 def smooth() -> Prior:

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from gfo._geometry import quaternions as quat
 from gfo._support import checks
 from gfo._support.checks import Array
-from gfo.designs._repulsion import directions
+from gfo.optimize._repulsion import directions
 
 
 def random(N: int, *, seed: int = 0) -> Array:

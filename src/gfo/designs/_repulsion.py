@@ -1,10 +1,8 @@
 """Electrostatic repulsion on SO(3)/D2, on SO(3) and on the sphere."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
 
 from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
@@ -12,9 +10,7 @@ from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.parallel import one_thread
 from gfo.cost._modes import is_symmetric
-
-Energy = Callable[[Array], tuple[float, Array]]
-_CLOSEST = 1 - 1e-16
+from gfo.optimize._repulsion import CLOSEST, attempts, directions, relax, sphere_energy
 
 
 def rotation_energy(q: Array, symmetric: bool = True, squarings: int = 0) -> tuple[float, Array]:
@@ -36,54 +32,18 @@ def rotation_energy(q: Array, symmetric: bool = True, squarings: int = 0) -> tup
         slope = share * (nearest / total) / np.copysign(size + 1e-30, dots)
     else:
         slope = np.copysign(size == nearest, dots)
-    nearest = np.minimum(nearest, _CLOSEST)
+    nearest = np.minimum(nearest, CLOSEST)
     inverse = 0.5 / np.arccos(nearest)
     np.fill_diagonal(inverse, 0)
     slope *= 2 * inverse**2 / np.sqrt(1 - nearest**2)
     return float(inverse.sum() / 2), (slope @ images).sum(axis=0)
 
 
-def sphere_energy(u: Array) -> tuple[float, Array]:
-    """Return the sum over pairs of 1/|u - v| + 1/|u + v|, and its gradient in R³."""
-    dots = np.clip(u @ u.T, -_CLOSEST, _CLOSEST)
-    near, far = 1 / np.sqrt(2 - 2 * dots), 1 / np.sqrt(2 + 2 * dots)
-    np.fill_diagonal(near, 0)
-    np.fill_diagonal(far, 0)
-    return float((near.sum() + far.sum()) / 2), (near * near * near - far * far * far) @ u
-
-
-def _relax(energy: Energy, x: Array, tolerance: float) -> Array:
-    """Minimise over unit vectors."""
-
-    def function(flat: Array) -> tuple[float, Array]:
-        raw = flat.reshape(x.shape)
-        length = np.linalg.norm(raw, axis=1, keepdims=True)
-        unit = raw / length
-        value, gradient = energy(unit)
-        gradient -= unit * (unit * gradient).sum(axis=1, keepdims=True)
-        return value, (gradient / length).ravel()
-
-    options = {"maxiter": min(1000, 100_000 // len(x)), "ftol": tolerance, "gtol": 1e-10}
-    found = minimize(function, x.ravel(), jac=True, method="L-BFGS-B", options=options)
-    return quat.normalize(found.x.reshape(x.shape))
-
-
 def relax_rotations(q: Array, symmetric: bool = True) -> Array:
     """Return the minimum of the repulsion energy that lies below the quaternions q."""
     for squarings in (5, 8, 0) if symmetric else (0,):
-        q = _relax(partial(rotation_energy, symmetric=symmetric, squarings=squarings), q, 1e-8)
+        q = relax(partial(rotation_energy, symmetric=symmetric, squarings=squarings), q, 1e-8)
     return q
-
-
-def relax_directions(u: Array) -> Array:
-    """Return the minimum of the antipodal energy below the directions u, with z >= 0."""
-    u = _relax(sphere_energy, u, 1e-13)
-    return u * np.copysign(1, u[:, 2:])
-
-
-def _starts(N: int, starts: int | None) -> range:
-    default = int(np.clip(20_000 // N**2, 1, 12))
-    return range(default if starts is None else checks.integer(starts, "starts", 1))
 
 
 def esr(N: int, *, symmetry: str | None = "D2", seed: int = 0, starts: int | None = None) -> Array:
@@ -97,17 +57,8 @@ def esr(N: int, *, symmetry: str | None = "D2", seed: int = 0, starts: int | Non
     """
     N, rng, symmetric = checks.set_size(N), checks.generator(seed), is_symmetric(symmetry)
     with one_thread:
-        found = [relax_rotations(quat.haar(rng, N), symmetric) for _ in _starts(N, starts)]
+        found = [relax_rotations(quat.haar(rng, N), symmetric) for _ in attempts(N, starts)]
         return quat.to_matrices(min(found, key=lambda q: rotation_energy(q, symmetric)[0]))
-
-
-def directions(N: int, rng: np.random.Generator, starts: int | None = None) -> Array:
-    """Return N unit vectors that repel each other and each other's antipodes."""
-    with one_thread:
-        found = [
-            relax_directions(quat.normalize(rng.normal(size=(N, 3)))) for _ in _starts(N, starts)
-        ]
-        return min(found, key=lambda u: sphere_energy(u)[0])
 
 
 def esr_s2(N: int, *, seed: int = 0, starts: int | None = None) -> Array:

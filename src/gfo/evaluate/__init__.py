@@ -22,10 +22,12 @@ from gfo.evaluate._bands import (
     variance_bound,
 )
 from gfo.evaluate._invariants import InvariantErrors, invariant_errors, invariants, true_invariants
+from gfo.evaluate._scorecard import Scorecard, scorecard
 
 __all__ = [
     "ErrorBudget",
     "InvariantErrors",
+    "Scorecard",
     "band_powers",
     "bias",
     "cv",
@@ -34,6 +36,7 @@ __all__ = [
     "invariant_errors",
     "invariants",
     "powder_average",
+    "scorecard",
     "signal",
     "signal_band_powers",
     "sobolev_fit",

@@ -96,6 +96,9 @@ class Features:
         raw = size = 0
         for l, A in factors.items():
             table, rows = band_tables(l, symmetric, L)
+            # A symmetry leaves columns unused: all but one, if it is an axis along z.
+            used = np.abs(A).max(axis=1) >= 1e-14 * np.abs(A).max()
+            table, rows, A = table[used], rows[used], A[used]
             tables.append(table.reshape(-1, 2 * L + 2) * (A[0, 0] if scalar else 1))
             gamma.append(rows.ravel())
             orders.append(np.tile(np.arange(-l, l + 1), A.shape[1]))

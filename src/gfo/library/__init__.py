@@ -14,6 +14,7 @@ _MAKERS = {
     "esr": "gfo.designs.esr({N})",
     "esr-s2": "gfo.designs.esr_s2({N})",
     "t-design": "gfo.designs.t_design(t, {N})",
+    "linear": "gfo.optimize({N}, B=(0, 0, 1))",
 }
 
 

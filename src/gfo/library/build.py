@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gfo import cost, designs
+from gfo import cost, designs, evaluate
 from gfo._editions import packing
 from gfo._editions.packing import DESIGNS, Entry
 from gfo._geometry import quaternions as quat
@@ -39,7 +39,7 @@ def build(
     Each result is saved in `folder` as it comes, and a later call resumes from there. The search
     starts from the shipped sets unless `from_scratch`, and never takes a worse set for a better
     one. Sets that beat the shipped ones (or all, `from_scratch`) are packed into
-    `folder/edition-K.npz`. `sizes` selects among GFO and repulsion sets.
+    `folder/edition-K.npz`. `sizes` selects among all but the t-designs.
 
     The result does not depend on `n_jobs` or on joblib's backend. For a Dask cluster, call this
     inside `joblib.parallel_config(backend="dask")` with `n_jobs=-1`.
@@ -49,7 +49,7 @@ def build(
     effort, n_jobs = checks.positive(effort, "effort"), check_jobs(n_jobs)
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    states = {slot: Checkpoint.open(folder / f"{slot.name}.json") for slot in slots}
+    states = {slot: Checkpoint.open(folder / f"{slot.name}.json", slot) for slot in slots}
     shelves = packing.shelves()[: 1 if from_scratch else None]
     with one_thread:
         for slot, state in states.items():
@@ -80,7 +80,7 @@ def build(
     # The edition covers the whole folder, so that a narrower call drops nothing from it.
     for slot in _slots(DESIGNS, range(3, checks.MAX_N + 1)):
         if slot not in states and (path := folder / f"{slot.name}.json").exists():
-            states[slot] = Checkpoint.open(path)
+            states[slot] = Checkpoint.open(path, slot)
     with one_thread:
         entries = _improvements(states, shelves[-1])
     if entries:
@@ -96,7 +96,7 @@ def _slots(names: Sequence[str], sizes: Sequence[int] | None) -> list[Slot]:
             slots += [Slot(name, N, t) for t, N in _PAPER_DESIGNS]
             slots += [Slot(name, 0, t) for t in range(2, 9)]
         else:
-            usual = [*range(3, 129), *([150, 200, 256] if name == "gfo" else [])]
+            usual = [*range(3, 129), *([150, 200, 256] if name in ("gfo", "linear") else [])]
             chosen = sorted(set(usual if sizes is None else sizes))
             slots += [Slot(name, checks.integer(N, "N", 3, checks.MAX_N)) for N in chosen]
     return slots
@@ -119,7 +119,11 @@ def _improvements(states: dict[Slot, Checkpoint], shelf: packing.Shelf) -> list[
     # By rising t, so that of two designs of one size the stronger stays.
     for slot in sorted(states):
         find, old = states[slot].before(np.inf), _shipped(slot, shelf)
-        if find is None or (old and not is_better(score(slot, find.q), score(slot, old.q))):
+        # A default set that the scorecard never ranked is issued again if it holds its place.
+        unranked = old and slot.design == "gfo" and "scorecard" not in old.record
+        if find is None or (
+            old and not is_better(find.score * (1 - 2e-6 * bool(unranked)), score(slot, old.q))
+        ):
             continue
         key, last = (slot.design, len(find.q)), states[slot].finds[-1]
         rivals = [held.record.get("t", 0) for held in (entries.get(key), shelf.get(key)) if held]
@@ -136,6 +140,10 @@ def _measured(slot: Slot, q: Array) -> dict[str, Any]:
         residual = designs.t_design_residual(R, slot.t)
         return {"t": slot.t, "measure": "designs.t_design_residual", "cost": residual}
     if slot.design == "gfo":
-        return {"measure": "cost.gfo_cost", "cost": cost.gfo_cost(R)}
+        return {
+            "measure": "cost.gfo_cost",
+            "cost": cost.gfo_cost(R),
+            "scorecard": evaluate.scorecard(R).mean,
+        }
     energy = designs.esr_energy if slot.design == "esr" else designs.esr_s2_energy
     return {"measure": f"designs.{energy.__name__}", "cost": energy(R)}

@@ -34,6 +34,8 @@ class Problem:
     attainable: bool = False
     #: What ranks the sets that reach zero.
     spare: Objective | None = None
+    #: The axes of its own frame about which a rotation may turn, if they are not all three.
+    axes: Array | None = None
 
     @classmethod
     def of(cls, N: int, prior: priors.Prior, symmetric: bool, *, spend: bool = True) -> "Problem":
@@ -44,7 +46,8 @@ class Problem:
             return cls(N, even.stages, modes.objective(), isotropic=False)
         if not prior._scalar:
             cost = modes.truncated(N, _MOST_MATCHED, 1e-4).objective()
-            return cls(N, _ladder(modes.truncated(N, _MOST_MATCHED), N), cost, isotropic=False)
+            stages = _ladder(modes.truncated(N, _MOST_MATCHED), N)
+            return cls(N, stages, cost, isotropic=False, axes=modes.axes)
         cost = modes.objective()
         if cost.size > modes.freedom(N):
             kept = modes.truncated(N, max(_MOST_MATCHED, 4 * N)).bands
@@ -102,16 +105,27 @@ class Problem:
                 max_iterations=150 if last else 60,
                 target=target if last else 0.0,
                 tick=tick,
+                axes=self.axes,
             )
             q, iterations = end.q, iterations + end.iterations
             if target and self.cost(q) <= target:
                 return Descent(q, self.score(q), iterations, "reached the target")
         return Descent(q, self.score(q), iterations, end.reason)
 
-    def polish(self, q: Array, target: float = 0.0, tick: Tick = None) -> Descent:
+    def polish(
+        self, q: Array, target: float = 0.0, tick: Tick = None, tolerance: float = 1e-8
+    ) -> Descent:
         """Converge on the cost itself."""
         limit = int(np.clip(2e10 / self.flops(self.cost), 10, 500))
-        return descend(self.cost, q, tolerance=1e-8, max_iterations=limit, target=target, tick=tick)
+        return descend(
+            self.cost,
+            q,
+            tolerance=tolerance,
+            max_iterations=limit,
+            target=target,
+            tick=tick,
+            axes=self.axes,
+        )
 
     def flops(self, objective: Objective) -> float:
         """Estimate the work of one iteration, counting overheads as operations."""

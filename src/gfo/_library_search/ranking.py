@@ -1,0 +1,95 @@
+"""How default sets and sets of directions are ranked, and how a set is made to rank well."""
+
+from functools import cache, cached_property
+
+import numpy as np
+
+from gfo._geometry import quaternions as quat
+from gfo._support.checks import Array
+from gfo.cost._cells import scorecard
+from gfo.cost._priors import Prior
+from gfo.optimize import _directions as directions
+from gfo.optimize._problem import Problem
+
+#: How closely the guard follows the worst cell: it is a norm of this order.
+_GUARD = 8
+#: A set of directions may have this many times repulsion's CV, at any b.
+_LOSS = 1.035
+
+
+class Balance:
+    """The scorecard's geometric mean, with a guard against a bad cell.
+
+    A cell is bad if minima of the paper's J commonly beat it. So the yardstick of each cell is
+    its lowest tenth among such minima, found here from random starts.
+    """
+
+    def __init__(self, N: int) -> None:
+        problem, rng = Problem.of(N, Prior.sobolev(), True, spend=False), np.random.default_rng(N)
+        ends = [problem.settle(quat.haar(rng, N)) for _ in range(12 if problem.attainable else 60)]
+        self.yardstick = np.quantile([scorecard()(end.q) for end in ends], 0.1, axis=0)
+        self.N, self.roomy = N, problem.attainable
+
+    def score(self, q: Array) -> float:
+        """Return the mean ratio to the yardstick, times about the worst ratio if that is over 1."""
+        ratios = scorecard()(q) / self.yardstick
+        return float(np.exp(np.log(ratios).mean() + np.log1p((ratios**_GUARD).sum()) / _GUARD))
+
+    def _slopes(self, q: Array) -> Array:
+        """Return the derivatives of log(score) by the squared cells, up to a factor."""
+        cells = scorecard()(q)
+        excess = (cells / self.yardstick) ** _GUARD
+        return (1 / len(cells) + excess / (1 + excess.sum())) / cells**2
+
+    def _problem(self, weights: Array) -> Problem:
+        return Problem.of(self.N, scorecard().prior(weights), True)
+
+    @cached_property
+    def _even(self) -> Problem:
+        return self._problem(self.yardstick**-2)
+
+    def descender(self, held: Array | None) -> Problem:
+        """Return a least-squares problem whose minima lie near those of the score."""
+        if held is None:
+            return self._even
+        return self._problem(
+            self._slopes(held) if self.roomy else np.sqrt(self._slopes(held)) / self.yardstick
+        )
+
+    def finish(self, q: Array) -> Array:
+        """Descend on the score itself, by weighing the cells anew after each descent."""
+        best, weights = q, self._slopes(q)
+        for _ in range(4 if self.roomy else 8):
+            q = self._problem(weights).polish(q, tolerance=1e-3 if self.roomy else 1e-5).q
+            best = min(best, q, key=self.score)
+            # Whole steps would overshoot, as the guard is steep.
+            weights = weights ** (0.3 if self.roomy else 0.7) * self._slopes(q) ** (
+                0.7 if self.roomy else 0.3
+            )
+        return best
+
+
+@cache
+def balance(N: int) -> Balance:
+    """Return the ranking of default sets of one size."""
+    return Balance(N)
+
+
+def _sticks(N: int) -> Array:
+    weights = directions.stick_weights(directions.STICKS, directions.bands(N))
+    return directions.Yardstick.of(N).relative(weights)
+
+
+def linear_score(q: Array) -> float:
+    """Return the mean CV over that of repulsion; or over 1000, if bunched or worse at some b."""
+    ratios = np.sqrt(_sticks(len(q)) @ directions.powers(q))
+    excess = max(directions.Yardstick.of(len(q)).excess(q), ratios.max() / _LOSS)
+    return float(np.exp(np.log(ratios).mean()) if excess <= 1 else 1000 * excess)
+
+
+def linear_descent(q: Array, rng: np.random.Generator) -> Array:
+    """Return the best directions on a path from q, for a random balance of low and high b."""
+    sticks = _sticks(len(q))
+    goal = 10 ** rng.uniform(-2, 0, len(sticks)) * (rng.uniform(3, 30) > directions.STICKS) @ sticks
+    path = directions.ever_bolder(goal, q, 10 ** rng.uniform(-0.3, 1.2))
+    return min([q, *(end.q for end in path)], key=linear_score)

@@ -1,0 +1,60 @@
+"""Several CVs at once, each the root of a prior's cost; above all the 16 of the scorecard."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from gfo._geometry.tensors import PAPER_D
+from gfo._support.checks import Array
+from gfo.cost._priors import Moments, Prior, band_moments, in_any_order
+from gfo.harmonics import _real
+from gfo.tissues import _signals as signals
+
+#: The shapes are (0, m, 1 - m), from linear to planar. Cells run over these, b, then the tissue.
+MIDDLES = (0, 1 / 6, 1 / 3, 1 / 2)
+B_VALUES = (1, 3)
+TISSUES = ("fibre", "ensemble")
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The band matrices of all cells, each of shape (cells, d_l, d_l)."""
+
+    moments: Moments
+
+    @cached_property
+    def _features(self) -> _real.Features:
+        return _real.Features({l: np.eye(C.shape[1]) for l, C in self.moments.items()}, True)
+
+    def __call__(self, q: Array) -> Array:
+        """Return the CVs of a set."""
+        features = self._features
+        sums = sum(features(q[i : i + 256]).sum(axis=1) for i in range(0, len(q), 256))
+        squares = np.zeros(1)
+        for l, C in self.moments.items():
+            band = np.reshape(np.asarray(sums)[features.slices[l]], (C.shape[1], -1))
+            squares = squares + C.reshape(len(C), -1) @ (band @ band.T).ravel()
+        return np.sqrt(np.maximum(squares, 1e-32)) / len(q)
+
+    def prior(self, weights: Array) -> Prior:
+        """Return the prior whose cost is the weighted sum of the squared cells."""
+        return Prior("scorecard", {l: np.tensordot(weights, C, 1) for l, C in self.moments.items()})
+
+
+@cache
+def scorecard(rough: bool = False) -> Cells:
+    """Return its cells. The `rough` ones are ready sooner, and rank sets of up to 60 well."""
+    ensemble = signals.paper_ensemble(nodes=3 if rough else 6)
+    models = [signals.Gaussian(np.diag(PAPER_D)), *(model for _, model in ensemble)]
+    shares = np.array([[1] + [0] * len(ensemble), [0] + [weight for weight, _ in ensemble]])
+    parts = []
+    for middle in MIDDLES:
+        for b in B_VALUES:
+            B = b * np.array([0, middle, 1 - middle])
+            found = signals.spectrum(B, models, tail=1e-7 if rough else 1e-18)
+            bands = found.bands[: 15 if rough else None]
+            parts += [band_moments(bands, share / found.means**2) for share in shares]
+    widest = max(parts, key=len)
+    stacks = {l: np.array([part.get(l, 0 * C) for part in parts]) for l, C in widest.items()}
+    return Cells({l: in_any_order(l, stack) for l, stack in stacks.items()})

@@ -1,0 +1,36 @@
+"""Directions: their even spherical harmonics, and how well they suit a fit."""
+
+import numpy as np
+
+from gfo._support.checks import Array
+from gfo.harmonics import _real
+
+
+def zonal(l: int) -> Array:
+    """Return the (d_l, 1) column of an even band that no twist about z changes."""
+    return np.eye(l // 2 + 1, 1)
+
+
+def highest_order(N: int) -> int:
+    """Return the largest even L whose (L+1)(L+2)/2 harmonics N directions can determine."""
+    return int((np.sqrt(8 * N + 1) - 3) // 4 * 2)
+
+
+def conditions(q: Array, L: int) -> Array:
+    """Return the condition numbers of the fits to order 2, 4, ..., L along the images of z."""
+    factors = {l: zonal(l) * np.sqrt(2 * l + 1) for l in range(0, L + 1, 2)}
+    Y = _real.Features(factors, symmetric=True)(q)
+    gram, found = Y @ Y.T, []
+    for l in range(2, L + 1, 2):
+        count = (l + 1) * (l + 2) // 2
+        low, *_, high = np.linalg.eigvalsh(gram[:count, :count])
+        found.append(np.sqrt(high / low) if low > 1e-14 * high else np.inf)
+    return np.array(found)
+
+
+def least_angle(u: Array) -> float:
+    """Return the least angle in radians between the lines along two or more unit vectors."""
+    from scipy.spatial import KDTree
+
+    chord = KDTree(np.concatenate([u, -u])).query(u, k=[2])[0].min()
+    return float(2 * np.arcsin(chord / 2))

@@ -1,0 +1,122 @@
+"""The fast path for encodings that are symmetric about z, with two unknowns a direction.
+
+Users fit tensors and fibre distributions to the same scan, so the directions must stay as well
+spread as repulsion leaves them. A search therefore starts from repulsion, holds on to the high
+bands, and gives its goal more and more weight for as long as the spread survives.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy.special import eval_legendre, roots_legendre
+
+from gfo._editions import packing
+from gfo._geometry import quaternions as quat
+from gfo._support.checks import MAX_L, Array
+from gfo.cost._objective import Objective
+from gfo.harmonics import _real, _sphere
+from gfo.optimize._newton import Descent, Tick, descend
+from gfo.optimize._repulsion import directions
+
+#: Of repulsion's least angle a set keeps this much, and its fits' condition grows by at most this.
+_ANGLE, _CONDITION = 0.92, 1.12
+#: b times the diffusivity of the sticks that judge a set for all b: up to b = 10 on a fibre.
+STICKS = np.array([1.5, 2.7, 5.5, 8, 12, 16, 21, 27])
+#: The weights that the goal is given in turn, against 1 for the high bands.
+_BOLDNESS = 6.0 ** np.arange(-3, 11)
+
+
+def bands(N: int) -> Array:
+    """Return the even bands that matter to N directions: those up to well past their reach."""
+    return np.arange(2, min(int(2 * np.sqrt(N)) + 14, 2 * MAX_L) + 1, 2)
+
+
+def stick_weights(x: Array, l: Array) -> Array:
+    """Return (sticks, bands) weights that make the band powers the squared CV of exp(-x cos²)."""
+    z, w = roots_legendre(l.max() + 48)
+    signals = np.exp(-np.outer(x, z * z)) * w
+    return (2 * l + 1) * (signals @ eval_legendre(l, z[:, None]) / signals.sum(1)[:, None]) ** 2
+
+
+def z_axes(q: Array) -> Array:
+    """Return the directions onto which rotations carry z."""
+    return quat.to_matrices(q)[:, :, 2]
+
+
+@cache
+def _features(L: int) -> _real.Features:
+    return _real.Features({l: _sphere.zonal(l) for l in range(2, L + 1, 2)}, symmetric=True)
+
+
+def powers(q: Array) -> Array:
+    """Return what a set lets through in each of `bands`."""
+    features = _features(int(bands(len(q))[-1]))
+    mean = features(q).mean(axis=1)
+    return np.array([mean[rows] @ mean[rows] for rows in features.slices.values()])
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """Repelling directions, and what they achieve."""
+
+    q: Array
+    powers: Array
+    angle: float
+    conditions: Array
+
+    @staticmethod
+    @lru_cache(maxsize=8)
+    def of(N: int) -> "Yardstick":
+        """Take the shipped set, or else that of `designs.esr_s2`."""
+        entry = packing.shelves()[-1].get(("esr-s2", N))
+        q = entry.q if entry else quat.z_onto(directions(N, np.random.default_rng(0)))
+        return Yardstick(q, powers(q), *_spread(q))
+
+    def excess(self, q: Array) -> float:
+        """Return by what factor a set is too bunched; up to 1 it is not."""
+        angle, conditions = _spread(q)
+        finite = np.isfinite(self.conditions)
+        worse = conditions[finite] / self.conditions[finite]
+        return max(_ANGLE * self.angle / max(angle, 1e-9), worse.max(initial=0) / _CONDITION)
+
+    def relative(self, weights: Array) -> Array:
+        """Scale (..., bands) weights so that repulsion costs 1."""
+        return weights / (weights @ self.powers + 1e-30 * weights.sum(axis=-1))[..., None]
+
+
+def _spread(q: Array) -> tuple[float, Array]:
+    angle = _sphere.least_angle(z_axes(q)) if len(q) > 1 else 1.0
+    return angle, _sphere.conditions(q, min(_sphere.highest_order(len(q)), MAX_L))
+
+
+def minimise(weights: Array, q: Array, tick: Tick = None) -> Descent:
+    """Descend on a weighted sum of the band powers."""
+    # A band that a random set would fill to under 0.1% of today's cost cannot matter.
+    floor = 1e-3 * len(q) * (weights @ powers(q)) / len(weights)
+    pairs = zip(bands(len(q)).tolist(), weights, strict=True)
+    factors = {l: _sphere.zonal(l) * w**0.5 for l, w in pairs if w > floor}
+    objective, axes = Objective(factors, symmetric=True), np.eye(3)[:2]
+    return descend(objective, q, tolerance=1e-3, max_iterations=40, tick=tick, axes=axes)
+
+
+def ever_bolder(goal: Array, q: Array, sharpness: float, tick: Tick = None) -> Iterator[Descent]:
+    """Yield the well-spread minima, from q on, as the band weights `goal` gain on the high bands.
+
+    `sharpness` moves the latter up, which holds a set nearer to where repulsion would have it.
+    """
+    yardstick, l = Yardstick.of(len(q)), bands(len(q))
+    sharp = sharpness * np.array([0.6, 1]) * max(STICKS[-1], len(q) / 3)
+    hold = yardstick.relative(stick_weights(sharp, l)).mean(axis=0)
+    goal, before, misses = yardstick.relative(goal), np.inf, 0
+    for boldness in _BOLDNESS:
+        end = minimise(hold + boldness * goal, q, tick)
+        q, cost = end.q, float(goal @ powers(end.q))
+        if yardstick.excess(q) <= 1:
+            yield end._replace(cost=cost)
+        elif (misses := misses + 1) == 2:
+            return
+        if cost > 0.99 * before and boldness * cost > 1:  # the goal rules, and has converged
+            return
+        before = cost
