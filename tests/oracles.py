@@ -71,3 +71,7 @@ def cv(R, B, tissue, n=18, weights=None):
     estimates = np.average(S, axis=1, weights=weights)
     mean = w @ estimates
     return np.sqrt(w @ (estimates - mean) ** 2) / mean
+
+
+def linear(b_values):
+    return np.asarray(b_values)[:, None, None] / 1000 * tensors(haar(len(b_values)), (0, 0, 1))

@@ -2,16 +2,10 @@ import numpy as np
 import oracles
 import pytest
 from numpy.testing import assert_allclose
-from oracles import SHAPE, D, haar
+from oracles import SHAPE, D, haar, linear
 
 import gfo
 from gfo import evaluate, powder
-
-
-def linear(b_values):
-    return (
-        np.asarray(b_values)[:, None, None] / 1000 * oracles.tensors(haar(len(b_values)), (0, 0, 1))
-    )
 
 
 @pytest.mark.parametrize(

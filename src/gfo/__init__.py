@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from gfo import cost, designs, evaluate, harmonics, library, powder, protocol, waveforms
+from gfo._geometry.record import Protocol
 from gfo._geometry.rotations import as_matrices, as_quaternions
 from gfo._geometry.tensors import btensors
 from gfo._support.checks import GFOWarning
@@ -29,6 +30,7 @@ __all__ = [
     "GFOWarning",
     "Plan",
     "Prior",
+    "Protocol",
     "__version__",
     "as_matrices",
     "as_quaternions",

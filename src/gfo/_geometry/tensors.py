@@ -10,8 +10,11 @@ from gfo._support.checks import Array, finite
 
 #: The largest b-value times diffusivity that the quadratures resolve.
 MAX_BD = 150.0
-#: The largest b-value in ms/µm²; beyond it a number is taken to be in other units.
-MAX_B = 75.0
+#: The largest b-value in ms/µm² for which a signal is modelled, and the largest in a table.
+MAX_B, MAX_TABLE_B = 75.0, 500.0
+MAX_VOLUMES = 10_000
+#: In ms/µm². Up to here a volume is a reference, and needs no direction; so it is for DIPY too.
+B0 = 0.05
 
 #: Eigenvalues closer than this fraction of b count as equal when a shape is named.
 SHAPE_TOLERANCE = 0.01
@@ -83,7 +86,7 @@ def as_table(btens: ArrayLike) -> Array:
         raise ValueError(f"btens must have shape (V, 3, 3), got {array.shape}{hint}")
     # Printed tables round a zero eigenvalue to a slightly negative one.
     array = _semidefinite(array, "b-tensor", slack=5e-3, floor=2e-4)
-    check_b(array)
+    check_b(array, MAX_TABLE_B)
     return array
 
 
@@ -115,14 +118,21 @@ def trace(tensors: Array) -> Array:
     return np.trace(tensors, axis1=-2, axis2=-1)
 
 
-def check_b(B: Array) -> None:
-    """Refuse b-tensors that cannot be in ms/µm²."""
+def check_b(B: Array, limit: float = MAX_B) -> None:
+    """Refuse b-tensors that no signal model serves, or past `MAX_TABLE_B`, no table holds."""
     b = trace(B).max()
-    if b > MAX_B:
+    if b > limit:
+        scope = " for a signal model (a plain average needs none)" if b <= MAX_TABLE_B else ""
         raise ValueError(
-            f"b = {b:g} is past the limit of {MAX_B:g} ms/µm²; "
+            f"b = {b:g} is past the limit of {limit:g} ms/µm²{scope}; "
             "if it is in s/mm², divide by 1000 (if in s/m², by 1e9)"
         )
+
+
+def check_count(V: int) -> None:
+    """Refuse a scan with too many volumes."""
+    if V > MAX_VOLUMES:
+        raise ValueError(f"{V} volumes are past the limit of {MAX_VOLUMES}; split the scan")
 
 
 def check_bd(B: Array, D: Array) -> None:

@@ -25,7 +25,7 @@ _PAPER_DESIGNS = ((2, 7), (3, 12), (4, 30), (5, 44))
 def build(
     folder: PathLike,
     *,
-    designs: Sequence[str] = DESIGNS,
+    designs: Sequence[str] = ("gfo", "esr", "esr-s2", "t-design"),
     sizes: Sequence[int] | None = None,
     rounds: int = 1,
     effort: float = 1.0,
@@ -39,7 +39,8 @@ def build(
     Each result is saved in `folder` as it comes, and a later call resumes from there. The search
     starts from the shipped sets unless `from_scratch`, and never takes a worse set for a better
     one. Sets that beat the shipped ones (or all, `from_scratch`) are packed into
-    `folder/edition-K.npz`. `sizes` selects among all but the t-designs.
+    `folder/edition-K.npz`. `sizes` selects among all but the t-designs. The design "linear"
+    is searched only on request.
 
     The result does not depend on `n_jobs` or on joblib's backend. For a Dask cluster, call this
     inside `joblib.parallel_config(backend="dask")` with `n_jobs=-1`.

@@ -46,7 +46,7 @@ def audit(
     """
     table, groups = split(btens, labels)
     effort, rows = checks.positive(effort, "effort"), []
-    for info, members in zip(describe(table, labels=labels), groups, strict=True):
+    for info, members in zip(describe(btens, labels=labels), groups, strict=True):
         shell = shell_of(table[members])
         N, B, w = len(members), shell.eigenvalues, Weighted(shell, None, snr).weights()
         plain = evaluate.error_budget(shell.q, B, D, snr=snr)

@@ -1,5 +1,6 @@
 """Before the scan: a table of b-tensors in acquisition order."""
 
-from gfo.protocol._build import Protocol, build
+from gfo._geometry.record import Protocol
+from gfo.protocol._build import build
 
 __all__ = ["Protocol", "build"]

@@ -1,7 +1,6 @@
 """From shells to a table of b-tensors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from gfo import library
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
+from gfo._geometry.record import Protocol
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.parallel import one_thread
@@ -18,24 +18,6 @@ from gfo.evaluate._estimators import Shell
 from gfo.optimize import optimize
 from gfo.protocol import _order
 from gfo.tissues import _signals as signals
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Protocol:
-    """A scan in acquisition order. It is accepted wherever b-tensors are."""
-
-    #: (V, 3, 3), in ms/µm²: `rotations[i] @ B @ rotations[i].T`, with the B of the volume's shell.
-    btens: Array
-    #: (V, 3, 3); the identity at b = 0.
-    rotations: Array
-    #: (V,) places in the list of shells that was given; -1 at b = 0.
-    shell: Array
-
-    def __repr__(self) -> str:
-        return f"<Protocol: {len(self.shell)} volumes, {self.shell.max() + 1} shells>"
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.btens, dtype=dtype)
 
 
 @overload

@@ -1,0 +1,184 @@
+"""The record of a scan, which keeps with the b-tensors whatever else is known of each volume."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo._geometry.rotations import as_matrices
+from gfo._geometry.tensors import as_table
+from gfo._support.checks import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Protocol:
+    """A scan in acquisition order. It is accepted wherever b-tensors are.
+
+    Index it as you would its volumes, and join several with `+` or `Protocol.join`.
+
+    >>> short = Protocol([np.zeros((3, 3)), np.eye(3)], timing={"te": 0.06})
+    >>> both = short + Protocol(short.btens, timing={"te": 0.12})
+    >>> both[1::2].te
+    array([0.06, 0.12])
+    """
+
+    #: (V, 3, 3), in ms/µm²: `rotations[i] @ B @ rotations[i].T`, with the B of the volume's shell.
+    btens: Array
+    #: (V, 3, 3), or None; NaN for a volume whose rotation is not known.
+    rotations: Array | None = None
+    #: (V,) places in the list of shells that `protocol.build` was given; -1 at b = 0. Or None.
+    shell: Array | None = None
+    _: KW_ONLY
+    #: (V,) times in seconds by name, such as "te"; NaN if unknown. Volumes that differ in one
+    #: never share a shell. A single number stands for all volumes.
+    timing: Mapping[str, Any] = field(default_factory=dict)
+    #: (V,) numbers or words of your own. Volumes that differ in them never share a shell.
+    labels: Any = None
+    #: Whether volumes of equal label and timing share a shell, whatever their b-tensors.
+    follow_labels: bool = False
+    #: Other numbers with a row for each volume, by name. They are carried along, into an xps too.
+    fields: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        btens = as_table(self.btens)
+        V = len(btens)
+        if self.follow_labels and self.labels is None:
+            raise ValueError("there are no labels to follow; pass one for each volume")
+        checked = {
+            "btens": btens,
+            "rotations": None if self.rotations is None else _rotations(self.rotations, V),
+            "shell": None if self.shell is None else _column(self.shell, "shell", V),
+            "timing": {name: _seconds(times, name, V) for name, times in self.timing.items()},
+            "labels": None if self.labels is None else _labels(self.labels, V),
+            "fields": {
+                name: _rows(np.array(rows, float), name, V) for name, rows in self.fields.items()
+            },
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def te(self) -> Array | None:
+        """The (V,) echo times in seconds, or None."""
+        return self.timing.get("te")
+
+    def __repr__(self) -> str:
+        shells = "" if self.shell is None else f", {self.shell.max() + 1} shells"
+        known = [name for name in ("rotations", "labels") if getattr(self, name) is not None]
+        extras = ", ".join([*known, *self.timing, *self.fields])
+        return f"<Protocol: {len(self)} volumes{shells}{', with ' * bool(extras)}{extras}>"
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.btens, dtype=dtype)
+
+    def __len__(self) -> int:
+        return len(self.btens)
+
+    def __getitem__(self, volumes: Any) -> "Protocol":
+        rows = np.atleast_1d(np.arange(len(self))[volumes])
+        if rows.ndim != 1 or not len(rows):
+            raise ValueError("the index must choose one or more volumes")
+        arrays = {name: getattr(self, name) for name in ("btens", "rotations", "shell", "labels")}
+        return replace(
+            self,
+            **{name: array[rows] for name, array in arrays.items() if array is not None},
+            timing={name: times[rows] for name, times in self.timing.items()},
+            fields={name: values[rows] for name, values in self.fields.items()},
+        )
+
+    def __add__(self, other: "Protocol") -> "Protocol":
+        return Protocol.join([self, other]) if isinstance(other, Protocol) else NotImplemented
+
+    @staticmethod
+    def join(scans: Iterable["Protocol | ArrayLike"]) -> "Protocol":
+        """Return one scan after another. What only some of them know is NaN for the others.
+
+        Numberings (`shell`, labels that are followed, and fields named like `s_ind`) count on.
+        """
+        parts = [as_protocol(scan) for scan in scans]
+        if not parts:
+            raise ValueError("there is nothing to join; pass a list of protocols")
+        if len(parts) == 1:
+            return parts[0]
+        if len({part.follow_labels for part in parts}) > 1:
+            raise ValueError("only some of these protocols follow their labels; make them alike")
+        sizes = [len(part) for part in parts]
+
+        def by_name(mappings: list[Mapping[str, Any]]) -> dict[str, Any]:
+            names = dict.fromkeys(name for mapping in mappings for name in mapping)
+            columns = {name: [mapping.get(name) for mapping in mappings] for name in names}
+            return {
+                name: _joined(_counted_on(column, 1) if name.endswith("_ind") else column, sizes)
+                for name, column in columns.items()
+            }
+
+        shells, labels = [part.shell for part in parts], [part.labels for part in parts]
+        if parts[0].follow_labels:
+            labels = _counted_on([np.unique(own, return_inverse=True)[1] for own in labels], 0)
+        return Protocol(
+            np.concatenate([part.btens for part in parts]),
+            _joined([part.rotations for part in parts], sizes),
+            None if any(own is None for own in shells) else np.concatenate(_counted_on(shells, 0)),
+            timing=by_name([part.timing for part in parts]),
+            labels=_joined(labels, sizes),
+            follow_labels=parts[0].follow_labels,
+            fields=by_name([part.fields for part in parts]),
+        )
+
+
+def as_protocol(btens: Protocol | ArrayLike) -> Protocol:
+    """Return a record, given one or bare b-tensors."""
+    given: Any = btens
+    return given if isinstance(given, Protocol) else Protocol(given)
+
+
+def _rows(array: Array, name: str, V: int) -> Array:
+    if array.shape[:1] != (V,):
+        raise ValueError(f"{name} has shape {array.shape}; pass one for each of the {V} volumes")
+    return array
+
+
+def _column(values: ArrayLike, name: str, V: int) -> Array:
+    array = np.array(values)
+    return _rows(array.ravel() if array.size == V or array.ndim > 1 else array, name, V)
+
+
+def _seconds(times: ArrayLike, name: str, V: int) -> Array:
+    array = np.array(times, float)
+    return _column(np.full(V, array.item()) if array.size == 1 else array, name, V)
+
+
+def _labels(labels: ArrayLike, V: int) -> Array:
+    array = _column(labels, "labels", V)
+    return array if array.dtype.kind in "iuf" else array.astype(str)
+
+
+def _rotations(given: Any, V: int) -> Array | None:
+    if not (isinstance(given, np.ndarray) and given.shape == (V, 3, 3)):
+        return _rows(as_matrices(given), "rotations", V)
+    known, R = ~np.isnan(given).all(axis=(1, 2)), np.full((V, 3, 3), np.nan)
+    if not known.any():
+        return None
+    R[known] = as_matrices(given[known])
+    return R
+
+
+def _counted_on(numberings: list[Any], first: int) -> list[Any]:
+    """Shift each numbering past those before it. Numbers below `first` stand for none."""
+    shifted, used = [], 0
+    for numbers in numberings:
+        shifted.append(None if numbers is None else numbers + used * (numbers >= first))
+        used += 0 if numbers is None else np.nan_to_num(numbers).max() + 1 - first
+    return shifted
+
+
+def _joined(arrays: list[Any], sizes: list[int]) -> Array | None:
+    known = [array for array in arrays if array is not None]
+    if not known:
+        return None
+    pairs = zip(arrays, sizes, strict=True)
+    filled = [np.full((n, *known[0].shape[1:]), np.nan) if a is None else a for a, n in pairs]
+    words = any(array.dtype.kind == "U" for array in known)
+    return np.concatenate([array.astype(str) if words else array for array in filled])
