@@ -12,6 +12,8 @@ from gfo._support.checks import Array, GFOWarning, finite, positive
 GAMMA = 2.6752218744e8
 #: In T/m. Stronger than any imaging gradient, so a larger number is in mT/m.
 _STRONGEST = 10.0
+#: A waveform is refocused if q ends within this fraction of its peak.
+REFOCUSED = 1e-3
 
 
 class Peaks(NamedTuple):
@@ -80,14 +82,18 @@ def btensor(g: ArrayLike, dt: float) -> Array:
     """
     array = as_waveform(g, stack=True)
     B, left = integrate(array, as_step(dt, array.shape[-2]))
-    if left > 1e-3:
-        warnings.warn(
-            f"the waveform is not refocused: q ends at {left:.1%} of its peak, so its b-tensor has "
-            "no meaning. Pass the effective gradient, negated after the refocusing pulse",
-            GFOWarning,
-            stacklevel=2,
-        )
+    if left > REFOCUSED:
+        warnings.warn(unrefocused(left), GFOWarning, stacklevel=2)
     return B
+
+
+def unrefocused(left: float) -> str:
+    """Say what is wrong with a waveform whose q ends at this fraction of its peak."""
+    return (
+        f"the waveform is not refocused: q ends at {left:.1%} of its peak, so its b-tensor has no "
+        "meaning. Likely causes are wrong durations of its halves, one half alone, or a gradient "
+        "that is not negated after the refocusing pulse"
+    )
 
 
 def peaks(g: ArrayLike, dt: float) -> Peaks:

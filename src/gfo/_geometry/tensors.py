@@ -1,12 +1,13 @@
 """The one place where b-tensors and diffusion tensors are converted and validated."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry.rotations import Rotations, as_matrices
-from gfo._support.checks import Array, finite
+from gfo._support.checks import Array, GFOWarning, finite
 
 #: The largest b-value times diffusivity that the quadratures resolve.
 MAX_BD = 150.0
@@ -135,13 +136,37 @@ def check_count(V: int) -> None:
         raise ValueError(f"{V} volumes are past the limit of {MAX_VOLUMES}; split the scan")
 
 
+def doubt_b(B: Array) -> None:
+    """Warn of a b-value that was typed in, and is more likely a low one in s/mm²."""
+    if 20 <= (b := trace(B).max()) <= MAX_B:
+        warnings.warn(
+            f"b = {b:g} looks like s/mm², but b is in ms/µm² here, so it means {1e3 * b:g} s/mm². "
+            f"If you meant {b:g} s/mm², write {b / 1e3:g}; if you work ex vivo, pass your tissue "
+            "as D",
+            GFOWarning,
+            stacklevel=3,
+        )
+
+
+def check_d(B: Array, D: Array) -> None:
+    """Refuse tissues whose diffusivities cannot be in µm²/ms, unless B is in a unit to match."""
+    largest, b = np.linalg.eigvalsh(D).max(), trace(B).max()
+    if 0 < largest < 0.01 and (b <= MAX_B or b * largest < 1e-3):
+        unit, factor = ("mm²/s", "1000") if largest > 1e-7 else ("m²/s", "1e9")
+        raise ValueError(
+            f"D reaches only {largest:g}, which looks like {unit}; it must be in µm²/ms, so "
+            f"multiply it by {factor}"
+        )
+
+
 def check_bd(B: Array, D: Array) -> None:
     """Refuse a b·D that no quadrature here resolves, which nearly always means wrong units."""
-    product = trace(B).max() * np.linalg.eigvalsh(D).max()
-    if product > MAX_BD:
+    b, largest = trace(B).max(), np.linalg.eigvalsh(D).max()
+    if b * largest > MAX_BD:
+        remedy = "if D is in µm²/s or 1e-6 mm²/s" if largest > max(b, 50) else "if B is in s/mm²"
         raise ValueError(
-            f"b·D = {product:g} is past the {MAX_BD:g} that gfo can resolve. B must be in ms/µm² "
-            "and D in µm²/ms: if B is in s/mm², divide it by 1000"
+            f"b·D = {b * largest:g} is past the {MAX_BD:g} that gfo can resolve. B must be in "
+            f"ms/µm² and D in µm²/ms: {remedy}, divide it by 1000"
         )
 
 
@@ -162,6 +187,25 @@ def own_frame(tensor: Array) -> tuple[Array, Array]:
     if is_diagonal(tensor):
         return np.maximum(tensor.diagonal(), 0), np.eye(3)
     return principal(tensor)
+
+
+def about_z(tensor: Array, tolerance: float = 1e-9) -> tuple[Array, Array, int]:
+    """Return eigenvalues, axes and how many eigenvalues differ by over `tolerance` of their sum.
+
+    They rise, but for two that are equal: those come first, so that z is the axis of symmetry.
+    The eigenvalues of a stack of tensors are averaged.
+    """
+    values, axes = principal(tensor)
+    low, middle, high = values = values.reshape(-1, 3).mean(axis=0)
+    gap = tolerance * values.sum()
+    if high - low <= gap:
+        return np.full(3, values.mean()), axes, 1
+    if min(middle - low, high - middle) > gap:
+        return values, axes, 3
+    order = [0, 1, 2] if middle - low < high - middle else [1, 2, 0]
+    values = values[order]
+    values[:2] = values[:2].mean()
+    return values, axes[..., order], 2
 
 
 def triple(values: ArrayLike) -> str:

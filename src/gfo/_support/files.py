@@ -1,18 +1,51 @@
-"""Files are written whole or not at all, and overwritten only on request."""
+"""Files are written whole or not at all, overwritten only on request, and never over an input."""
 
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Mapping
+import signal
+import threading
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+
+_inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def protect_inputs() -> Iterator[None]:
+    """Within this block, gfo replaces no file that it has read there, even with `overwrite`."""
+    outer = _inputs.get()
+    token = _inputs.set([] if outer is None else outer)
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def as_input(path: PathLike) -> Path:
+    """Note that a file is being read. Every reader opens its files through this."""
+    if (inputs := _inputs.get()) is not None:
+        inputs.append(Path(path))
+    return Path(path)
+
+
+def is_input(path: Path) -> bool:
+    """Say whether a name leads to a protected file, by whatever link or spelling."""
+    return path.exists() and any(p.exists() and path.samefile(p) for p in _inputs.get() or [])
 
 
 def check_targets(paths: Iterable[PathLike], overwrite: bool) -> None:
     """Fail now, before any work, if one of the files could not be written."""
     for path in map(Path, paths):
+        if is_input(path):
+            raise ValueError(
+                f"{path} is an input, and replacing it could lose the scan; choose another name"
+            )
         if path.is_dir():
             raise IsADirectoryError(f"{path} is a folder; give a file name")
         if path.exists() and not overwrite:
@@ -21,6 +54,27 @@ def check_targets(paths: Iterable[PathLike], overwrite: bool) -> None:
             )
         if not path.parent.is_dir():
             raise FileNotFoundError(f"the folder {path.parent} does not exist; create it first")
+        if not os.access(path.parent, os.W_OK):
+            raise PermissionError(f"the folder {path.parent} is read-only; choose another")
+
+
+def _stop(number: int, _: Any) -> None:
+    raise SystemExit(128 + number)
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP run `finally` blocks, unless the program handles them itself."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    ours = threading.current_thread() is threading.main_thread()
+    numbers = [number for number in numbers if ours and signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, _stop)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager
@@ -29,18 +83,30 @@ def staged(paths: Iterable[PathLike], overwrite: bool) -> Iterator[list[Path]]:
     targets = [Path(path) for path in paths]
     check_targets(targets, overwrite)
     drafts = [path.with_name(f".{secrets.token_hex(4)}-{path.name}") for path in targets]
-    try:
-        yield drafts
-        check_targets(targets, overwrite)
-        for draft, target in zip(drafts, targets, strict=True):
-            draft.replace(target)
-    finally:
-        for draft in drafts:
-            draft.unlink(missing_ok=True)
+    with _unwinding_on_signals():
+        try:
+            yield drafts
+            check_targets(targets, overwrite)
+            for draft, target in zip(drafts, targets, strict=True):
+                draft.replace(target)
+        finally:
+            for draft in drafts:
+                draft.unlink(missing_ok=True)
 
 
-def write_files(files: Mapping[Path, str | bytes], overwrite: bool) -> None:
-    """Write a group of files."""
+def write_files(
+    files: Mapping[Path, str | bytes],
+    overwrite: bool,
+    dry_run: bool = False,
+    folders: Collection[Path] = (),
+) -> None:
+    """Write a group of files, or in a `dry_run` only see that they could be. `folders` are made."""
+    missing = {folder for folder in folders if not folder.is_dir()}
+    check_targets([*missing, *(path for path in files if path.parent not in missing)], overwrite)
+    if dry_run:
+        return
+    for folder in missing:
+        folder.mkdir()
     with staged(files, overwrite) as drafts:
         for draft, content in zip(drafts, files.values(), strict=True):
             draft.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -2,7 +2,7 @@
 
 import numbers
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -80,3 +80,11 @@ def progress_bar(total: int | None, label: str, show: bool | None) -> Iterator[A
     options = {"delay": 0 if show else 1, "leave": False, "miniters": 0}
     with tqdm(total=total, desc=label, disable=hidden, **options) as bar:
         yield bar
+
+
+def tracked(items: Collection[T], label: str, show: bool | None = None) -> Iterator[T]:
+    """Yield the items, under a `progress_bar`."""
+    with progress_bar(len(items), label, show) as bar:
+        for item in items:
+            yield item
+            bar.update()

@@ -1,6 +1,7 @@
 """NumPy and MATLAB files as named arrays."""
 
 import io
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,18 @@ import numpy as np
 from scipy.io import loadmat, savemat
 
 from gfo._support.checks import Array, optional
+from gfo._support.files import as_input
+
+
+def is_text(path: Path, kind: str = "") -> bool:
+    """Say whether a file is one of gfo's own texts, which are known under any name."""
+    with path.open("rb") as file:
+        return file.read(40).startswith(f"# gfo {kind}".encode())
 
 
 def read_npy(path: Path) -> Array:
     """Return the array in a .npy file."""
-    with path.open("rb") as file:
+    with as_input(path).open("rb") as file:
         try:
             return np.lib.format.read_array(file, allow_pickle=False)
         except (ValueError, EOFError) as error:
@@ -26,10 +34,13 @@ def npy_bytes(array: Array) -> bytes:
     return content.getvalue()
 
 
-def read_mat(path: Path) -> dict[str, Array]:
+def read_mat(path: Path, protect: bool = True) -> dict[str, Array]:
     """Return the numeric variables in MATLAB's shapes, with struct fields as "name.field"."""
-    with path.open("rb") as file:
-        hdf5 = file.read(10) == b"MATLAB 7.3"
+    with (as_input(path) if protect else path).open("rb") as file:
+        start = file.read(400)
+    if re.search(rb"^[#%] (Created by Octave|name: )", start, re.M):
+        raise ValueError("it is in Octave's text format; save it again there, with `save -v7`")
+    hdf5 = start.startswith(b"MATLAB 7.3")
     h5py = optional("h5py", "hdf5") if hdf5 else None
     try:
         return _read_hdf5(h5py, path) if hdf5 else _read_classic(path)
@@ -47,6 +58,11 @@ def _read_classic(path: Path) -> dict[str, Array]:
     return {k: v for k, v in found.items() if isinstance(v, np.ndarray) and v.dtype.kind in "iuf"}
 
 
+def _is_numeric(item: Any) -> bool:
+    text = item.attrs.get("MATLAB_class") in (b"char", b"string", "char", "string")
+    return item.dtype.kind in "iuf" and not text and "MATLAB_empty" not in item.attrs
+
+
 def _read_hdf5(h5py: Any, path: Path) -> dict[str, Array]:
     found = {}
     with h5py.File(path, "r") as file:
@@ -57,7 +73,7 @@ def _read_hdf5(h5py: Any, path: Path) -> dict[str, Array]:
             for key, item in (
                 [(f"{name}.{k}", v) for k, v in node.items()] if group else [(name, node)]
             ):
-                if isinstance(item, h5py.Dataset) and item.dtype.kind == "f":
+                if isinstance(item, h5py.Dataset) and _is_numeric(item):
                     found[key] = item[()].T  # HDF5 holds MATLAB's axes in reverse
     return found
 

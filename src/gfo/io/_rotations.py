@@ -2,13 +2,14 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gfo._geometry.rotations import ORTHOGONALITY, Rotations, as_matrices
 from gfo._support.checks import Array, GFOWarning, choice
 from gfo._support.files import PathLike, write_files
-from gfo.io import _binary, _text
+from gfo.io import _binary, _formats, _text
 
 FORMAT = 1
 _ENTRIES = [f"{i}{j}" for i in "123" for j in "123"]
@@ -25,9 +26,10 @@ def read_rotations(path: PathLike, *, order: str | None = None) -> Array:
     path = Path(path)
     choice(order, "order", (None, "row", "column"))
     with _text.naming(path):
-        if path.suffix.lower() == ".npy":
+        kind = None if _binary.is_text(path) else _formats.named(path)
+        if kind == "npy":
             array = _binary.read_npy(path)
-        elif path.suffix.lower() == ".mat":
+        elif kind == "xps":
             array = _from_mat(_binary.read_mat(path))
         else:
             array, order = _from_text(_text.read_table(path), order)
@@ -58,7 +60,7 @@ def _check_unit(q: Array) -> None:
         )
 
 
-def _check_version(version: int) -> None:
+def check_version(version: int) -> None:
     if version > FORMAT:
         raise ValueError(
             f"it has format {version}, newer than this release reads; upgrade gfo-dmri"
@@ -69,7 +71,7 @@ def _from_text(table: _text.Table, order: str | None) -> tuple[Array, str | None
     ours = table.search(r"gfo rotation set format (\d+)")
     theirs = table.search(r"rotation matrices: (\d+) entries row-major flattening")
     if ours:
-        _check_version(int(ours[1]))
+        check_version(int(ours[1]))
     values = table.array(9) if ours or theirs else table.array(9, 4)
     count = theirs or table.search(r"^count: (\d+)")
     if count and int(count[1]) != len(values):
@@ -99,7 +101,7 @@ def _from_text(table: _text.Table, order: str | None) -> tuple[Array, str | None
 
 def _from_mat(variables: dict[str, Array]) -> Array:
     if "gfo_format" in variables:
-        _check_version(int(variables["gfo_format"].item()))
+        check_version(int(variables["gfo_format"].item()))
     names = [
         name
         for name, value in variables.items()
@@ -122,13 +124,14 @@ def _from_mat(variables: dict[str, Array]) -> Array:
     return np.moveaxis(array, -1, 0)
 
 
-def rotation_text(R: Array, note: str = "") -> str:
-    """Return gfo's own text format."""
+def format_rotations(R: Rotations, *, note: str = "") -> str:
+    """Return a set as the text that `write_rotations` writes."""
+    R = as_matrices(R)
     lines = [
         f"gfo rotation set, format {FORMAT}",
         f"count: {len(R)}",
     ]
-    lines += [f"note: {line}" for line in note.splitlines()]
+    lines += [f"note: {_text.one_line(line)}" for line in note.splitlines()]
     lines += ["Volume i has the b-tensor R[i] B R[i].T. The order is row by row:"]
     lines += [" ".join(f"R{entry}" for entry in _ENTRIES)]
     return (
@@ -137,19 +140,28 @@ def rotation_text(R: Array, note: str = "") -> str:
 
 
 def write_rotations(
-    path: PathLike, R: Rotations, *, note: str = "", overwrite: bool = False
+    path: PathLike, R: Rotations, *, note: str = "", overwrite: bool = False, dry_run: bool = False
 ) -> None:
     """Write a set at full precision: by suffix as .npy, as .mat (R, 3x3xN), or else as text.
 
     `note` is kept in text and .mat files. An existing file is replaced only with `overwrite`.
+    `dry_run` makes every check and writes nothing.
     """
     path, matrices = Path(path), as_matrices(R)
-    content: str | bytes
-    if path.suffix.lower() == ".npy":
-        content = _binary.npy_bytes(matrices)
-    elif path.suffix.lower() == ".mat":
-        variables = {"gfo_format": float(FORMAT), "note": note, "R": np.moveaxis(matrices, 0, -1)}
-        content = _binary.mat_bytes(variables)
-    else:
-        content = rotation_text(matrices, note)
-    write_files({path: content}, overwrite)
+    variables = {"note": note, "R": np.moveaxis(matrices, 0, -1)}
+    content = own_file(
+        path, "a rotation set", matrices, variables, format_rotations(matrices, note=note)
+    )
+    write_files({path: content}, overwrite, dry_run)
+
+
+def own_file(
+    path: Path, what: str, array: Array, variables: dict[str, Any], text: str
+) -> str | bytes:
+    """Return whichever form of one of gfo's own files its name asks for."""
+    kind = _formats.allowed(path, ("npy", "xps"), what, ".txt, .csv, .npy or .mat")
+    if kind == "npy":
+        return _binary.npy_bytes(array)
+    if kind == "xps":
+        return _binary.mat_bytes({"gfo_format": float(FORMAT), **variables})
+    return _formats.separated(path, text)

@@ -10,10 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from gfo._support.checks import Array
+from gfo._support.files import as_input
 
 MAX_BYTES = 64 * 2**20
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|nan|inf(inity)?)", re.I | re.A)
 _COMMA_NUMBER = re.compile(r"[+-]?\d+([,.]\d+)?([eE][+-]?\d+)?|nan", re.I)
+_WORDS = re.compile(r"[^\s,;\"']+")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SHEET_ERROR = re.compile(r"#(N/A|NV|DIV/0!|[A-Z]{3,9}[!?])(?!\w)")
 _LOOKALIKES = str.maketrans(
@@ -40,7 +42,7 @@ def naming(path: Path) -> Iterator[None]:
 
 def decode(path: Path) -> str:
     """Return the text of a file in UTF-8, UTF-16, UTF-32 or a Western code page."""
-    if path.stat().st_size > MAX_BYTES:
+    if as_input(path).stat().st_size > MAX_BYTES:
         raise ValueError(
             f"it is larger than {MAX_BYTES >> 20} MB, so it is no table; check the name"
         )
@@ -103,8 +105,11 @@ class Table:
         return None
 
 
-def read_table(path: Path, *, allow_nan: bool = False) -> Table:
-    """Read numbers separated by spaces, tabs, commas or semicolons, with either decimal mark."""
+def read_table(path: Path, *, allow_nan: bool = False, named: bool = False) -> Table:
+    """Read numbers separated by spaces, tabs, commas or semicolons, with either decimal mark.
+
+    If `named`, the format says that a first line which starts with a letter is a name.
+    """
     text = decode(path)
     notes: list[str] = []
     body: list[tuple[int, str]] = []
@@ -112,13 +117,16 @@ def read_table(path: Path, *, allow_nan: bool = False) -> Table:
         line, *comment = re.split(r"[#%](?<!\d%)", whole, maxsplit=1)
         if comment and (error := _SHEET_ERROR.match(whole, len(line))):  # not a comment
             raise ValueError(f"line {number} holds the spreadsheet error {error[0]}; correct it")
-        notes += comment
+        # A user's own note must never pass for a header.
+        notes += [note for note in comment if not re.match(r"\s*note:", note)]
         if not line.strip(" \t,;\"'"):
             continue
         if not body and _is_title(line):
             notes.append(line)
         else:
             body.append((number, line.strip(" ")))
+    if len(body) > 1 and _is_name(body[0][1], body[1][1], named):
+        notes.append(body.pop(0)[1])
     comma = _decimal_comma([line for _, line in body])
     cells = [_cells(number, line, comma) for number, line in body]
     rows = [
@@ -132,9 +140,17 @@ def read_table(path: Path, *, allow_nan: bool = False) -> Table:
 
 def _is_title(line: str) -> bool:
     """A row of data with one bad cell is no title: it must not be skipped in silence."""
-    words = [word for word in re.split(r"[\s,;\"']+", line) if word]
+    words = _WORDS.findall(line)
     numeric = [bool(re.match(r"[\[(]*[+-]?\.?\d|nan$", word, re.I)) for word in words]
     return sum(numeric) <= len(words) / 2 and not (numeric[0] and len(words) == 1)
+
+
+def _is_name(line: str, following: str, expected: bool) -> bool:
+    """Tell a name with numbers in it, such as "DTI 32 1000", from a row with a bad first cell."""
+    first, second = (len(_WORDS.findall(text)) for text in (line, following))
+    return bool(re.match(r"[\s\"']*(?!nan|inf)[^\W\d]", line, re.I)) and (
+        expected or first != second
+    )
 
 
 def _decimal_comma(lines: list[str]) -> bool:
@@ -191,9 +207,15 @@ def _check_last_number(cells: list[list[str]]) -> None:
     def tail(cell: str) -> int:
         return len(cell.partition(".")[2])
 
-    others = [row[-1] for row in cells[:-1] if len(row) == len(cells[-1])] or cells[-1][:-1]
-    lengths = {tail(cell) for cell in others}
-    if len(others) > 1 and len(lengths) == 1 and tail(cells[-1][-1]) < lengths.pop():
+    rows = [row for row in cells if len(row) == len(cells[-1])]
+    columns = (
+        [list(column) for column in zip(*rows, strict=True)] if len(rows) > 1 else [cells[-1][:]]
+    )
+    last, others = columns[-1].pop(), columns[-1]
+    # Numbers that are typed, or printed at their shortest, agree in length only by chance.
+    padded = any(tail(cell) > 3 or (tail(cell) and cell.endswith("0")) for cell in others)
+    regular = all(len({tail(cell) for cell in column}) == 1 for column in columns[-2:])
+    if len(others) > 1 and padded and regular and tail(last) < tail(others[0]):
         raise ValueError(
             f"it ends in the middle of a number ({cells[-1][-1]}), so it is cut short; copy it "
             "again, or end the line if the number is whole"
@@ -203,3 +225,21 @@ def _check_last_number(cells: list[list[str]]) -> None:
 def format_rows(rows: Array, number: str = "{!r}") -> str:
     """Return lines of numbers, by default at full precision."""
     return "".join(" ".join(map(number.format, row)) + "\n" for row in (rows + 0.0).tolist())
+
+
+def read_column(path: Path) -> list[float] | list[str]:
+    """Read one row or one column: of numbers if the file has any rows of them, or else of words."""
+    lines = [re.split(r"[#%]", line)[0] for line in decode(path).splitlines()]
+    rows = [words for words in map(_WORDS.findall, lines) if words]
+    if not rows or _NUMBER.fullmatch(rows[-1][-1]):
+        values = read_table(path).array()
+        if 1 in values.shape:
+            return values.ravel().tolist()
+    elif len(rows) == 1 or max(map(len, rows)) == 1:
+        return [word for row in rows for word in row]
+    raise ValueError("it must be one row or one column, with a number or a word for each volume")
+
+
+def one_line(text: str) -> str:
+    """Return a user's text with nothing in it that could end a line or pass for binary data."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

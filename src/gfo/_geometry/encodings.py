@@ -1,0 +1,60 @@
+"""Encodings as people write them: a shape by name, and b in a unit."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from gfo._support.checks import Array, choice, finite
+
+#: How many of each unit make 1 ms/µm².
+UNITS = {"ms/um2": 1.0, "s/mm2": 1e3, "s/m2": 1e9}
+#: The b_delta of each named shape.
+SHAPES = {"linear": 1.0, "planar": -0.5, "spherical": 0.0, "lte": 1.0, "pte": -0.5, "ste": 0.0}
+
+
+def size_of(units: str) -> float:
+    """Return how many of a unit make 1 ms/µm², however it is spelled."""
+    spelled = str(units).replace("µ", "u").replace("μ", "u").replace("²", "2").replace("^", "")
+    return UNITS[choice(spelled, "units", tuple(UNITS))]
+
+
+def number(text: str) -> float:
+    """Read a number, or a quotient of two such as 0.7/3."""
+    top, slash, bottom = text.partition("/")
+    try:
+        return float(Fraction(top) / Fraction(bottom if slash else 1))
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise ValueError(f"{text!r} is not a number or a fraction such as 2/3") from None
+
+
+def numbers(text: str) -> tuple[float, ...]:
+    """Read numbers with commas between them."""
+    return tuple(map(number, text.split(",")))
+
+
+def b_delta_of(shape: Any) -> float:
+    """Return the b_delta of a name or a number."""
+    try:
+        value = SHAPES[shape.lower()] if str(shape).lower() in SHAPES else number(str(shape))
+    except ValueError:
+        raise ValueError(
+            "a shape must be one of 'linear', 'planar', 'spherical' (or LTE, PTE, STE) or a "
+            f"b_delta; got {shape!r}"
+        ) from None
+    if not -0.5 - 1e-6 <= value <= 1 + 1e-6:
+        raise ValueError("a shape given as b_delta must lie from -0.5 (planar) to 1 (linear)")
+    return value
+
+
+def eigenvalues_of(shape: Any) -> Array:
+    """Return eigenvalues that sum to 1: from any three, or about z from a name or a b_delta."""
+    if isinstance(shape, str) and "," in shape:
+        shape = numbers(shape)
+    if not np.ndim(shape):
+        b_delta = b_delta_of(shape)
+        return np.maximum([1 - b_delta, 1 - b_delta, 1 + 2 * b_delta], 0) / 3
+    values = finite(shape, "the shape")
+    if values.shape != (3,) or values.min() < 0 or not values.any():
+        raise ValueError(f"a shape needs three eigenvalues, not negative nor all zero; got {shape}")
+    return values / values.sum()
