@@ -1,9 +1,12 @@
+import shlex
+
 import matplotlib
 import numpy as np
 import pytest
 from hypothesis import settings
 
 import gfo
+from gfo.cli import main
 
 matplotlib.use("Agg")
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
@@ -37,3 +40,14 @@ def spherical_waveform():
     g = np.concatenate([half, np.zeros((60, 3)), half[:, [1, 2, 0]]])
     values, axes = np.linalg.eigh(gfo.waveforms.btensor(g, 1e-4))
     return g @ (axes / np.sqrt(3 * values)) @ axes.T, 1e-4
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, status=0):
+        assert main(shlex.split(line)) == status
+        return "".join(capsys.readouterr())
+
+    return call

@@ -75,3 +75,31 @@ def cv(R, B, tissue, n=18, weights=None):
 
 def linear(b_values):
     return np.asarray(b_values)[:, None, None] / 1000 * tensors(haar(len(b_values)), (0, 0, 1))
+
+
+def save_xps(path, btens, **fields):
+    from scipy.io import savemat
+
+    bt = 1e9 * btens[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]] * np.sqrt([1, 1, 1, 2, 2, 2])
+    savemat(path, {"xps": {"n": len(bt), "bt": bt, **fields}}, oned_as="column")
+
+
+def save_image(path, data, affine=None):
+    """Save an image; one row of values becomes a single voxel."""
+    import nibabel
+
+    data = np.asarray(data)[(None,) * 3 * (np.ndim(data) == 1)]
+    nibabel.save(nibabel.Nifti1Image(data, np.eye(4) if affine is None else affine), path)
+    return path
+
+
+def monomials(btens):
+    """Return the design matrices of DTI, QTI and the skewness tensor, with repeated columns."""
+    first = btens.reshape(-1, 9)
+    second = np.einsum("va,vb->vab", first, first).reshape(len(first), -1)
+    dti = np.column_stack([np.ones(len(first)), first])
+    return (
+        dti,
+        np.hstack([dti, second]),
+        np.einsum("va,vb->vab", first, second).reshape(len(first), -1),
+    )

@@ -33,7 +33,7 @@ def test_halves_join_as_A_a_pause_and_minus_B(tmp_path):
     ("content", "cause"),
     [
         ("3\n0 0 0\n1 0 0\n", "cut short"),
-        ("0 0 0\n1 0 0\n", "number of samples"),
+        ("0 0 0\n1 0 0\n", "cut short.*number of samples"),
         ("2\n0 0 0\n80 0 0\n", "normalise"),
     ],
 )

@@ -1,28 +1,42 @@
-"""Files of rotation sets, b-tensors, waveforms and images. Units are converted here and only here.
+"""Files of rotation sets, b-tensors, waveforms and images.
 
 Writers write whole files or none, and replace one only with `overwrite=True`.
 """
 
+from gfo._support.files import protect_inputs
+from gfo.io._formats import FORMATS
 from gfo.io._images.average import average_nifti
-from gfo.io._rotations import read_rotations, write_rotations
+from gfo.io._images.reading import ImageInfo, image_info
+from gfo.io._rotations import format_rotations, read_rotations, write_rotations
 from gfo.io._tables.dipy import from_dipy, to_dipy
-from gfo.io._tables.dispatch import read_btensors, write_btensors
+from gfo.io._tables.reading import read_btensors, read_protocol, table_format
+from gfo.io._tables.writing import write_btensors
 from gfo.io._waveforms.export import Export, write_waveforms
 from gfo.io._waveforms.lund_binary import read_lund_binary, write_lund_binary
 from gfo.io._waveforms.lund_text import Waveform, read_waveform
+from gfo.io._weights import read_weights, write_weights
 
 __all__ = [
+    "FORMATS",
     "Export",
+    "ImageInfo",
     "Waveform",
     "average_nifti",
+    "format_rotations",
     "from_dipy",
+    "image_info",
+    "protect_inputs",
     "read_btensors",
     "read_lund_binary",
+    "read_protocol",
     "read_rotations",
     "read_waveform",
+    "read_weights",
+    "table_format",
     "to_dipy",
     "write_btensors",
     "write_lund_binary",
     "write_rotations",
     "write_waveforms",
+    "write_weights",
 ]

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
+from gfo._geometry.encodings import UNITS
 from gfo._support.checks import Array, finite, optional
 from gfo.io._tables import vectors as _vectors
+from gfo.io._tables.options import Options
 
 
 def to_dipy(btens: ArrayLike) -> Any:
@@ -26,17 +28,17 @@ def from_dipy(gtab: Any, *, shape: Any = None, units: str | None = None) -> Arra
     are those of `bvals`.
     """
     b = finite(gtab.bvals, "bvals")
-    b = b / _vectors.unit_size(b.max(), units, "s/mm2")
+    b = b / _vectors.unit_size(b, units, "s/mm2")
     if getattr(gtab, "btens", None) is None:
         vectors = np.asarray(gtab.bvecs, float)
-        return _vectors.to_btensors(b, vectors, "linear" if shape is None else shape)
+        return _vectors.to_btensors(b, vectors, Options("linear" if shape is None else shape))
     if shape is not None:
         raise ValueError("this table has b-tensors, which fix the shape; leave out shape")
     btens = finite(gtab.btens, "btens")
     # DIPY never checks one against the other, so they may differ in unit, or outright.
-    for size in _vectors.UNITS.values():
+    for size in UNITS.values():
         if np.allclose(
-            tensors.trace(btens) / size, b, rtol=0.05, atol=min(_vectors.B0, b.max() / 2)
+            tensors.trace(btens) / size, b, rtol=0.05, atol=min(tensors.B0, b.max() / 2)
         ):
             return tensors.as_table(btens / size)
     raise ValueError(

@@ -1,27 +1,62 @@
 """FSL's .bval and .bvec."""
 
+import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._support.checks import Array, finite
+from gfo._support.files import PathLike
 from gfo.io import _text
 from gfo.io._tables import vectors as _vectors
+from gfo.io._tables.options import Options
+
+_WORD = re.compile("bval|bvec", re.I)
 
 
-def _pair(path: Path) -> tuple[Path, Path]:
+def _as(word: str, name: str) -> str:
+    """Turn every bval or bvec in a name into `word`."""
+    return _WORD.sub(lambda found: word.upper() if found[0].isupper() else word, name)
+
+
+def pair(path: Path) -> tuple[Path, Path]:
     """Return the names of both files, given either; `bvals` and `x.bvals` are common too."""
     start = max(path.name.lower().rfind(word) for word in ("bval", "bvec"))
     if start < 0:
         return path.with_name(path.name + ".bval"), path.with_name(path.name + ".bvec")
-    head, word, tail = path.name[:start], path.name[start : start + 4], path.name[start + 4 :]
-    bval, bvec = ("BVAL", "BVEC") if word.isupper() else ("bval", "bvec")
-    return path.with_name(head + bval + tail), path.with_name(head + bvec + tail)
+    head, tail = path.name[:start], path.name[start:]
+    return path.with_name(head + _as("bval", tail)), path.with_name(head + _as("bvec", tail))
 
 
-def _to_scanner(affine: ArrayLike | None) -> Array:
+def find(path: Path, bvec: PathLike | None) -> tuple[Path, Path]:
+    """Return the two files that are there. A partner is taken only if its name makes it plain."""
+    if bvec is not None:
+        return path if path.is_file() else pair(path)[0], Path(bvec)
+    usual = pair(path)
+    if all(file.exists() for file in usual) or not path.is_file():
+        return usual
+    word = "bval" if path == usual[1] else "bvec"
+    stems = {path.stem, _as(word, path.stem)}
+    endings = [word, word + "s"] + ["eddy_rotated_bvecs"] * (word == "bvec")
+    names = {_as(word, path.name), *(f"{stem}.{ending}" for stem in stems for ending in endings)}
+    found = sorted(name for name in names - {path.name} if path.with_name(name).is_file())
+    if len(found) != 1:
+        missing = usual[word == "bvec"].name
+        cause = (
+            f"both {' and '.join(found)} could be its partner"
+            if found
+            else f"{missing} is not beside it"
+        )
+        raise FileNotFoundError(
+            f"{path}: {cause}; give the b-values as the table, and name the vectors with bvec= "
+            "(--bvec)"
+        )
+    partner = path.with_name(found[0])
+    return (partner, path) if word == "bval" else (path, partner)
+
+
+def to_scanner(affine: ArrayLike | None) -> Array:
     """Map FSL's axes (voxel axes, with x negated if det > 0) to the scanner's."""
     if affine is None:
         return np.eye(3)
@@ -32,19 +67,14 @@ def _to_scanner(affine: ArrayLike | None) -> Array:
     return u @ vt * [-np.sign(np.linalg.det(u @ vt)), 1, 1]
 
 
-def read(path: Path, shape: Any, units: str | None, affine: ArrayLike | None) -> Array:
+def read(path: Path, options: Options) -> Array:
     """Read the pair that `path` belongs to."""
-    if shape is None:
-        raise ValueError(
-            'FSL files do not say what shape the encoding has; pass shape="linear", "planar" or '
-            '"spherical" (--shape)'
-        )
-    bval, bvec = _pair(path)
+    bval, bvec = find(path, options.bvec)
     with _text.naming(bval):
         b = _text.read_table(bval).array()
         if 1 not in b.shape:
             raise ValueError(f"it must be one row or one column of b-values, and is {b.shape}")
-        b = b.ravel() / _vectors.unit_size(b.max(), units, "s/mm2")
+        b = b.ravel() / _vectors.unit_size(b, options.units, "s/mm2")
     with _text.naming(bvec):
         vectors = _text.read_table(bvec, allow_nan=True).array()
         vectors = vectors.T if len(vectors) == 3 else vectors
@@ -53,14 +83,14 @@ def read(path: Path, shape: Any, units: str | None, affine: ArrayLike | None) ->
                 f"it has {vectors.shape[0]} vectors of {vectors.shape[1]} numbers, and {bval.name} "
                 f"has {len(b)} b-values; one of them is cut short, or of another scan"
             )
-        return _vectors.to_btensors(b, vectors @ _to_scanner(affine).T, shape)
+        return _vectors.to_btensors(b, vectors @ to_scanner(options.affine).T, options)
 
 
 def files(path: Path, btens: Array, affine: ArrayLike | None) -> dict[Path, str]:
     """Return the content of both files."""
     b, u, _ = _vectors.from_btensors(btens, "FSL")
-    vectors = (u * (b > 0)[:, None]) @ _to_scanner(affine)
-    bval, bvec = _pair(path)
+    vectors = (u * (b > 0)[:, None]) @ to_scanner(affine)
+    bval, bvec = pair(path)
     return {
         bval: _text.format_rows(b[None], "{:.10g}"),
         bvec: _text.format_rows(vectors.T.round(10), "{:.10f}"),

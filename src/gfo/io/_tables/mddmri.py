@@ -1,90 +1,204 @@
-"""md-dmri's xps struct and its b-tensor text."""
+"""md-dmri's xps struct."""
 
+import re
+import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from gfo import powder
 from gfo._geometry import tensors
-from gfo._support.checks import Array
-from gfo.io import _binary, _text
+from gfo._geometry.record import Protocol
+from gfo._support.checks import Array, GFOWarning
+from gfo.io import _binary
+from gfo.io._tables import six_columns
 from gfo.io._tables import vectors as _vectors
+from gfo.io._tables.options import Options
+from gfo.powder._shells import group, grouped
 
-_ROWS, _COLUMNS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
-_NAMES = ["xx", "yy", "zz", "xy", "xz", "yz"]
-_SCALE = np.sqrt([1, 1, 1, 2, 2, 2])
-
-
-def _pack(btens: Array) -> Array:
-    return btens[:, _ROWS, _COLUMNS] * _SCALE
-
-
-def _unpack(bt: Array, units: str | None, usual: str) -> Array:
-    btens = np.empty((len(bt), 3, 3))
-    btens[:, _ROWS, _COLUMNS] = btens[:, _COLUMNS, _ROWS] = bt / _SCALE
-    return btens / _vectors.unit_size(tensors.trace(btens).max(), units, usual)
-
-
-def read_text(table: _text.Table, units: str | None) -> Array:
-    """Read rows of xx, yy, zz, √2 xy, √2 xz, √2 yz."""
-    bt = table.array(6)
-    named = table.arranged(bt, _NAMES, "bt?_?")
-    if named is not None and not np.array_equal(named, bt):
-        raise ValueError(
-            "its heading lists the components in another order than xx yy zz xy xz yz, so it is "
-            "not md-dmri's format; convert it, with the last three times √2"
-        )
-    return _unpack(bt, units, "ms/um2")
+#: The fields that are times: of echo, repetition, inversion, saturation, mixing and diffusion, and
+#: the lengths and spacings of pulses.
+_TIMING = re.compile(
+    r"(mde_)?(t_?([erismdf]|mix|diff|ex|ramp)|tau|(big_?|small_?|capital_)?delta|ramp_time"
+    r"|(echo|mixing|diffusion|inversion|repetition)_?time)_?\d*",
+    re.I,
+)
+#: Those that follow from the b-tensors, and are made anew for each file.
+_DERIVED = ("n", "b", "b_delta", "b_eta", "bt", "u")
+_FORMAT = 1
 
 
-def text(btens: Array) -> str:
-    """Return the text form."""
-    return _text.format_rows(_pack(btens))
+def read(path: Path, options: Options) -> Protocol:
+    """Read the b-tensors, and every numeric field that has a row for each volume."""
+    variables = _binary.read_mat(path).items()
+    xps = {k.removeprefix("xps."): v.astype(float) for k, v in variables if k.startswith("xps.")}
+    btens = _btensors(xps, options)
+    V, fields, timing = len(btens), {}, {}
+    for name, values in xps.items():
+        timed = _TIMING.fullmatch(name)
+        if name in _DERIVED or not values.size:
+            continue
+        if timed and values.size not in (1, V):
+            raise ValueError(
+                f"xps.{name} has {values.size} values for {V} volumes; rebuild the xps"
+            )
+        if timed:
+            timing["te" if name == "TE" and "te" not in xps else name] = values.ravel()
+        elif values.size == V or len(values) == V:
+            fields[name] = values.ravel() if values.size == V else values
+    if fields.pop("gfo_format", np.ones(1)).max() > _FORMAT:
+        raise ValueError("its gfo fields are newer than this release reads; upgrade gfo-dmri")
+    shell, R = fields.pop("gfo_shell", None), fields.pop("gfo_rotation", None)
+    labels, follow = fields.pop("gfo_label", None), fields.pop("gfo_follow", np.zeros(1)).any()
+    scan = Protocol(
+        btens,
+        None if R is None else R.reshape(-1, 3, 3),
+        None if shell is None else shell.astype(int),
+        timing=timing,
+        labels=labels,
+        follow_labels=bool(follow),
+        fields={name: values for name, values in fields.items() if name != "gfo_own_bt"},
+    )
+    if scan.rotations is None or "gfo_own_bt" not in fields:
+        return scan
+    # md-dmri turns bt when it corrects for motion, and leaves fields that it does not know alone.
+    made = tensors.rotate(scan.rotations, six_columns.unpack(fields["gfo_own_bt"]) / 1e9)
+    if np.nan_to_num(np.abs(made - btens)).max() <= 1e-4 * np.abs(btens).max():
+        return scan
+    warnings.warn(
+        f"{path}: its b-tensors have changed since gfo wrote it, so its rotations were left out",
+        GFOWarning,
+        stacklevel=4,
+    )
+    return replace(scan, rotations=None)
 
 
-def read_xps(path: Path, units: str | None) -> Array:
+def _btensors(xps: dict[str, Array], options: Options) -> Array:
     """Read `bt`, or failing that `b`, `u` and `b_delta`."""
-    variables = _binary.read_mat(path)
-    xps = {
-        k.removeprefix("xps."): v.astype(float)
-        for k, v in variables.items()
-        if k.startswith("xps.")
-    }
     if "bt" not in xps and not {"b", "u", "b_delta"} <= xps.keys():
-        raise ValueError("it has no struct xps with the field bt, or with b, u and b_delta")
+        averaged = "; this one describes an image that is already averaged" * ("pa_w" in xps)
+        raise ValueError(
+            f"it has no struct xps with the field bt, or with b, u and b_delta{averaged}"
+        )
     name, width = ("bt", 6) if "bt" in xps else ("u", 3)
     V = len(xps[name])
     if xps[name].shape != (V, width) or not V:
         raise ValueError(f"xps.{name} must be n x {width}, and is {xps[name].shape}")
-    counts = [xps[key].size for key in ("b", "b_delta") if key in xps] + xps.get(
-        "n", np.array(V)
-    ).ravel().tolist()
-    if set(counts) != {V}:
+    counts = [xps[key].size for key in ("b", "b_delta") if key in xps]
+    if {*counts, *xps.get("n", np.array(V)).ravel().tolist()} != {V}:
         raise ValueError(
             f"xps.{name} has {V} rows, but n, b or b_delta say otherwise; rebuild the xps"
         )
     if name == "u":
-        b = xps["b"].ravel() / _vectors.unit_size(xps["b"].max(), units, "s/m2")
+        b = xps["b"].ravel() / _vectors.unit_size(xps["b"], options.units, "s/m2")
         b_delta = np.where(b > 0, xps["b_delta"].ravel(), 0)
         if np.nan_to_num(np.abs(xps.get("b_eta", np.zeros(V)).ravel() * b_delta)).max() > 0.02:
             raise ValueError("it has triaxial encodings but no field bt to orient them; add bt")
-        return _vectors.to_btensors(b, xps["u"], b_delta)
+        return _vectors.to_btensors(b, xps["u"], replace(options, shape=b_delta, lengths="ignore"))
     traces = xps["bt"][:, :3].sum(axis=1)
     if "b" in xps and np.abs(xps["b"].ravel() - traces).max() > 0.02 * np.abs(traces).max():
         raise ValueError("xps.b is not the trace of xps.bt; rebuild the xps, with both in s/m²")
-    return _unpack(xps["bt"], units, "s/m2")
+    bt = np.where(np.isin(np.arange(V), options.drop)[:, None], 0, xps["bt"])
+    return six_columns.unpack(bt) / _vectors.unit_size(traces, options.units, "s/m2")
 
 
-def xps(btens: Array) -> bytes:
+def following(scan: Protocol, follow: str) -> Protocol:
+    """Return the scan with md-dmri's grouping as its labels."""
+    names = follow.split("+")
+    if missing := [name for name in names if name not in scan.fields]:
+        raise ValueError(f"it has no field {missing[0]} to follow; leave out follow")
+    columns = np.transpose([scan.fields[name] for name in names])
+    if np.isnan(columns).any():
+        volumes = ",".join(map(str, np.flatnonzero(np.isnan(columns).any(axis=1))))
+        raise ValueError(f"{follow} is NaN for some volumes; leave those out (--drop {volumes})")
+    labels = (
+        columns[:, 0] if len(names) == 1 else np.unique(columns, axis=0, return_inverse=True)[1] + 1
+    )
+    # A series holds several shells, so s_ind alone can only divide ours.
+    return replace(scan, labels=labels, follow_labels="a_ind" in names)
+
+
+def disagreement(scan: Protocol) -> str | None:
+    """Say how md-dmri would group the volumes otherwise than `powder.shells`, if it would."""
+    names = [name for name in ("a_ind", "s_ind") if name in scan.fields]
+    if not names or len(scan) > tensors.MAX_VOLUMES:
+        return None
+    ours, findings = group(scan)[0], []
+    for name in names:
+        theirs = np.unique(scan.fields[name], return_inverse=True)[1]
+        split = sum(np.ptp(theirs[members]) > 0 for members in grouped(ours))
+        joined = sum(np.ptp(ours[members]) > 0 for members in grouped(theirs))
+        findings += [f"{name} splits {split} of them"] * bool(split)
+        findings += [f"{name} joins some of them"] * bool(joined and name == "a_ind")
+    if not findings:
+        return None
+    follow = "+".join(names)
+    return (
+        f"its b-tensors and timing give {ours.max() + 1} shells, but {' and '.join(findings)}. gfo "
+        "keeps "
+        f'its own shells; pass follow="{follow}" (--follow {follow}) to group as md-dmri does, or '
+        '"shells" to confirm'
+    )
+
+
+def _check_names(scan: Protocol) -> None:
+    for name in [*scan.timing, *scan.fields]:
+        if name in _DERIVED or not re.fullmatch(r"[A-Za-z]\w{0,30}", name, re.A):
+            raise ValueError(f"an xps cannot have a field of your own named {name!r}; rename it")
+        if (name in scan.timing) != bool(_TIMING.fullmatch(name)):
+            raise ValueError(
+                f"in an xps {name!r} would not come back as what it is; name times as md-dmri does "
+                "(te, tr, ti, tm, ts, td, mde_delta1, ...), and other fields otherwise"
+            )
+
+
+def xps(scan: Protocol) -> bytes:
     """Return an xps file. md-dmri ignores b_eta when it groups shells, so `a_ind` does that."""
+    _check_names(scan)
+    btens, V = scan.btens, len(scan)
     b_delta, b_eta = tensors.shape_parameters(tensors.principal(btens)[0])
     fields = {
-        "n": float(len(btens)),
+        "n": float(V),
         "b": tensors.trace(btens) * 1e9,
         "b_delta": b_delta,
         "b_eta": b_eta,
-        "bt": _pack(btens) * 1e9,
+        "bt": six_columns.pack(btens) * 1e9,
         "u": _vectors.axes_of(btens),
-        "a_ind": powder.shells(btens) + 1.0,
+        **scan.timing,
+        **scan.fields,
     }
-    return _binary.mat_bytes({"xps": fields})
+    if np.isnan(fields.get("a_ind", np.nan)).any():
+        fields["a_ind"] = powder.shells(scan) + 1.0
+    ours: dict[str, Array] = {}
+    if scan.rotations is not None:
+        own = tensors.rotate(scan.rotations.swapaxes(1, 2), btens)
+        ours |= {
+            "gfo_rotation": scan.rotations.reshape(V, 9),
+            "gfo_own_bt": six_columns.pack(own) * 1e9,
+        }
+    if scan.shell is not None:
+        ours["gfo_shell"] = scan.shell.astype(float)
+    if scan.labels is not None:
+        words = scan.labels.dtype.kind == "U"
+        labels = np.unique(scan.labels, return_inverse=True)[1] + 1 if words else scan.labels
+        ours |= {
+            "gfo_label": labels.astype(float),
+            "gfo_follow": np.full(V, float(scan.follow_labels)),
+        }
+    if ours:
+        ours["gfo_format"] = np.full(V, float(_FORMAT))
+    return _binary.mat_bytes({"xps": fields | ours})
+
+
+def averaged_xps(shells: list[powder.ShellInfo], fields: dict[str, Array]) -> bytes:
+    """Return the xps that md-dmri expects beside a powder-averaged image: no bt and no u."""
+    columns = {
+        "b": [row.b * 1e9 for row in shells],
+        "b_delta": [row.b_delta for row in shells],
+        "b_eta": [row.b_eta for row in shells],
+        "pa_w": [row.volumes for row in shells],
+        **{name: [row.timing[name] for row in shells] for name in shells[0].timing},
+    }
+    arrays = {name: np.array(column, float) for name, column in columns.items()}
+    return _binary.mat_bytes({"xps": {"n": float(len(shells)), **fields, **arrays}})

@@ -1,20 +1,20 @@
 """MRtrix gradient tables: rows of x y z b."""
 
 import warnings
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from gfo._support.checks import Array, GFOWarning
 from gfo.io import _text
+from gfo.io._tables import columns
 from gfo.io._tables import vectors as _vectors
+from gfo.io._tables.options import Options
 
 
-def read(table: _text.Table, shape: Any, units: str | None, *, scaled: bool = True) -> Array:
+def read(table: _text.Table, options: Options, *, scaled: bool = True) -> Array:
     """Read a table. Its shape is the one given, or the one we noted in it, or else linear."""
-    rows = table.array(4)
-    if (named := table.arranged(rows, list("xyzb"), "g")) is not None:
-        rows = named
+    rows, shape = columns.vectors_first(table, options, list("xyzb")), options.shape
     noted = table.search(r"^gfo format (\d+) volumes: (\d+) b_delta/1e9: (.*)$")
     if noted and noted[1] != "1":
         raise ValueError(f"its gfo note has format {noted[1]}; upgrade gfo-dmri")
@@ -26,21 +26,15 @@ def read(table: _text.Table, shape: Any, units: str | None, *, scaled: bool = Tr
     if shape is None and noted:
         shape = [int(word) / 1e9 for word in noted[3].split()]
         shape = shape[0] if len(shape) == 1 else shape
-    b = rows[:, 3] / _vectors.unit_size(np.nan_to_num(rows[:, 3]).max(), units, "s/mm2")
-    lengths = np.linalg.norm(rows[:, :3], axis=1)
-    if np.nan_to_num(lengths).max() > 2:
-        raise ValueError(
-            f"row {np.nanargmax(lengths) + 1} has far too long a vector; rows must be x y z b"
-        )
-    btens = _vectors.to_btensors(
-        b, rows[:, :3], "linear" if shape is None else shape, scaled=scaled
-    )
+    b = rows[:, 3] / _vectors.unit_size(rows[:, 3], options.units, "s/mm2")
+    options = replace(options, shape="linear" if shape is None else shape)
+    btens = _vectors.to_btensors(b, rows[:, :3], options, scaled=scaled)
     if shape is None:
         warnings.warn(
             "this format does not record the shape of the encoding, so it was read as linear. Pass "
             'shape="linear" to confirm, or "planar" or "spherical" (--shape)',
             GFOWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return btens
 

@@ -9,9 +9,10 @@ from gfo.io._tables import vectors as _vectors
 def text(btens: Array) -> str:
     """Return a name line and unit x y z b rows, of which no two are equal."""
     b, u, _ = _vectors.from_btensors(btens, "Philips")
-    if round(b[0], 3) != 0:
+    if round(b[0], 3) != 0 and not b.round(3).all():
         raise ValueError(
-            "a Philips table must start with a b = 0 volume; build the protocol with b0=1 or more"
+            "a Philips table with b = 0 volumes must start with one; move one to the front, as "
+            "protocol.build does with b0=1 or more"
         )
     lines: dict[str, None] = {}
     for vector, value in zip(u, b, strict=True):

@@ -1,7 +1,10 @@
-"""Tables of b-tensors: choosing the format."""
+"""Reading a table of b-tensors, in whichever format."""
 
-import re
-from collections.abc import Mapping
+import os
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,47 +12,210 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
-from gfo._support.checks import Array, choice, finite
-from gfo._support.files import PathLike, write_files
-from gfo.io import _binary, _text
-from gfo.io._tables import fsl as _fsl
-from gfo.io._tables import mddmri as _mddmri
-from gfo.io._tables import mrtrix as _mrtrix
-from gfo.io._tables import philips as _philips
-from gfo.io._tables import siemens as _siemens
-from gfo.io._tables import vectors as _vectors
+from gfo._geometry.record import Protocol, as_protocol
+from gfo._support.checks import Array, GFOWarning, choice, finite, integer
+from gfo._support.files import PathLike
+from gfo.io import _binary, _formats, _text
+from gfo.io._formats import FORMATS
+from gfo.io._tables import bruker, fsl, ge, mddmri, mrtrix, shapes, siemens, six_columns, vectors
+from gfo.io._tables.options import SHAPELESS, Options
+from gfo.powder._shells import conditions, group
 
-FORMATS = ("xps", "text", "npy", "fsl", "mrtrix", "siemens", "philips")
-_SUFFIXES = {".mat": "xps", ".npy": "npy", ".b": "mrtrix", ".dvs": "siemens"}
+_FOLLOW = (None, "shells", "labels", "a_ind", "s_ind", "a_ind+s_ind")
 
 
-def _format(path: Path, format: str | None) -> str | None:
-    if format is not None:
-        return choice(format, "format", FORMATS)
-    if re.search(r"(^|[._])bv(al|ec)s?(\.txt)?$", path.name.lower()):
-        return "fsl"
-    return _SUFFIXES.get(path.suffix.lower())
+def _by_content(path: Path) -> str | None:
+    """Return the format of a text whose name does not give it; None if it is no table."""
+    content = _text.decode(path)
+    if siemens.HEADING.search(content):
+        return "siemens"
+    if bruker.KEY.search(content):
+        return "bruker"
+    table = _text.read_table(path, allow_nan=True)
+    if [len(row) for row in table.rows[:2]] == [1, 3] and path.suffix.lower() == ".dat":
+        return "ge-dat"
+    return {4: "mrtrix", 5: "ge", 6: "text"}.get(table.array().shape[1])
 
 
-def holds_btensors(path: PathLike) -> bool:
-    """Say whether a file is a table of b-tensors, rather than a rotation set."""
+def table_format(path: PathLike, *, format: str | None = None) -> str | None:
+    """Return the format in which a table of b-tensors is read, or None for a rotation set.
+
+    A name that gives a format wins, `format` covers the rest, and without either the content tells.
+    """
     path = Path(path)
     with _text.naming(path):
-        format = _format(path, None)
-        if format == "xps":
-            return any(name.startswith("xps.") for name in _binary.read_mat(path))
-        if format == "npy":
-            array = finite(_binary.read_npy(path), "the array")
-            if array.shape[1:] != (3, 3):
-                return False
-            # Half turns are symmetric too, but they have negative eigenvalues.
-            symmetric = np.allclose(array, array.swapaxes(1, 2))
-            return symmetric and not np.allclose(array @ array, np.eye(3), atol=0.01)
-        if format is not None:
-            return True
-        rows = _text.read_table(path, allow_nan=True).array()
-        quaternions = np.allclose(np.linalg.norm(rows, axis=1), 1, atol=0.01)
-        return rows.shape[1] == 6 or (rows.shape[1] == 4 and not quaternions)
+        kind = _formats.named(path)
+        if path.is_file() and _binary.is_text(path, "rotation set"):
+            return None
+        if kind in ("xps", "npy") and format in (None, kind):
+            return kind if _holds_tensors(path, kind) else None
+        if kind or format:
+            return kind or format
+        if (found := _by_content(path)) != "mrtrix":
+            return found
+        lengths = np.linalg.norm(_rows(path).array(), axis=1)
+        return None if np.allclose(lengths, 1, atol=0.01) else found  # quaternions
+
+
+def _holds_tensors(path: Path, kind: str) -> bool:
+    if kind == "xps":
+        return any(name.startswith("xps.") for name in _binary.read_mat(path))
+    array = finite(_binary.read_npy(path), "the array")
+    symmetric = array.shape[1:] == (3, 3) and np.allclose(array, array.swapaxes(1, 2))
+    # Half turns are symmetric too, but they have negative eigenvalues.
+    return symmetric and not np.allclose(array @ array, np.eye(3), atol=0.01)
+
+
+def read_protocol(
+    path: PathLike,
+    *,
+    format: str | None = None,
+    shape: Any = None,
+    units: str | None = None,
+    affine: ArrayLike | None = None,
+    b_max: float | None = None,
+    bvec: PathLike | None = None,
+    block: int | str | None = None,
+    lengths: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    off_diagonal: str | None = None,
+    labels: PathLike | ArrayLike | None = None,
+    follow: str | None = None,
+    drop: Iterable[int] = (),
+) -> Protocol:
+    """Return a scan's b-tensors in ms/µm², with the rotations, timing and all else the file holds.
+
+    Parameters
+    ----------
+    format
+        One of `FORMATS`, for a file whose name does not give it. Without either, the content does.
+    shape
+        For the formats that hold only an axis: "linear", "planar", "spherical" (or LTE, PTE, STE)
+        or a b_delta; one for each volume; or a file of those. By default the `.bdelta` file beside
+        the table is read.
+    units
+        "ms/um2", "s/mm2" or "s/m2", if they are not the format's own.
+    affine
+        The image's 4x4 affine, which takes FSL's vectors to scanner axes. Without it they stay in
+        their own axes, which changes no powder average or invariant.
+    b_max, block
+        For a .dvs or a tensorNN.dat: the b-value that was set on the scanner, in s/mm²; and which
+        of several sets, by its number of directions or, as "#2", by its place.
+    bvec
+        The file of vectors, if its name does not follow from that of the .bval.
+    lengths
+        "scale" if a vector's squared length multiplies b, or "ignore" if it means nothing.
+    columns, off_diagonal
+        The order of the columns, such as "b,x,y,z"; and for six columns, whether xy, xz and yz are
+        "plain", times "sqrt2" or "double".
+    labels
+        A number or a word for each volume, or a file of them. Unlike labels never share a shell.
+    follow
+        What makes the shells. "shells" is gfo's own grouping, and the default, which warns if an
+        xps disagrees. "labels" and "a_ind" replace it, "s_ind" divides it, and "a_ind+s_ind" is
+        md-dmri's. Volumes that differ in timing stay apart in any case.
+    drop
+        Volumes to leave out, counting from 0, such as a trace image that the scanner derived.
+    """
+    path, dropped = Path(path), tuple(integer(volume, "each of drop", 0) for volume in drop)
+    choice(format, "format", (None, *FORMATS))
+    choice(follow, "follow", _FOLLOW)
+    options = Options(
+        shape, units, affine, b_max, bvec, block, lengths, columns, off_diagonal, dropped
+    )
+    with _text.naming(path):
+        scan = _read_by_name(path, format or ("fsl" if bvec else None), options)
+        if labels is not None:
+            if follow not in (None, "shells", "labels"):
+                raise ValueError(f"pass either labels or follow={follow!r}, not both")
+            scan = replace(scan, labels=_labels(labels, len(scan)), follow_labels=False)
+        if dropped:
+            if max(dropped) >= len(scan) or len(set(dropped)) == len(scan):
+                raise ValueError(
+                    f"it has the volumes 0 to {len(scan) - 1}, so drop cannot be {dropped}"
+                )
+            scan = scan[np.setdiff1d(np.arange(len(scan)), dropped)]
+        if follow in ("shells", "labels"):
+            return replace(scan, follow_labels=follow == "labels")
+        if follow:
+            return mddmri.following(scan, follow)
+    if not scan.follow_labels and (finding := mddmri.disagreement(scan)):
+        warnings.warn(f"{path}: {finding}", GFOWarning, stacklevel=2)
+    return scan
+
+
+def _labels(labels: Any, V: int) -> Any:
+    if not isinstance(labels, str | os.PathLike):
+        return labels
+    with _text.naming(Path(labels)):
+        found = _text.read_column(Path(labels))
+        if len(found) != V:
+            raise ValueError(
+                f"it has {len(found)} labels for {V} volumes; give one for each, with no heading"
+            )
+    return found
+
+
+def _read_by_name(path: Path, format: str | None, options: Options) -> Protocol:
+    named = _formats.allowed(path, FORMATS, "a table of b-tensors", "the table's own file")
+    try:
+        return _read(path, named or format or _by_content(path), options)
+    except (ValueError, FileNotFoundError):
+        if named is None or format in (None, named):
+            raise
+        # Files from before the name had the last word must still open.
+        with suppress(ValueError, OSError):
+            scan = _read(path, format, options)
+            warnings.warn(
+                f"{path} is not what its name says, and was read as {format}",
+                GFOWarning,
+                stacklevel=3,
+            )
+            return scan
+        raise
+
+
+def _read(path: Path, format: str | None, options: Options) -> Protocol:
+    if format is None:
+        width = _text.read_table(path, allow_nan=True).array().shape[1]
+        raise ValueError(
+            f"its rows have {width} numbers, where 6 (b-tensors), 4 (x y z b) or 5 (with b_delta) "
+            "were expected; for another layout pass format= (--format)"
+        )
+    options.check(format)
+    given = options.shape
+    if format in SHAPELESS:
+        table = fsl.find(path, options.bvec)[0] if format == "fsl" else path
+        options = replace(options, shape=shapes.resolve(given, table, format))
+    scan = as_protocol(_READERS[format](path, options))
+    if given is not None:
+        shapes.check_against_file(scan.btens, options.shape, table, format)
+    return scan
+
+
+def _npy(path: Path, options: Options) -> Array:
+    btens = finite(_binary.read_npy(path), "the array")
+    if btens.shape[1:] != (3, 3) or not len(btens):
+        return btens
+    return btens / vectors.unit_size(tensors.trace(btens), options.units, "ms/um2")
+
+
+def _rows(path: Path, named: bool = False) -> _text.Table:
+    return _text.read_table(path, allow_nan=True, named=named)
+
+
+_READERS: dict[str, Callable[[Path, Options], Array | Protocol]] = {
+    "xps": mddmri.read,
+    "npy": _npy,
+    "fsl": fsl.read,
+    "siemens": siemens.read,
+    "ge-dat": ge.read_dat,
+    "bruker": bruker.read,
+    "text": lambda path, options: six_columns.read(_rows(path), options),
+    "ge": lambda path, options: ge.read_table(_rows(path), options),
+    "mrtrix": lambda path, options: mrtrix.read(_rows(path), options),
+    "philips": lambda path, options: mrtrix.read(_rows(path, True), options, scaled=False),
+}
 
 
 def read_btensors(
@@ -60,85 +226,36 @@ def read_btensors(
     units: str | None = None,
     affine: ArrayLike | None = None,
     b_max: float | None = None,
+    **options: Any,
 ) -> Array:
-    """Return the (V, 3, 3) b-tensors of a scan, in ms/µm².
+    """Return the bare (V, 3, 3) b-tensors of `read_protocol`, which has the same options.
 
-    Parameters
-    ----------
-    format
-        "xps" (.mat), "npy", "fsl" (.bval or .bvec), "mrtrix" (.b), "siemens" (.dvs), "philips" or
-        "text". By default it follows from the name; other text is md-dmri's if it has six columns
-        and MRtrix's or Philips' if it has four.
-    shape
-        For the formats that hold only an axis: "linear", "planar", "spherical" or b_delta, for all
-        volumes or for each.
-    units
-        "ms/um2", "s/mm2" or "s/m2", if they are not the format's own.
-    affine
-        The image's 4x4 affine, which takes FSL's vectors to scanner axes. Without it they stay in
-        their own axes, which changes no powder average or invariant.
-    b_max
-        For Siemens, the b-value that was set on the scanner, in s/mm².
+    It warns if that drops something which separates shells, such as echo times.
     """
-    path = Path(path)
-    format = _format(path, format)
-    with _text.naming(path):
-        if format in (None, "text", "mrtrix", "philips"):
-            table = _text.read_table(path, allow_nan=True)
-            format = format or ("text" if table.array(6, 4).shape[1] == 6 else "mrtrix")
-        if shape is not None and format in ("xps", "text", "npy"):
-            raise ValueError("it holds whole b-tensors, which fix the shape; leave out shape")
-        if b_max is not None and format != "siemens":
-            raise ValueError("it holds its own b-values; leave out b_max")
-        if format == "xps":
-            btens = _mddmri.read_xps(path, units)
-        elif format == "npy":
-            btens = finite(_binary.read_npy(path), "the array")
-            if btens.shape[1:] == (3, 3) and len(btens):
-                btens = btens / _vectors.unit_size(tensors.trace(btens).max(), units, "ms/um2")
-        elif format == "fsl":
-            btens = _fsl.read(path, shape, units, affine)
-        elif format == "siemens":
-            btens = _siemens.read(path, shape, units, b_max)
-        elif format == "text":
-            btens = _mddmri.read_text(table, units)
-        else:
-            btens = _mrtrix.read(table, shape, units, scaled=format != "philips")
-        return tensors.as_table(btens)
-
-
-def table_files(
-    path: Path, btens: Array, format: str | None, affine: ArrayLike | None
-) -> Mapping[Path, str | bytes]:
-    """Return the files that hold a table, by name."""
-    format = _format(path, format)
-    if format is None and path.suffix.lower() != ".txt":
-        raise ValueError(
-            f"the name {path.name} gives no format; end it in .mat, .txt, .npy, .bval, .b or .dvs, "
-            f"or pass a format: {', '.join(FORMATS)}"
+    options = {"follow": "shells"} | options
+    scan = read_protocol(
+        path, format=format, shape=shape, units=units, affine=affine, b_max=b_max, **options
+    )
+    if lost := separating(scan):
+        warnings.warn(
+            f"{path}: its volumes differ in {lost}, which bare b-tensors do not keep, so shells "
+            "would be merged; use io.read_protocol",
+            GFOWarning,
+            stacklevel=2,
         )
-    if format == "fsl":
-        return _fsl.files(path, btens, affine)
-    if format in ("xps", "npy"):
-        return {path: _mddmri.xps(btens) if format == "xps" else _binary.npy_bytes(btens)}
-    writers = {"mrtrix": _mrtrix.text, "siemens": _siemens.text, "philips": _philips.text}
-    return {path: writers.get(format or "text", _mddmri.text)(btens)}
+    return scan.btens
 
 
-def write_btensors(
-    path: PathLike,
-    btens: ArrayLike,
-    *,
-    format: str | None = None,
-    affine: ArrayLike | None = None,
-    overwrite: bool = False,
-) -> list[Path]:
-    """Write (V, 3, 3) b-tensors in ms/µm², and return the names of the files.
-
-    The formats are those of `read_btensors`; a .txt is md-dmri's text unless `format` says
-    otherwise. FSL, MRtrix, Siemens and Philips tables cannot hold a triaxial encoding. For FSL,
-    `affine` takes the b-tensors from scanner axes to those of that image.
-    """
-    files = table_files(Path(path), tensors.as_table(btens), format, affine)
-    write_files(files, overwrite)
-    return list(files)
+def separating(scan: Protocol) -> str:
+    """Name what keeps shells apart that the b-tensors alone would merge."""
+    if len(scan) > tensors.MAX_VOLUMES or not conditions(scan).any():
+        return ""
+    bare = Protocol(scan.btens)
+    shells = group(bare)[0]
+    parts = {name: replace(bare, timing={name: times}) for name, times in scan.timing.items()}
+    parts["label"] = replace(bare, labels=scan.labels)
+    count = {
+        name: len(np.unique(shells * len(scan) + conditions(part))) for name, part in parts.items()
+    }
+    words = {"te": "echo time (te)"}
+    return " and ".join(words.get(name, name) for name in parts if count[name] > shells.max() + 1)

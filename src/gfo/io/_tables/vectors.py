@@ -6,35 +6,49 @@ from typing import Any
 import numpy as np
 
 from gfo._geometry import tensors
-from gfo._support.checks import Array, GFOWarning, choice, finite
+from gfo._geometry.encodings import UNITS, b_delta_of, size_of
+from gfo._geometry.record import Protocol
+from gfo._geometry.tensors import B0
+from gfo._support.checks import Array, GFOWarning
+from gfo.io._tables.options import Options
+from gfo.powder._shells import group, grouped
 
-#: How many of each unit make 1 ms/µm².
-UNITS = {"ms/um2": 1.0, "s/mm2": 1e3, "s/m2": 1e9}
-SHAPES = {"linear": 1.0, "planar": -0.5, "spherical": 0.0}
-#: In ms/µm². Up to here a volume needs no direction; DIPY's threshold is the same.
-B0 = 0.05
 
-
-def unit_size(largest: float, units: str | None, usual: str) -> float:
-    """Return what divides a table's numbers into ms/µm², given its largest b-value."""
+def unit_size(b: Array | float, units: str | None, usual: str) -> float:
+    """Return what divides a table's b-values into ms/µm²."""
     if units is not None:
-        spelled = str(units).replace("µ", "u").replace("μ", "u").replace("²", "2").replace("^", "")
-        return UNITS[choice(spelled, "units", tuple(UNITS))]
-    if largest == 0 or 0.02 < largest / UNITS[usual] <= tensors.MAX_B:
-        return UNITS[usual]
-    for name, size in UNITS.items():
-        # Too large a number cannot be in the usual unit. Too small a one could be a low b.
-        if size > UNITS[usual] and 0.1 <= largest / size <= tensors.MAX_B:
-            warnings.warn(
-                f"b = {largest:g} cannot be in this format's {usual}, so it was read as {name}",
-                GFOWarning,
-                stacklevel=4,
+        return size_of(units)
+    levels = np.unique(np.append(np.asarray(b)[np.isfinite(b)], 0))
+    largest, size = levels[-1], UNITS[usual]
+    ask = f"state the unit with units= (--units), one of {', '.join(UNITS)}"
+    if usual == "s/mm2" and 0 < largest <= tensors.MAX_B:
+        # Only a ladder of low b, as for IVIM, has much use for such numbers in s/mm².
+        if largest <= B0 * size and (len(levels) < 4 or (levels % 5).any()):
+            raise ValueError(
+                f"its largest b-value, {largest:g}, looks like ms/µm² and not like this format's "
+                f"s/mm²; {ask}"
             )
-            return size
+        _warn(f"b only reaches {largest:g}, and was read as s/mm2; if it is in ms/µm², {ask}")
+        return size
+    if largest == 0 or 0.02 < largest / size <= (
+        tensors.MAX_B if size == 1 else tensors.MAX_TABLE_B
+    ):
+        return size
+    for name, other in UNITS.items():
+        # Too large a number cannot be in the usual unit. Too small a one could be a low b.
+        if other > size and 0.1 <= largest / other <= tensors.MAX_TABLE_B:
+            _warn(
+                f"b = {largest:g} is unlikely in this format's {usual}, so it was read as {name}; "
+                f"if that is wrong, {ask}"
+            )
+            return other
     raise ValueError(
-        f"its largest b-value, {largest:g}, is unlikely in this format's {usual}; state the unit "
-        f"with units= (--units), one of {', '.join(UNITS)}"
+        f"its largest b-value, {largest:g}, is unlikely in this format's {usual}; {ask}"
     )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, GFOWarning, stacklevel=6)
 
 
 def as_b_delta(shape: Any, V: int) -> Array:
@@ -42,39 +56,56 @@ def as_b_delta(shape: Any, V: int) -> Array:
     items = [shape] * V if np.ndim(shape) == 0 else list(shape)
     if len(items) != V:
         raise ValueError(f"shape has {len(items)} entries for {V} volumes; pass one, or one each")
-    named = [SHAPES[choice(i, "shape", tuple(SHAPES))] if isinstance(i, str) else i for i in items]
-    b_delta = finite(named, "shape")
-    if b_delta.min() < -0.5 - 1e-6 or b_delta.max() > 1 + 1e-6:
-        raise ValueError("a shape given as b_delta must lie from -0.5 (planar) to 1 (linear)")
-    return b_delta
+    return np.array([b_delta_of(item) for item in items])
 
 
-def to_btensors(b: Array, vectors: Array, shape: Any, *, scaled: bool = False) -> Array:
-    """Return axisymmetric b-tensors. If `scaled`, a vector's squared length multiplies its b."""
-    b_delta = as_b_delta(shape, len(b))
+def to_btensors(b: Array, vectors: Array, options: Options, *, scaled: bool = False) -> Array:
+    """Return axisymmetric b-tensors. If `scaled`, the format lets a squared length multiply b."""
+    if options.shape is None:
+        raise ValueError(
+            'this format does not say what shape the encoding has; pass shape="linear", "planar" '
+            'or "spherical", or a file with a shape for each volume (--shape)'
+        )
+    b_delta, kept = as_b_delta(options.shape, len(b)), ~np.isin(np.arange(len(b)), options.drop)
+    b = np.where(kept, b, 0)
     vectors = np.where((b <= B0)[:, None] & np.isnan(vectors), 0.0, vectors)
     length = np.linalg.norm(vectors, axis=1)
-    directed = (b > B0) & (b_delta != 0)
-    for bad, problem in (
-        (~(b >= 0), "has a negative or NaN b-value; correct it"),
-        (np.isnan(length), "has a NaN direction; correct it"),
-        (
-            directed & (length == 0),
-            'has b > 0 and no direction, which only shape="spherical" allows',
-        ),
-        (
-            directed & (np.abs(length - 1) > 0.02) & (not scaled),
-            "has a vector that is not of unit length; normalise it",
-        ),
-    ):
-        if bad.any():
-            raise ValueError(
-                f"row {bad.argmax() + 1} (volume {bad.argmax()}, counting from 0) {problem}"
-            )
+    blank = (b > B0) & (length == 0)
+    uneven = (b > B0) & ~blank & (np.abs(length - 1) > 0.02)
+    scaled = scaled if options.lengths is None else options.lengths == "scale"
+    if scaled and (uneven.any() or options.lengths):
+        b, blank = np.where(blank, 0, b), blank & False
+    _refuse(~(b >= 0), "has a negative or NaN b-value; correct it")
+    _refuse(np.isnan(length), "has a NaN direction; correct it")
+    _refuse(
+        uneven & (not scaled and not options.lengths),
+        f"has a vector of length {length[uneven.argmax()]:.3g}. The lengths may scale b: pass "
+        'lengths="scale" (--lengths scale) to multiply b by their squares, or "ignore" if b is '
+        "right",
+    )
+    volumes = ",".join(map(str, np.flatnonzero(blank & (b_delta != 0))))
+    _refuse(
+        blank & (b_delta != 0),
+        "has b > 0 and no direction. If it is a trace image that the scanner derived, leave it out "
+        f"with drop=[{volumes}] (--drop {volumes}); a true spherical encoding needs "
+        'shape="spherical"',
+    )
+    if scaled and blank.any() and ((b > B0) & ~blank & (b_delta == 0)).any():
+        _warn(
+            f"volume {blank.argmax()} has a zero vector and kept its b; if that means b = 0, pass "
+            'lengths="scale" (--lengths scale)'
+        )
     u = vectors / np.where(length > 0, length, 1)[:, None]
     b = b * np.where(scaled & (length > 0), length**2, 1)
     b_delta = np.where(length > 0, b_delta, 0)[:, None, None]
     return b[:, None, None] * (b_delta * u[:, :, None] * u[:, None] + (1 - b_delta) / 3 * np.eye(3))
+
+
+def _refuse(bad: Array, problem: str) -> None:
+    if bad.any():
+        raise ValueError(
+            f"row {bad.argmax() + 1} (volume {bad.argmax()}, counting from 0) {problem}"
+        )
 
 
 def from_btensors(btens: Array, name: str) -> tuple[Array, Array, Array]:
@@ -89,13 +120,6 @@ def from_btensors(btens: Array, name: str) -> tuple[Array, Array, Array]:
             "axis. Use xps (.mat), b-tensor text (.txt), DIPY (to_dipy), Lund waveforms or Pulseq"
         )
     b_delta = tensors.shape_parameters(values)[0]
-    if name != "MRtrix" and (b > B0).any() and np.ptp(b_delta[b > B0]) > 0.05:
-        warnings.warn(
-            f"the table mixes shapes, and the {name} format does not record them. Keep an xps "
-            "beside it, or export each shape on its own",
-            GFOWarning,
-            stacklevel=4,
-        )
     return b * 1e3, axes_of(btens), b_delta
 
 
@@ -109,9 +133,8 @@ def axes_of(btens: Array) -> Array:
     u[free] = np.stack(
         [np.sqrt(1 - z * z) * np.cos(azimuth), np.sqrt(1 - z * z) * np.sin(azimuth), z], 1
     )
-    b = values.sum(axis=1).round(2)
-    for level in np.unique(b):
-        u[b == level] *= _balancing_signs(u[b == level])[:, None]
+    for members in grouped(group(Protocol(btens))[0]):
+        u[members] *= _balancing_signs(u[members])[:, None]
     return u
 
 

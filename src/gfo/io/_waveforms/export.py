@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from gfo import waveforms
 from gfo._geometry import tensors
-from gfo._geometry.gradients import as_waveform
+from gfo._geometry.gradients import REFOCUSED, as_step, as_waveform, integrate, unrefocused
 from gfo._support.checks import Array, choice, positive
 from gfo._support.files import PathLike, write_files
+from gfo.io import _text
 from gfo.io._tables import siemens as _siemens
 from gfo.io._waveforms import lund_binary as _lund_binary
 from gfo.io._waveforms import lund_text as _lund_text
@@ -37,6 +38,8 @@ def write_waveforms(
     max_gradient: float | None = None,
     max_slew: float | None = None,
     overwrite: bool = False,
+    force: bool = False,
+    dry_run: bool = False,
 ) -> Export:
     """Write (V, T, 3) effective gradients as Lund files, all on one scale.
 
@@ -50,12 +53,23 @@ def write_waveforms(
         A time in seconds within the pause between the halves; needed only if there are several.
     max_gradient, max_slew
         Limits for each axis in T/m and T/m/s. If one is exceeded, nothing is written.
+    force
+        Export a waveform even if it is not refocused.
+    dry_run
+        Make every check, and write nothing.
     """
     path, G = Path(path), as_waveform(g, stack=True)
     G = G.reshape(-1, *G.shape[-2:])
     binary = choice(path.suffix.lower(), "the suffix of the name", (".txt", ".bin")) == ".bin"
+    if _text.one_line(path.name) != path.name:
+        raise ValueError(
+            f"the name {path.name!r} holds a line break or a control character; remove it"
+        )
+    btens, left = integrate(G, as_step(dt, G.shape[1]))
+    if left > REFOCUSED and not force:
+        raise ValueError(f"{unrefocused(left)}; force=True (--force) exports it as it is")
     peaks = waveforms.check_limits(G, dt, max_gradient=max_gradient, max_slew=max_slew)
-    btens, gmax = waveforms.btensor(G, dt), float(np.linalg.norm(G, axis=2).max())
+    gmax = float(np.linalg.norm(G, axis=2).max())
     if not gmax:
         raise ValueError("every waveform is zero; there is nothing to export")
     parts, durations = {"AB": G / gmax}, [(G.shape[1] - 1) * dt]
@@ -86,7 +100,7 @@ def write_waveforms(
                 f"{beyond[0]} is left from a longer protocol and would pass for part of this one; "
                 "remove those files, or choose another name"
             )
-    write_files(files, overwrite)
+    write_files(files, overwrite, dry_run)
     return Export(list(files), gmax, tuple(durations), peaks)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._support.checks import Array, finite
-from gfo._support.files import PathLike, write_files
-from gfo.io import _text
+from gfo._support.files import PathLike, as_input, write_files
+from gfo.io import _formats, _text
 
 _HEADER = struct.Struct("<f64s3i")
 _VERSION = 1.0
@@ -43,6 +43,10 @@ def write_lund_binary(
 
     They are divided by their largest vector norm. `write_waveforms` starts from effective ones.
     """
+    if _formats.allowed(Path(path), ("waveform",), "a binary", ".bin") is None and Path(
+        path
+    ).suffix.lower() in (".txt", ".csv", ".tsv"):
+        raise ValueError(f"the name {Path(path).name} is that of a text, not of a binary; use .bin")
     write_files({Path(path): content(A, B)}, overwrite)
 
 
@@ -52,7 +56,7 @@ def read_lund_binary(path: PathLike) -> tuple[Array, Array]:
     The raster is 10 µs, and the effective gradient is A, a pause, and minus B.
     """
     path = Path(path)
-    raw = path.read_bytes()
+    raw = as_input(path).read_bytes()
     with _text.naming(path):
         if len(raw) < _HEADER.size:
             raise ValueError("it is cut short within its header; copy it again")

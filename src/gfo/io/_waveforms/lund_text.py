@@ -1,4 +1,4 @@
-"""Lund free-waveform text: a count, then normalised x y z rows."""
+"""Lund free-waveform text: a count (which may be missing), then normalised x y z rows."""
 
 import re
 from collections.abc import Sequence
@@ -26,13 +26,20 @@ class Waveform(NamedTuple):
 def _samples(path: Path) -> Array:
     with _text.naming(path):
         table = _text.read_table(path)
-        if not table.rows or len(table.rows[0]) != 1:
-            raise ValueError("its first line must be the number of samples; add it")
-        samples = table.array(3, skip=1)
-        if table.rows[0][0] != len(samples) or len(samples) < 2:
+        counted = bool(table.rows) and len(table.rows[0]) == 1
+        samples = table.array(3, skip=counted)
+        if counted and table.rows[0][0] != len(samples):
             raise ValueError(
                 f"it announces {table.rows[0][0]:g} samples and has {len(samples)}; it is "
                 "cut short, or the count is wrong"
+            )
+        # With no count, only a gradient that is still on shows that the end is missing.
+        if len(samples) < 2 or (
+            not counted and np.abs(samples[-1]).max() > np.abs(samples[0]).max() + 0.01
+        ):
+            raise ValueError(
+                "it ends with the gradient on, so it may be cut short; if it is whole, add the "
+                "number of samples as its first line"
             )
         if (named := table.arranged(samples, list("xyz"), "g")) is not None:
             samples = named

@@ -1,0 +1,50 @@
+"""The order of the columns in a table of rows."""
+
+import warnings
+
+import numpy as np
+
+from gfo._support.checks import Array, GFOWarning
+from gfo.io import _text
+from gfo.io._tables.options import Options
+
+
+def stated(table: _text.Table, options: Options, names: list[str], prefix: str) -> Array | None:
+    """Return the columns in the order of `names`, if the user or a heading gives theirs."""
+    rows = table.array(len(names))
+    if options.columns is None:
+        return table.arranged(rows, names, prefix)
+    given = options.columns if isinstance(options.columns, str) else " ".join(options.columns)
+    if (arranged := _text.Table([], [], [given]).arranged(rows, names, prefix)) is None:
+        raise ValueError(f"columns must list {','.join(names)} in the file's order; got {given!r}")
+    return arranged
+
+
+def vectors_first(table: _text.Table, options: Options, names: list[str]) -> Array:
+    """Return rows that start with x y z b, also from a file that has b first."""
+    rows = stated(table, options, names, "(g(?=[xyz])|bvec_?(?=[xyz]))")
+    if rows is None:
+        rows = table.array()
+        b_first = rows[:, [1, 2, 3, 0, *range(4, len(names))]]
+        if _misfit(rows) is not None and _misfit(b_first, unit=True) is None:
+            warnings.warn(
+                "its rows cannot be x y z b, so the order of the columns was taken as b x y z; "
+                "pass "
+                f'columns="{",".join(["b", *"xyz", *names[4:]])}" (--columns) to confirm',
+                GFOWarning,
+                stacklevel=5,
+            )
+            rows = b_first
+    if (row := _misfit(rows)) is not None:
+        raise ValueError(
+            f"row {row + 1} has far too long a vector or a negative b; rows must be "
+            f"{' '.join(names)}, or else give the order of the columns with columns= (--columns)"
+        )
+    return rows
+
+
+def _misfit(rows: Array, unit: bool = False) -> int | None:
+    """Return the first row that cannot start with x y z b."""
+    lengths = np.nan_to_num(np.linalg.norm(rows[:, :3], axis=1))
+    bad = (lengths > (1.02 if unit else 2)) | (rows[:, 3] < 0)
+    return int(bad.argmax()) if bad.any() else None

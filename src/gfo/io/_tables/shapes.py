@@ -1,0 +1,89 @@
+"""The file of shapes, which goes beside a table that cannot hold them."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gfo._geometry import tensors
+from gfo._geometry.encodings import b_delta_of
+from gfo._geometry.record import Protocol
+from gfo._support.checks import Array, GFOWarning
+from gfo.io import _text
+from gfo.io._tables import fsl
+from gfo.io._tables.vectors import as_b_delta
+from gfo.powder._shells import FLOOR, TOLERANCE, describe, group
+
+_NAMES = {1.0: "linear", -0.5: "planar", 0.0: "spherical"}
+
+
+def beside(path: Path, format: str) -> Path:
+    """Return `x.bdelta` for `x.bval`, and for any other table its whole name with that suffix."""
+    name = fsl.pair(path)[0].name.removesuffix(".bval") if format == "fsl" else path.name
+    return path.with_name(name + ".bdelta")
+
+
+def text(b_delta: Array) -> str:
+    """Return one row, like a .bval."""
+    return _text.format_rows(b_delta.round(9)[None], "{:.9g}")
+
+
+def _read(path: Path) -> list[float]:
+    with _text.naming(path):
+        return [b_delta_of(item) for item in _text.read_column(path)]
+
+
+def resolve(shape: Any, path: Path, format: str) -> Any:
+    """Return a table's shapes: those given, those in a named file, or those beside the table."""
+    usual = beside(path, format)
+    if shape is None:
+        return _read(usual) if usual.is_file() else None
+    if isinstance(shape, os.PathLike) or (isinstance(shape, str) and not _is_shape(shape)):
+        return _read(Path(shape))
+    return shape
+
+
+def _is_shape(text: str) -> bool:
+    try:
+        b_delta_of(text)
+    except ValueError:
+        if Path(text).suffix[1:2].isalpha() or Path(text).is_file():
+            return False
+        raise
+    return True
+
+
+def check_against_file(btens: Array, shape: Any, path: Path, format: str) -> None:
+    """Warn if one shape was given for a table whose file of shapes says otherwise."""
+    usual, weighted = beside(path, format), tensors.trace(btens) > tensors.B0
+    if np.ndim(shape) or not usual.is_file() or len(noted := _read(usual)) != len(btens):
+        return
+    if np.abs(as_b_delta(shape, len(btens)) - noted)[weighted].max(initial=0) > 0.05:
+        warnings.warn(
+            f"it was read with shape {shape}, but {usual.name} gives other shapes; leave out shape "
+            "to use those",
+            GFOWarning,
+            stacklevel=4,
+        )
+
+
+def series(btens: Array) -> dict[str, Array]:
+    """Return the volumes of each shape, by name. Each gets a share of the reference volumes."""
+    values = tensors.principal(btens)[0]
+    b = values.sum(axis=1)
+    weighted, references = np.flatnonzero(b > FLOOR), np.flatnonzero(b <= FLOOR)
+    if not len(weighted):
+        return {"b0": references}
+    unit = Protocol(btens[weighted] / b[weighted, None, None])
+    labels, found = group(unit, 2 * TOLERANCE, 0)[0], {}
+    for label, row in enumerate(describe(unit, labels=labels)):
+        name = _NAMES.get(round(row.b_delta * 20) / 20, f"delta{row.b_delta:.2f}")
+        if min(np.diff(row.eigenvalues)) > tensors.SHAPE_TOLERANCE:
+            name = f"delta{row.b_delta:.2f}_eta{row.b_eta:.2f}"
+        share = references[label :: labels.max() + 1]
+        share = share if len(share) else references[:1]
+        # A series starts with a reference volume, as some scanners demand.
+        found[name] = np.concatenate([share[:1], np.sort([*share[1:], *weighted[labels == label]])])
+    return found

@@ -1,0 +1,98 @@
+"""Text with a row of six numbers for each b-tensor: md-dmri's, or a plain b-matrix."""
+
+import numpy as np
+
+from gfo._geometry import tensors
+from gfo._support.checks import Array
+from gfo.io import _text
+from gfo.io._tables import columns
+from gfo.io._tables import vectors as _vectors
+from gfo.io._tables.options import Options
+
+_ROWS, _COLUMNS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
+_NAMES = ["xx", "yy", "zz", "xy", "xz", "yz"]
+#: What the entries off the diagonal have been multiplied by.
+_FACTORS = {"sqrt2": np.sqrt(2), "plain": 1.0, "double": 2.0}
+
+
+def pack(btens: Array) -> Array:
+    """Return rows of xx, yy, zz, √2 xy, √2 xz, √2 yz."""
+    return btens[:, _ROWS, _COLUMNS] * np.repeat([1, _FACTORS["sqrt2"]], 3)
+
+
+def unpack(rows: Array, off_diagonal: str = "sqrt2") -> Array:
+    """Return the tensors of such rows."""
+    btens = np.empty((len(rows), 3, 3))
+    btens[:, _ROWS, _COLUMNS] = btens[:, _COLUMNS, _ROWS] = rows / np.repeat(
+        [1, _FACTORS[off_diagonal]], 3
+    )
+    return btens
+
+
+def text(btens: Array) -> str:
+    """Return md-dmri's text."""
+    return _text.format_rows(pack(btens))
+
+
+def read(table: _text.Table, options: Options) -> Array:
+    """Read the rows as md-dmri's, unless the options say otherwise or the numbers show it."""
+    rows, named = table.array(6), columns.stated(table, options, _NAMES, "bt?_?")
+    if named is not None and not np.array_equal(named, rows, equal_nan=True):
+        if options.off_diagonal is None:
+            raise ValueError(
+                "its components are in another order than xx yy zz xy xz yz, so it is not "
+                "md-dmri's "
+                'format; say whether xy, xz and yz are "plain", times "sqrt2" or "double" with '
+                "off_diagonal= (--off-diagonal)"
+            )
+        rows = named
+    rows[np.isin(np.arange(len(rows)), options.drop)] = 0
+    if np.isnan(rows).any():
+        line = table.lines[np.isnan(rows).any(axis=1).argmax()]
+        raise ValueError(f"line {line} holds NaN; correct it, or leave that volume out (--drop)")
+    if options.off_diagonal is None:
+        _check_factor(rows)
+    btens = unpack(rows, options.off_diagonal or "sqrt2")
+    if (negative := _negative(btens)).any():
+        raise ValueError(
+            f"its six columns were taken for b-tensors ({' '.join(_NAMES)}), but line "
+            f"{table.lines[negative.argmax()]} is none: it has a negative eigenvalue. For another "
+            "order pass columns= and off_diagonal= (--columns, --off-diagonal); a table of x y z b "
+            "must have just those four"
+        )
+    return btens / _vectors.unit_size(tensors.trace(btens), options.units, "ms/um2")
+
+
+def _negative(btens: Array) -> Array:
+    values = np.linalg.eigvalsh(btens)
+    return values[:, 0] < -5e-3 * np.abs(values).max(axis=1) - 1e-4 * np.abs(values).max()
+
+
+def _disorder(btens: Array) -> tuple[float, float]:
+    """Return how triaxial tensors typically are, and how far each shape is from the next."""
+    values = np.linalg.eigvalsh(btens)
+    values /= values.sum(axis=1, keepdims=True)
+    steps = np.diff(np.sort((values**2).sum(axis=1)))
+    return np.diff(values, axis=1).min(axis=1).mean(), np.median(steps) if len(steps) > 4 else 0.0
+
+
+def _check_factor(rows: Array) -> None:
+    """Refuse rows that another factor makes far more orderly: a wrong one bends each its way."""
+    b = rows[:, :3].sum(axis=1)
+    # Imaging gradients blur the shapes at low b, and a diagonal tensor shows no factor.
+    rows = rows[(b > 0.2 * b.max()) & (np.abs(rows[:, 3:]).max(axis=1) > 0.05 * b)]
+    if len(rows) < 2:
+        return
+    triaxial, scatter = _disorder(unpack(rows))
+    for name, words in (("plain", "lack"), ("double", "have 2 in place of")):
+        other = unpack(rows, name)
+        rounder, closer = _disorder(other)
+        better = (triaxial > 0.01 and rounder < triaxial / 3) or (
+            scatter > 2e-5 and closer < scatter / 10
+        )
+        if better and not _negative(other).any():
+            raise ValueError(
+                f"its xy, xz and yz seem to {words} the factor √2 (sqrt2) of md-dmri's format. "
+                "Pass "
+                f'off_diagonal="{name}" (--off-diagonal {name}), or "sqrt2" if they do have it'
+            )

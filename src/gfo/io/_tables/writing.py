@@ -1,0 +1,146 @@
+"""Writing a table of b-tensors, in whichever formats."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo._geometry import tensors
+from gfo._geometry.record import Protocol, as_protocol
+from gfo._support.checks import Array, GFOWarning, choice
+from gfo._support.files import PathLike, write_files
+from gfo.io import _binary, _formats
+from gfo.io._formats import FORMATS
+from gfo.io._tables import fsl, ge, mddmri, mrtrix, philips, shapes, siemens, six_columns
+from gfo.io._tables.options import SHAPELESS
+from gfo.io._tables.reading import separating
+
+_WRITERS: dict[str, Callable[[Array], str]] = {
+    "text": six_columns.text,
+    "mrtrix": mrtrix.text,
+    "siemens": siemens.text,
+    "philips": philips.text,
+    "ge": ge.table_text,
+    "ge-dat": ge.dat_text,
+}
+_NAMES = ".mat, .txt, .npy, .bval, .b, .dvs, .csv or tensorNN.dat"
+
+
+def write_btensors(
+    path: PathLike | Sequence[PathLike],
+    btens: ArrayLike,
+    *,
+    format: str | None = None,
+    affine: ArrayLike | None = None,
+    overwrite: bool = False,
+    split: bool = False,
+    dry_run: bool = False,
+) -> list[Path]:
+    """Write a `Protocol`, or (V, 3, 3) b-tensors in ms/µm², and return the names of the tables.
+
+    Only an xps holds rotations and timing, and only xps, text and .npy a triaxial encoding. FSL,
+    Siemens, Philips and tensorNN.dat tables get a `.bdelta` file of shapes beside them.
+
+    Parameters
+    ----------
+    path
+        One name, or a list; all are written or none.
+    format
+        One of `FORMATS`, for the names that do not give it. Otherwise a .txt is md-dmri's text,
+        and a .csv GE's tensor-valued table.
+    affine
+        For FSL, takes the b-tensors from scanner axes to those of that image.
+    split
+        Write a table for each shape, as `NAME_linear.dvs` or, where the scanner fixes the name, as
+        `linear/NAME`. The b = 0 volumes are dealt out among them, and each starts with one.
+    dry_run
+        Make every check, and write nothing.
+    """
+    scan, paths = as_protocol(btens), [path] if isinstance(path, str | os.PathLike) else path
+    tensors.check_count(len(scan))
+    formats = {
+        name: _format(name, choice(format, "format", (None, *FORMATS))) for name in map(Path, paths)
+    }
+    if format not in (None, *formats.values()):
+        _warn(f"each name gives its own format, so format {format!r} was not used")
+    series = (
+        {name: scan[rows] for name, rows in shapes.series(scan.btens).items()}
+        if split
+        else {"": scan}
+    )
+    tables: dict[Path, str | bytes] = {}
+    companions: dict[Path, str] = {}
+    folders = set()
+    for whole, kind in formats.items():
+        for shape, part in series.items():
+            name = _of_series(whole, shape)
+            folders |= {name.parent} - {whole.parent}
+            tables |= _files(name, kind, part, affine)
+            if kind in SHAPELESS and kind != "mrtrix":  # which notes the shapes in a comment
+                companions |= _shapes(name, kind, part.btens)
+            if "xps" not in formats.values() and (lost := separating(part)):
+                _warn(
+                    f"{name.name} cannot hold the {lost} that keeps shells apart; write an xps too"
+                )
+    write_files(tables | companions, overwrite, dry_run, folders)
+    return list(tables)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, GFOWarning, stacklevel=3)
+
+
+def _format(path: Path, format: str | None) -> str:
+    kind = _formats.allowed(path, FORMATS, "a table of b-tensors", _NAMES) or format
+    kind = kind or {".txt": "text", ".tsv": "text", ".csv": "ge"}.get(path.suffix.lower())
+    if kind is None:
+        raise ValueError(
+            f"the name {path.name} gives no format; end it in {_NAMES}, or pass a format: "
+            f"{', '.join(FORMATS[:-1])}"
+        )
+    if kind == "bruker":
+        raise ValueError(f"gfo reads Bruker's method files and cannot write one; use {_NAMES}")
+    suffix = path.suffix.lower()
+    if (_formats.is_sheet(path) and kind not in ("text", "mrtrix", "ge")) or (
+        suffix == ".txt" and kind in ("xps", "npy")
+    ):
+        raise ValueError(f"the {kind} format is no {suffix} file; choose another suffix")
+    return kind
+
+
+def _of_series(path: Path, shape: str) -> Path:
+    if not shape:
+        return path
+    stem, dot, suffix = path.name.rpartition(".")
+    head = stem.removesuffix("_xps")  # md-dmri finds NAME_xps.mat beside NAME.nii
+    name = path.with_name(
+        f"{head}_{shape}{stem[len(head) :]}.{suffix}" if dot else f"{shape}_{suffix}"
+    )
+    return name if _formats.named(name) == _formats.named(path) else path.parent / shape / path.name
+
+
+def _files(
+    path: Path, format: str, scan: Protocol, affine: ArrayLike | None
+) -> dict[Path, str | bytes]:
+    if format == "fsl":
+        return dict(fsl.files(path, scan.btens, affine))
+    if format in ("xps", "npy"):
+        return {path: mddmri.xps(scan) if format == "xps" else _binary.npy_bytes(scan.btens)}
+    return {path: _formats.separated(path, _WRITERS[format](scan.btens))}
+
+
+def _shapes(path: Path, format: str, btens: Array) -> dict[Path, str]:
+    name, b_delta = (
+        shapes.beside(path, format),
+        tensors.shape_parameters(tensors.principal(btens)[0])[0],
+    )
+    weighted = b_delta[tensors.trace(btens) > tensors.B0]
+    if len(weighted) and np.ptp(weighted) > 0.05:
+        _warn(
+            f"{path.name} mixes shapes, which only {name.name} records. A scanner runs one shape "
+            "in a series; split=True (--split) writes a table for each"
+        )
+    return {name: shapes.text(b_delta)}
