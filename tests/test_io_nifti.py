@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gfo import io, powder
-from gfo.io._images import average as _nifti
+from gfo.io._images import average, reading, writing
 
 AFFINE = np.array([[2, 0.1, 0, -30], [0, 2, 0, 5], [0, 0, 3, 1], [0, 0, 0, 1]])
 
@@ -37,11 +37,11 @@ def save(path, data, dtype="f4", kind=nib.Nifti1Image, affine=AFFINE):
 def test_streamed_average(
     tmp_path, monkeypatch, data, linear_table, suffix, dtype, kind, weighted, spill
 ):
-    monkeypatch.setattr(_nifti, "_READ", 64)
-    monkeypatch.setattr(_nifti, "_SUM", 10)
+    monkeypatch.setattr(reading, "BLOCK", 64)
+    monkeypatch.setattr(average, "_SUM", 10)
     if spill:
-        monkeypatch.setattr(_nifti, "_IN_MEMORY", 0)
-        monkeypatch.setattr(_nifti, "_SHARE", 0)
+        monkeypatch.setattr(writing, "_IN_MEMORY", 0)
+        monkeypatch.setattr(writing, "_SHARE", 0)
     path, out = save(tmp_path / f"in{suffix}", data, dtype, kind), tmp_path / f"out{suffix}"
     w, labels = (
         powder.weights(linear_table) if weighted else np.ones(25),
@@ -57,7 +57,7 @@ def test_streamed_average(
         and result.header.extensions[0].get_content() == b"kept"
     )
     assert_allclose(np.loadtxt(listing, skiprows=2)[:, 1:3], [[3, 0], [8, 0.7], [14, 2]])
-    assert len(list(tmp_path.iterdir())) == 3
+    assert len(list(tmp_path.iterdir())) == 6
 
 
 def test_mask_and_nan(tmp_path, data, linear_table):

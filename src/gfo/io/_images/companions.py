@@ -1,0 +1,74 @@
+"""The files beside an averaged image, which say what its volumes are."""
+
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from gfo import powder
+from gfo._geometry.record import Protocol
+from gfo._support.checks import Array, GFOWarning
+from gfo._support.files import is_input
+from gfo.io import _binary, _text
+from gfo.io._tables import mddmri, shapes
+
+SUFFIX = re.compile(r"\.nii(\.gz)?$", re.I)
+
+
+def beside(image: Path, ending: str) -> Path:
+    """Return the name of a file that belongs to an image."""
+    return image.with_name(SUFFIX.sub("", image.name) + ending)
+
+
+def listing(shells: list[powder.ShellInfo], columns: dict[str, Array]) -> str:
+    """Return the table of shells, with these further columns and then the timing and the labels."""
+    timing, labelled = list(shells[0].timing), any(row.label is not None for row in shells)
+    lines = ["# gfo shells, format 1; b and eigenvalues in ms/um2" + "; times in s" * bool(timing)]
+    headings = ["shell", "volumes", "b", "b_delta", "b_eta", "b1", "b2", "b3", *columns, *timing]
+    lines += ["\t".join(headings + ["label"] * labelled)]
+    for i, row in enumerate(shells):
+        extras = [*(column[i] for column in columns.values()), *row.timing.values()]
+        numbers = np.round([row.b, row.b_delta, row.b_eta, *row.eigenvalues, *extras], 9) + 0.0
+        label = f"{row.label:g}" if isinstance(row.label, float) else _text.one_line(str(row.label))
+        cells = [str(i), str(row.volumes), *(f"{x:.6g}" for x in numbers)]
+        lines.append("\t".join(cells + [label] * labelled))
+    return "\n".join(lines) + "\n"
+
+
+def shared_fields(scan: Protocol, groups: list[Array]) -> dict[str, Array]:
+    """Return the fields that have one value in each shell, and so still mean something."""
+    return {
+        name: np.array([rows[members[0]] for members in groups])
+        for name, rows in scan.fields.items()
+        if all((rows[members] == rows[members[0]]).all() for members in groups)
+    }
+
+
+def for_model_fits(
+    image: Path, shells: list[powder.ShellInfo], fields: dict[str, Array], overwrite: bool
+) -> dict[Path, str | bytes]:
+    """Return md-dmri's xps, a .bval and its shapes; or none, if a scan's table has such a name."""
+    xps, bval = beside(image, "_xps.mat"), beside(image, ".bval")
+    files: dict[Path, str | bytes] = {
+        xps: mddmri.averaged_xps(shells, fields),
+        bval: _text.format_rows(np.array([[1e3 * row.b for row in shells]]).round(6), "{:.10g}"),
+        shapes.beside(bval, "fsl"): shapes.text(np.array([row.b_delta for row in shells])),
+    }
+    taken = [path for path in files if path.exists()]
+    if taken and (any(map(is_input, taken)) or not (overwrite and _of_an_average(xps))):
+        warnings.warn(
+            f"{taken[0]} exists and was kept, so the average has no xps and .bval of its own; "
+            "give it another name to get them",
+            GFOWarning,
+            stacklevel=4,
+        )
+        return {}
+    return files
+
+
+def _of_an_average(xps: Path) -> bool:
+    try:
+        return "xps.pa_w" in _binary.read_mat(xps, protect=False)
+    except (ValueError, OSError, ImportError):
+        return False

@@ -1,0 +1,131 @@
+"""An image on disk: its grid, and its values block by block."""
+
+import gzip
+import math
+import zlib
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gfo._support.checks import Array, optional
+from gfo._support.files import PathLike, as_input
+from gfo.io import _formats
+
+#: Voxels that are read at a time.
+BLOCK = 2**21
+
+
+class ImageInfo(NamedTuple):
+    """What the header of an image says."""
+
+    shape: tuple[int, ...]  #: of one volume
+    volumes: int
+    affine: Array
+
+
+def image_info(path: PathLike) -> ImageInfo:
+    """Return the grid and the number of volumes of a NIfTI image, without reading its data."""
+    image = Image(path)
+    return ImageInfo(image.shape, image.volumes, image.affine)
+
+
+class Image:
+    """A .nii, a .nii.gz or a .hdr/.img pair, with its data unread."""
+
+    def __init__(self, path: PathLike) -> None:
+        nibabel, self.path = optional("nibabel", "nifti"), Path(path)
+        if _formats.named(self.path) != "image":
+            raise ValueError(
+                f"{path}: an image must be a .nii, a .nii.gz or a .hdr/.img pair; convert it"
+            )
+        errors = (nibabel.filebasedimages.ImageFileError, nibabel.spatialimages.HeaderDataError)
+        try:
+            source = nibabel.load(path)
+        except (*errors, EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise ValueError(f"{path}: it is cut short or is no NIfTI image ({error})") from None
+        files = {kind: as_input(file.filename) for kind, file in source.file_map.items()}
+        self.file, self.dtype, self.affine = files["image"], source.get_data_dtype(), source.affine
+        if self.dtype.kind not in "iuf" or sum(size > 1 for size in source.shape[3:]) > 1:
+            raise ValueError(
+                f"{path}: a real image with one axis of volumes was expected, and it is "
+                f"{self.dtype} of shape {source.shape}"
+            )
+        self.shape = tuple(map(int, (*source.shape, 1, 1)[:3]))
+        self.voxels, self.volumes = math.prod(self.shape), math.prod(source.shape[3:])
+        self.slope, self.inter = float(source.dataobj.slope), float(source.dataobj.inter)
+        self.offset, self.header = int(source.dataobj.offset), source.header
+        if "header" not in files:
+            # Data never starts within the header, even if vox_offset is 0.
+            self.offset = max(self.offset, source.header.single_vox_offset)
+        else:
+            kind = (
+                nibabel.Nifti2Image
+                if isinstance(source, nibabel.Nifti2Pair)
+                else nibabel.Nifti1Image
+            )
+            self.header = kind.from_image(source).header
+
+    @property
+    def compressed(self) -> bool:
+        """Whether the data can only be read from the start."""
+        return self.file.suffix.lower() == ".gz"
+
+    def check_grid(self, scan: "Image", what: str, volumes: tuple[int, ...] = ()) -> None:
+        """Refuse an image that is on another grid than the scan, or has none of these `volumes`."""
+        remedy = f"so it is on another grid; resample it onto {scan.path.name}"
+        if self.shape != scan.shape:
+            raise ValueError(
+                f"{self.path}: {what} has shape {self.shape} and the scan {scan.shape}, {remedy}"
+            )
+        if not np.allclose(self.affine, scan.affine, atol=1e-2):
+            raise ValueError(f"{self.path}: the affine of {what} is not the scan's, {remedy}")
+        if volumes and self.volumes not in volumes:
+            wanted = " or ".join(map(str, volumes))
+            raise ValueError(
+                f"{self.path}: {what} has {self.volumes} volumes, and must have {wanted}"
+            )
+
+    @contextmanager
+    def opened(self) -> Iterator[Any]:
+        """Yield the file at the start of the data, and name it if it turns out to be damaged."""
+        opener: Any = gzip.open if self.compressed else open
+        try:
+            with opener(self.file, "rb") as file:
+                file.seek(self.offset)
+                yield file
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise ValueError(
+                f"{self.file}: it is cut short or damaged ({error}); copy it again"
+            ) from None
+
+    def blocks(self) -> Generator[tuple[int, int, Array], None, None]:
+        """Yield (volume, first voxel, values as stored), while a second thread reads ahead."""
+        places = [(v, at) for v in range(self.volumes) for at in range(0, self.voxels, BLOCK)]
+        buffers = np.empty((2, min(BLOCK, self.voxels)), self.dtype)
+
+        def read(index: int) -> Array:
+            block = buffers[index % 2, : self.voxels - places[index][1]]
+            if file.readinto(block.view(np.uint8)) != block.nbytes:
+                raise EOFError(f"it ends in volume {places[index][0]}")
+            return block
+
+        with self.opened() as file, ThreadPoolExecutor(1) as reader:
+            pending = reader.submit(read, 0)
+            for index, place in enumerate(places):
+                block = pending.result()
+                if index + 1 < len(places):
+                    pending = reader.submit(read, index + 1)
+                yield *place, block
+            file.read(1)  # makes gzip check its sum
+
+    def whole(self) -> Array:
+        """Return a small image as (voxels, volumes), with the voxels in the file's order."""
+        values = np.empty((self.volumes, self.voxels), np.result_type(self.dtype, "f4"))
+        with closing(self.blocks()) as blocks:
+            for volume, start, block in blocks:
+                values[volume, start : start + len(block)] = block * self.slope + self.inter
+        return values.T

@@ -1,0 +1,59 @@
+"""Images that are built up piece by piece, and then written."""
+
+import gzip
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gfo._support.checks import Array
+from gfo.io._images import reading
+from gfo.io._images.reading import Image
+
+#: Volumes go to a scratch file when they exceed both this many bytes and this share of the scan.
+_IN_MEMORY, _SHARE = 2**27, 1 / 7
+
+
+class Volumes:
+    """Volumes on a scan's grid: in memory, or in a scratch file of which one block is mapped."""
+
+    def __init__(self, count: int, scan: list[Image], folder: Path, stack: ExitStack) -> None:
+        self.like, self.count = scan[0], count
+        self.dtype = np.dtype("f8" if any(image.dtype.itemsize == 8 for image in scan) else "f4")
+        size = count * self.like.voxels
+        stored = sum(image.voxels * image.volumes * image.dtype.itemsize for image in scan)
+        self._scratch: Any = None
+        if size * self.dtype.itemsize > max(_IN_MEMORY, _SHARE * stored):
+            self._scratch = stack.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
+            self._scratch.truncate(size * self.dtype.itemsize)
+        self._memory = np.zeros(0 if self._scratch else size, self.dtype)
+
+    def view(self, volume: int, start: int, count: int) -> Array:
+        """Return `count` voxels of a volume, to read or to change."""
+        start += volume * self.like.voxels
+        if not self._scratch:
+            return self._memory[start : start + count]
+        offset = start * self.dtype.itemsize
+        return np.asarray(np.memmap(self._scratch, self.dtype, "r+", offset, (count,)))
+
+    def pieces(self, volume: int) -> list[tuple[int, int, int]]:
+        """Return the arguments of the views that cover a volume."""
+        voxels, step = self.like.voxels, reading.BLOCK
+        return [(volume, start, min(step, voxels - start)) for start in range(0, voxels, step)]
+
+    def write(self, path: Path, volumes: range) -> None:
+        """Write some of them as an image with the scan's header."""
+        header = self.like.header.copy()
+        if len(header.get_data_shape()) > 4:  # its intent and step speak of the fifth axis
+            header.set_intent("none")
+        header.set_data_dtype(self.dtype)
+        header.set_data_shape((*self.like.shape, len(volumes)))
+        header.set_slope_inter(1, 0)
+        header.set_data_offset(0)  # nibabel then puts the data after any extensions
+        with gzip.open(path, "wb", 1) if path.suffix.lower() == ".gz" else path.open("wb") as file:
+            header.write_to(file)
+            file.write(bytes(header.get_data_offset() - file.tell()))
+            for piece in (piece for volume in volumes for piece in self.pieces(volume)):
+                file.write(self.view(*piece).astype(header.get_data_dtype(), copy=False).data)
