@@ -15,6 +15,7 @@ from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import Array, positive
 from gfo.cost._modes import Modes
 from gfo.cost._priors import Prior, band_moments
+from gfo.evaluate._kriging import Kernel
 from gfo.harmonics import _real
 from gfo.tissues import _signals as signals
 
@@ -24,6 +25,8 @@ NOISE_CAP = 2.0
 #: A band is undetermined if some mix of harmonics is sampled this much more weakly than in a
 #: uniform set.
 _WEAKEST = 0.01
+#: A large shell's covariance keeps this many of its heaviest terms.
+_RANK = 1500
 
 
 def apply(signal: Array, maps: list[Array | None]) -> Array:
@@ -53,17 +56,8 @@ class Shell:
     @classmethod
     def of(cls, btens: Array, tolerance: float = tensors.SHAPE_TOLERANCE) -> "Shell":
         """Read the shape and the orientations off (N, 3, 3) b-tensors."""
-        values, axes = tensors.principal(btens)
-        low, middle, high = values = values.mean(axis=0)
-        gap = tolerance * values.sum()
-        if high - low <= gap:
-            return cls(as_quaternions(axes), np.full(3, values.mean()), 1)
-        if min(middle - low, high - middle) > gap:
-            return cls(as_quaternions(axes), values, 3)
-        order = [0, 1, 2] if middle - low < high - middle else [1, 2, 0]
-        values = values[order]
-        values[:2] = values[:2].mean()
-        return cls(as_quaternions(axes[..., order]), values, 2)
+        values, axes, distinct = tensors.about_z(btens, tolerance)
+        return cls(as_quaternions(axes), values, distinct)
 
     def harmonics(self, l: int) -> Array:
         """Return the (N, k) harmonics of band l that this encoding excites, with unit power."""
@@ -80,16 +74,17 @@ class Shell:
             return None
         return Z
 
-    def kernel(self, tissues: list[tuple[float, signals.Model]]) -> Array:
-        """Return the covariance of the N signals over tissues and their orientations.
+    def factor(self, tissues: list[tuple[float, signals.Model]]) -> Array:
+        """Return X, where X.T X is the covariance of the N signals over tissues and orientations.
 
-        It is K_ij = sum_l Tr(F_i C^l F_j.T), for signals that are 1 at b = 0.
+        That is sum_l Tr(F_i C^l F_j.T), for signals that are 1 at b = 0.
         """
         found = signals.spectrum(self.eigenvalues, [model for _, model in tissues], tail=1e-12)
         weights = np.array([weight / signals.unweighted(model) ** 2 for weight, model in tissues])
         modes = Modes.of(Prior("kernel", band_moments(found.bands, weights)))
-        X = modes.truncated(len(self.q), 12_000, 1e-6).objective().features(self.q)
-        return X.T @ X
+        N = len(self.q)
+        objective = modes.truncated(N, 12_000 if N <= _RANK // 2 else _RANK, 1e-6).objective()
+        return np.hstack([objective.features(self.q[i : i + 64]) for i in range(0, N, 64)])
 
     def paper_maps(self, L: int) -> list[Array | None]:
         """Return the paper's estimator, for the bands that the volumes determine."""
@@ -104,20 +99,27 @@ class Shell:
 class Weighted:
     """Best linear unbiased estimators under a tissue prior.
 
-    Bands that are not fitted act as correlated noise, with the covariance `Shell.kernel`.
+    Bands that are not fitted act as correlated noise, with the covariance of `Shell.factor`.
     """
 
     def __init__(self, shell: Shell, D: Any, snr: float | None) -> None:
-        self.shell = shell
+        self.shell, self.D = shell, D
         self.snr = None if snr is None else positive(snr, "snr")
-        self.tissues = signals.ensemble(D, np.diag(shell.eigenvalues)[None])
-        self.default = D is None
+        self.tissues = signals.mix(D, np.diag(shell.eigenvalues)[None])
 
     @cached_property
-    def _eigen(self) -> tuple[Array, Array]:
-        tissues = signals.with_sticks(self.tissues) if self.default else self.tissues
-        values, vectors = np.linalg.eigh(self.shell.kernel(tissues))
-        return np.maximum(values, 0), vectors
+    def factor(self) -> Array:
+        """The factor of the shell's covariance."""
+        return self.shell.factor(self.tissues)
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        return Kernel.of_factor(self.factor)
+
+    def fit(self, kernel: Kernel, Z: Array, count: int, cap: float = NOISE_CAP) -> Array:
+        """Return the weights that give the coefficients of the last `count` columns of Z."""
+        fit = kernel.unbiased(Z, count)
+        return fit.capped(cap) if self.snr is None else fit.weights(max(1 / self.snr, 1e-7))
 
     def band(self, l: int) -> Array | None:
         """Return the estimator of band l, or None if the volumes cannot determine it."""
@@ -125,21 +127,7 @@ class Weighted:
         if not own.size or self.shell.distinct == 1:
             return own / len(own)
         Z = self.shell.design(l)
-        if Z is None:
-            return None
-        values, vectors = self._eigen
-        turned = vectors.T @ Z
-
-        def fit(sigma: float) -> Array:
-            whiten = 1 / np.sqrt(values / sigma**2 + 1)
-            rows = np.linalg.pinv(whiten[:, None] * turned)[-own.shape[1] :]
-            return vectors @ (rows * whiten).T / (2 * l + 1)
-
-        if self.snr is not None:
-            return fit(max(1 / self.snr, 1e-7))
-        allowed = NOISE_CAP * np.linalg.norm(fit(np.inf))
-        fits = map(fit, [*np.logspace(-7, 1, 33), np.inf])
-        return next(M for M in fits if np.linalg.norm(M) <= allowed)
+        return None if Z is None else self.fit(self._kernel, Z, own.shape[1]) / (2 * l + 1)
 
     def weights(self) -> Array:
         """Return the w that minimises w.T (K + noise) w with sum w = 1."""
@@ -147,13 +135,13 @@ class Weighted:
         assert M is not None  # one volume determines a constant
         plain = np.full(len(M), 1 / len(M))
         change = M[:, 0] / M.sum() - plain
-        if not self.default or np.abs(change).max() < 1e-14:
+        if self.D is not None or np.abs(change).max() < 1e-14:
             return plain + change
         # The sticks call for bolder weights than milder tissue can repay. Go no further than
         # still pays for the paper's ensemble alone: its error breaks even at 2 slope / curvature.
-        K = self.shell.kernel(self.tissues) + np.eye(len(M)) / (self.snr or np.inf) ** 2
-        slope, curvature = -change @ K @ plain, change @ K @ change
-        return plain + change * np.clip(1.8 * slope / (curvature + 1e-300), 0, 1)
+        X, noise = self.shell.factor(signals.paper_ensemble()), (self.snr or np.inf) ** -2
+        pull = X.T @ (X @ change) + noise * change
+        return plain + change * np.clip(-1.8 * (pull @ plain) / (pull @ change + 1e-300), 0, 1)
 
     def maps(self, L: int) -> list[Array | None]:
         """Return the estimators of bands 0..L."""

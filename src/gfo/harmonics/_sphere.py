@@ -1,6 +1,7 @@
 """Directions: their even spherical harmonics, and how well they suit a fit."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from gfo._support.checks import Array
 from gfo.harmonics import _real
@@ -20,17 +21,17 @@ def conditions(q: Array, L: int) -> Array:
     """Return the condition numbers of the fits to order 2, 4, ..., L along the images of z."""
     factors = {l: zonal(l) * np.sqrt(2 * l + 1) for l in range(0, L + 1, 2)}
     Y = _real.Features(factors, symmetric=True)(q)
-    gram, found = Y @ Y.T, []
-    for l in range(2, L + 1, 2):
-        count = (l + 1) * (l + 2) // 2
-        low, *_, high = np.linalg.eigvalsh(gram[:count, :count])
-        found.append(np.sqrt(high / low) if low > 1e-14 * high else np.inf)
-    return np.array(found)
+    gram, counts = Y @ Y.T, [(l + 1) * (l + 2) // 2 for l in range(2, L + 1, 2)]
+    return np.array([condition(gram[:count, :count]) for count in counts])
+
+
+def condition(gram: Array) -> float:
+    """Return the condition number of a design matrix Z, given Z.T Z; infinite past 1e7."""
+    values = np.linalg.eigvalsh(gram)
+    return float(np.sqrt(values[-1] / values[0])) if values[0] > 1e-14 * values[-1] else np.inf
 
 
 def least_angle(u: Array) -> float:
     """Return the least angle in radians between the lines along two or more unit vectors."""
-    from scipy.spatial import KDTree
-
     chord = KDTree(np.concatenate([u, -u])).query(u, k=[2])[0].min()
     return float(2 * np.arcsin(chord / 2))

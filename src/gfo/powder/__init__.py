@@ -3,16 +3,21 @@
 from gfo.powder._audit import ShellAudit, audit
 from gfo.powder._reduce import average, invariants
 from gfo.powder._shells import ShellInfo, describe, shells
+from gfo.powder._uses import Ranks, Spread, ranks, spread
 from gfo.powder._weights import noise_gain, weights
 
 __all__ = [
+    "Ranks",
     "ShellAudit",
     "ShellInfo",
+    "Spread",
     "audit",
     "average",
     "describe",
     "invariants",
     "noise_gain",
+    "ranks",
     "shells",
+    "spread",
     "weights",
 ]

@@ -1,6 +1,6 @@
 """How good an existing protocol is."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,12 +8,16 @@ from numpy.typing import ArrayLike
 from gfo import evaluate
 from gfo._geometry.tensors import PAPER_D
 from gfo._support import checks
-from gfo.cost._priors import Prior
+from gfo._support.parallel import tracked
+from gfo.cost._priors import for_encodings
 from gfo.evaluate._estimators import Weighted
 from gfo.optimize import optimize
 from gfo.powder._shells import ShellInfo, describe, split
 from gfo.powder._weights import shell_of
+from gfo.tissues import _signals as signals
 from gfo.tissues._signals import Tissue
+
+_LARGEST = 256
 
 
 class ShellAudit(NamedTuple):
@@ -38,6 +42,7 @@ def audit(
     """Compare each shell, plain and weighted, with our set of the same size, on the tissue D.
 
     Neither the weights nor the matched sets know D. Each shell is taken at its mean eigenvalues.
+    A shell of over 256 volumes is compared with 256, which our set of its size would only beat.
 
     >>> import gfo
     >>> row, = audit(gfo.btensors(gfo.designs.random(20), (0, 1, 2)))
@@ -46,14 +51,22 @@ def audit(
     """
     table, groups = split(btens, labels)
     effort, rows = checks.positive(effort, "effort"), []
-    for info, members in zip(describe(btens, labels=labels), groups, strict=True):
-        shell = shell_of(table[members])
-        N, B, w = len(members), shell.eigenvalues, Weighted(shell, None, snr).weights()
-        plain = evaluate.error_budget(shell.q, B, D, snr=snr)
+    shells = [shell_of(table[members]) for members in groups]
+    fits = [Weighted(shell, None, snr) for shell in shells]  # checks b before the long work
+    signals.model(D, table)
+    matched: dict[tuple[Any, ...], float] = {}
+    for info, fit in zip(describe(btens, labels=labels), tracked(fits, "audit"), strict=True):
+        q, B, w = fit.shell.q, fit.shell.eigenvalues, fit.weights()
+        plain = evaluate.error_budget(q, B, D, snr=snr)
         cvs = [0.0, 0.0, 0.0]  # spherical encoding has no orientation
-        if shell.distinct > 1:
-            ours = optimize(N, prior=Prior.from_btensor(B), effort=effort)
-            cvs = [plain.rotation, evaluate.cv(shell.q, B, D, weights=w), evaluate.cv(ours, B, D)]
-        gain = float(np.sqrt(N * w @ w))
+        if fit.shell.distinct > 1:
+            key = (min(len(q), _LARGEST), *B.round(9))
+            if key not in matched:
+                prior = for_encodings(np.diag(B)[None], None)
+                matched[key] = evaluate.cv(
+                    optimize(key[0], prior=prior, effort=effort, progress=False), B, D
+                )
+            cvs = [plain.rotation, evaluate.cv(q, B, D, weights=w), matched[key]]
+        gain = float(np.sqrt(len(w) * w @ w))
         rows.append(ShellAudit(info, cvs[0], cvs[1], gain, cvs[2], plain.noise if snr else None))
     return rows

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.parallel import tracked
 from gfo.evaluate import _estimators as estimators
 from gfo.powder._shells import split
 from gfo.powder._weights import per_shell, shell_of, warn_of_coverage
@@ -23,15 +24,36 @@ def check_volumes(found: int, V: int, what: str = "the data") -> None:
         )
 
 
+def _not_an_image(values: Any, name: str) -> Any:
+    if hasattr(values, "get_fdata"):
+        raise NotAnArray(
+            f"{name} is a nibabel image, not an array; pass image.get_fdata(), or give the file to "
+            "io.average_nifti"
+        )
+    return values
+
+
+class NotAnArray(TypeError, ValueError):
+    """An image object is as much a wrong value as a wrong type."""
+
+
 def as_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Array:
     """Return a boolean mask of this shape; NaN is outside."""
-    values = np.asarray(mask)
+    values = np.asarray(_not_an_image(mask, "the mask"))
     if values.shape != shape:
         raise ValueError(f"the mask has shape {values.shape}, but one volume has {shape}")
-    return np.nan_to_num(values) != 0
+    inside = np.nan_to_num(values) != 0
+    if not inside.any():
+        warnings.warn(
+            "the mask is empty (all zero), so every result is 0; check the mask",
+            checks.GFOWarning,
+            stacklevel=4,
+        )
+    return inside
 
 
-def _as_data(data: ArrayLike, V: int) -> Array:
+def _as_data(data: Any, V: int) -> Array:
+    data = _not_an_image(data, "the data")
     values = np.ma.filled(data.astype(float), np.nan) if np.ma.isMA(data) else np.atleast_1d(data)
     if values.dtype.kind not in "iuf":
         raise ValueError(f"the data must be real numbers, got {values.dtype}; take the magnitude")
@@ -114,7 +136,7 @@ def invariants(
     if not weighted and (snr is not None or D is not None):
         raise ValueError('the paper\'s estimator has no use for snr or D; use estimator="weighted"')
     maps, gaps = [], []
-    for label, members in enumerate(groups):
+    for label, members in enumerate(tracked(groups, "invariants")):
         shell = shell_of(table[members])
         maps.append(estimators.Weighted(shell, D, snr).maps(L) if weighted else shell.paper_maps(L))
         if missing := [f"S_{l}" for l, M in enumerate(maps[-1]) if M is None]:

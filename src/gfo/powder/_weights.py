@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry.tensors import trace
+from gfo._geometry.tensors import B0, trace
 from gfo._support.checks import Array, GFOWarning, finite
+from gfo._support.parallel import tracked
 from gfo.evaluate._estimators import Shell, Weighted
 from gfo.powder._shells import split
 
@@ -44,8 +45,9 @@ def weights(
     """
     table, groups = split(btens, labels)
     out = np.empty(len(table))
-    for members in groups:
-        out[members] = Weighted(shell_of(table[members]), D, snr).weights()
+    fits = [Weighted(shell_of(table[members]), D, snr) for members in groups]
+    for members, fit in zip(groups, tracked(fits, "weights"), strict=True):
+        out[members] = fit.weights()
     return out
 
 
@@ -78,17 +80,27 @@ def noise_gain(weights: ArrayLike, btens: ArrayLike, *, labels: ArrayLike | None
     return np.array([np.sqrt(len(members)) * np.linalg.norm(w[members]) for members in groups])
 
 
+def is_poor(band: Array) -> bool:
+    """Say whether volumes are too few or too bunched for a powder average, from their band 2."""
+    # The second test: band 2 passes as freely as through three random orientations.
+    return bool(band.size and (len(band) < 6 or np.mean(band.mean(axis=0) ** 2) > 1 / 3))
+
+
+def band_two(btens: Array) -> Array:
+    """Return the harmonics that judge a shell's coverage; none for reference volumes."""
+    if trace(btens).mean() <= B0 + 1e-9:
+        return np.zeros((len(btens), 0))
+    return shell_of(btens).harmonics(2)
+
+
 def warn_of_coverage(table: Array, groups: list[Array]) -> None:
     """Name the shells whose orientations are too few, or too bunched, for a powder average."""
-    poor = []
-    for label, members in enumerate(groups):
-        shell = shell_of(table[members])
-        band = shell.harmonics(2)
-        # The second test: band 2 passes as freely as through three random orientations.
-        if band.size and (len(members) < 6 or np.mean(band.mean(axis=0) ** 2) > 1 / 3):
-            poor.append(
-                f"shell {label} (b = {shell.eigenvalues.sum():.3g}, {len(members)} volumes)"
-            )
+    poor = [
+        f"shell {label} (b = {trace(table[members]).mean():.3g}, {len(members)} volumes)"
+        for label, members in enumerate(groups)
+        if is_poor(band_two(table[members]))
+    ]
+    poor[6:] = [f"{len(poor) - 6} more"] * (len(poor) > 6)
     if poor:
         warnings.warn(
             f"poor coverage of orientations in {', '.join(poor)}: the average is kept, but it "

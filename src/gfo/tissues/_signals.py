@@ -52,6 +52,17 @@ Model: TypeAlias = Gaussian | Custom
 
 def model(D: Tissue, B: Array) -> Model:
     """Return the signal model of one tissue, checked against the encodings B."""
+    return _in_our_units([_model(D, B)], B)[0]
+
+
+def _in_our_units(models: list[Model], B: Array) -> list[Model]:
+    # Among others, one compartment may well be nearly still.
+    if gaussians := [m.D for m in models if isinstance(m, Gaussian)]:
+        tensors.check_d(B, np.array(gaussians))
+    return models
+
+
+def _model(D: Tissue, B: Array) -> Model:
     if callable(D):
         tensors.check_b(B)
         return Custom(D)
@@ -71,7 +82,12 @@ def ensemble(D: Any, B: Array) -> list[tuple[float, Model]]:
         items = D
     else:
         items = tensors.as_tensors(D, "D")
-    return [(1 / len(items), model(item, B)) for item in items]
+    return [(1 / len(items), m) for m in _in_our_units([_model(item, B) for item in items], B)]
+
+
+def mix(D: Any, B: Array) -> list[tuple[float, Model]]:
+    """Return the user's tissues, or the default mix: half the paper's ensemble, and half sticks."""
+    return with_sticks(ensemble(D, B)) if D is None else ensemble(D, B)
 
 
 def paper_ensemble(nodes: int = 6) -> list[tuple[float, Model]]:

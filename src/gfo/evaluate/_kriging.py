@@ -1,0 +1,89 @@
+"""The one solver behind weights, invariants and estimates: best linear weights under a prior.
+
+The signals of V volumes have the second moments K over tissues and their orientations, and white
+noise of deviation sigma. The weights w minimise w.T (K + sigma² I) w - 2 c.T w, where c holds the
+moments of the signals with the goal, and may have to satisfy Z.T w = z exactly.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gfo._support.checks import Array
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """K = vectors diag(values) vectors.T, with no more vectors than its rank."""
+
+    values: Array
+    vectors: Array
+
+    @classmethod
+    def of_matrix(cls, K: Array) -> "Kernel":
+        """Decompose K itself."""
+        values, vectors = np.linalg.eigh(K)
+        return cls(np.maximum(values, 0), vectors)
+
+    @classmethod
+    def of_factor(cls, X: Array) -> "Kernel":
+        """Decompose X.T X. With more volumes than rows, the time is linear in the volumes."""
+        if len(X) >= X.shape[1]:
+            return cls.of_matrix(X.T @ X)
+        # Rows span many decades, so an orthonormal basis is found from rows of one length.
+        lengths = np.linalg.norm(X, axis=1) + 1e-300
+        X = X / lengths[:, None]
+        power, mixes = np.linalg.eigh(X @ X.T)
+        kept = power > 1e-8 * power.max(initial=0)
+        root, mixes = np.sqrt(power[kept]), mixes[:, kept]
+        small = cls.of_factor(lengths[:, None] * mixes * root)
+        return cls(small.values, X.T @ (mixes / root @ small.vectors))
+
+    def weights(self, sigma: float, c: Array) -> Array:
+        """Return the (V, T) weights for the (V, T) moments c, with no constraint."""
+        return self.vectors @ ((self.vectors.T @ c) / (self.values + sigma**2)[:, None])
+
+    def unbiased(self, Z: Array, count: int) -> "Unbiased":
+        """Return the fit of the last `count` columns of Z, which is blind to its other columns."""
+        inside = self.vectors.T @ Z
+        if len(inside) == len(Z):
+            return Unbiased(self.values, self.vectors, inside, count)
+        # The part of Z that K does not reach meets nothing but noise.
+        outside = Z - self.vectors @ inside
+        basis, sizes, mixes = np.linalg.svd(outside, full_matrices=False)
+        kept = sizes > 1e-6 * np.linalg.norm(Z)
+        basis, rest = basis[:, kept], sizes[kept, None] * mixes[kept]
+        values = np.append(self.values, np.zeros(len(rest)))
+        return Unbiased(values, np.hstack([self.vectors, basis]), np.vstack([inside, rest]), count)
+
+
+@dataclass(frozen=True)
+class Unbiased:
+    """A generalised least-squares fit, in a basis in which K is diagonal."""
+
+    values: Array
+    vectors: Array
+    Z: Array
+    count: int
+
+    def _coordinates(self, sigma: float) -> Array:
+        whiten = 1 / np.sqrt(self.values / sigma**2 + 1)
+        scaled = whiten[:, None] * self.Z
+        one = scaled.shape[1] == 1
+        rows = scaled.T / (scaled**2).sum() if one else np.linalg.pinv(scaled)[-self.count :]
+        return (rows * whiten).T
+
+    def weights(self, sigma: float) -> Array:
+        """Return the (V, count) weights for a level of noise."""
+        return self.vectors @ self._coordinates(sigma)
+
+    def capped(self, gain: float) -> Array:
+        """Return those that pass at most `gain` times the least noise that any can."""
+        allowed = gain * np.linalg.norm(self._coordinates(np.inf))
+        low, levels = 0, [*np.logspace(-7, 1, 33), np.inf]
+        high = len(levels) - 1
+        while low < high:  # the noise falls as sigma rises
+            middle = (low + high) // 2
+            quiet = np.linalg.norm(self._coordinates(levels[middle])) <= allowed
+            low, high = (low, middle) if quiet else (middle + 1, high)
+        return self.weights(levels[low])

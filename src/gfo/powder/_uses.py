@@ -1,0 +1,99 @@
+"""What else a protocol can serve: harmonic fits of its shells, and cumulant fits of the whole."""
+
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from gfo._geometry import quaternions as quat
+from gfo._geometry import tensors
+from gfo._geometry.record import Protocol
+from gfo._support.checks import Array
+from gfo.evaluate._estimators import Shell
+from gfo.harmonics import _sphere
+from gfo.powder._shells import group, grouped, split
+from gfo.powder._weights import shell_of
+
+_HIGHEST_ORDER = 16
+
+
+class Spread(NamedTuple):
+    """How one shell's orientations are spread. Spherical encoding has none: NaN, and no fits."""
+
+    #: In degrees, between two axes; for triaxial encoding, the least turn from one to another.
+    least_angle: float
+    #: The condition number of the fit of the even harmonics, for each order that N allows.
+    conditions: dict[int, float]
+
+
+class Ranks(NamedTuple):
+    """The ranks of the design matrices. A fit is determined if its rank is full."""
+
+    dti: int  #: of 7: the signal at b = 0, and the tensor
+    qti: int  #: of 28: those, and the covariance tensor
+    skewness: int  #: of 56: the third cumulant alone
+
+
+def spread(btens: ArrayLike, *, labels: ArrayLike | None = None) -> list[Spread]:
+    """Return the least angle and the harmonic condition numbers of each shell, up to order 16.
+
+    For linear encoding they are those of MRtrix3's `dirstat`.
+
+    >>> import gfo
+    >>> round(spread(gfo.btensors(gfo.load(6, "esr-s2"), (0, 0, 1)))[0].least_angle, 2)
+    63.43
+    """
+    table, groups = split(btens, labels)
+    return [_spread(shell_of(table[members])) for members in groups]
+
+
+def _spread(shell: Shell) -> Spread:
+    N = len(shell.q)
+    if shell.distinct == 1 or N == 1:
+        return Spread(np.nan, {})
+    if shell.distinct == 2:
+        angle = _sphere.least_angle(quat.to_matrices(shell.q)[:, :, 2])
+    else:
+        images = quat.images(shell.q, True).reshape(-1, 4)
+        chord = KDTree(np.concatenate([images, -images])).query(shell.q, k=[2])[0].min()
+        angle = 4 * np.arcsin(chord / 2)
+    Z, conditions = shell.harmonics(0), {}
+    for l in range(2, _HIGHEST_ORDER + 1, 2):
+        Z = np.hstack([Z, shell.harmonics(l)])
+        if Z.shape[1] > min(N, 400):
+            break
+        conditions[l] = _sphere.condition(Z.T @ Z)
+    return Spread(float(np.degrees(angle)), conditions)
+
+
+def ranks(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Ranks:
+    """Return a protocol's rank for DTI, for QTI and for the skewness tensor.
+
+    Each shell is taken at its ideal b and shape, so that jitter and rounding add no rank.
+
+    >>> import gfo
+    >>> ranks(gfo.protocol.build(["linear:1000:30", "linear:2000:30"], b0=1, sets="shipped"))
+    Ranks(dti=7, qti=22, skewness=28)
+    """
+    table, groups = split(btens, labels)
+    shells = [shell_of(table[members]) for members in groups]
+    values = np.array([shell.eigenvalues for shell in shells])
+    b = values.sum(axis=1, keepdims=True)
+    shapes = values / np.where(b > 0, b, 1)
+    for alike in grouped(group(Protocol(shapes[:, None] * np.eye(3)), floor=0)[0]):
+        shapes[alike] = shapes[alike].mean(axis=0)
+    shapes[shapes < tensors.SHAPE_TOLERANCE] = 0
+    pairs = zip(shells, b * shapes, strict=True)
+    ideal = np.concatenate([tensors.rotate(quat.to_matrices(s.q), np.diag(B)) for s, B in pairs])
+    six = ideal[:, *np.triu_indices(3)] / (tensors.trace(ideal).max() or 1)
+
+    def rank(*degrees: int) -> int:
+        terms = [list(term) for d in degrees for term in combinations_with_replacement(range(6), d)]
+        design: Array = np.transpose([six[:, term].prod(axis=1) for term in terms])
+        design /= np.linalg.norm(design, axis=1, keepdims=True) + 1e-300
+        values = np.linalg.svd(design, compute_uv=False)
+        return int((values > 1e-6 * values[0]).sum())
+
+    return Ranks(rank(0, 1), rank(0, 1, 2), rank(3))
