@@ -1,7 +1,7 @@
 """Priors: the band matrices that say which errors of a rotation set matter."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -41,6 +41,8 @@ class Prior:
     _moments: Moments = field(default_factory=dict)
     #: Whether the matrices act on the columns that D2 fixes, or on all 2l+1.
     _reduced: bool = True
+    #: Whether, if there is an axis of symmetry, its directions must stay apart.
+    _spread: bool = False
 
     def __repr__(self) -> str:
         return f"<Prior: {self.description}>"
@@ -85,6 +87,8 @@ class Prior:
         """
         encodings = tensors.as_tensors(B, "B")
         order = choice(integer(order, "order", 0), "order", (0, 2, 4))
+        if D is None:
+            tensors.doubt_b(encodings)
         return matched(encodings, signals.ensemble(D, encodings), order)
 
     @classmethod
@@ -138,8 +142,16 @@ def resolve(L: int, kappa: float, s: float, prior: Prior | None) -> Prior:
     if not isinstance(prior, Prior):
         raise TypeError(f"prior must be a gfo.Prior, as from Prior.from_btensor(B); got {prior!r}")
     if not all(isinstance(value, _DefaultInt) for value in (L, kappa, s)):
-        raise ValueError("pass either a prior or the Sobolev parameters L, kappa and s, not both")
+        raise ValueError(
+            "pass either a prior (or B) or the Sobolev parameters L, kappa and s, not both"
+        )
     return prior
+
+
+def for_encodings(encodings: Array, D: Any, order: int = 0) -> Prior:
+    """Return the prior of every call that matches a set to (K, 3, 3) encodings."""
+    order = choice(integer(order, "order", 0), "order", (0, 2, 4))
+    return replace(matched(encodings, signals.mix(D, encodings), order), _spread=True)
 
 
 def matched(encodings: Array, tissues: list[tuple[float, signals.Model]], order: int = 0) -> Prior:

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
+from numpy.typing import ArrayLike
+
+from gfo._geometry import tensors
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.parallel import check_jobs, one_thread, progress_bar
 from gfo.cost._modes import is_symmetric
-from gfo.cost._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, resolve
+from gfo.cost._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, for_encodings, resolve
 from gfo.optimize._problem import Problem
 from gfo.optimize._result import Result
 from gfo.optimize._search import Search, rising_axes
@@ -42,6 +45,19 @@ def _start(start: Rotations | None, N: int) -> Array | None:
     return q
 
 
+def _matched(B: ArrayLike | None, D: Any, order: int, prior: Prior | None) -> Prior | None:
+    if B is None:
+        if D is not None or order:
+            raise ValueError("D and order match a set to an encoding; pass B too")
+        return prior
+    if prior is not None:
+        raise ValueError("pass either a prior or B, not both")
+    encodings = tensors.as_tensors(B, "B")
+    if D is None:
+        tensors.doubt_b(encodings)
+    return for_encodings(encodings, D, order)
+
+
 @overload
 def optimize(
     N: int,
@@ -50,6 +66,10 @@ def optimize(
     s: float = ...,
     *,
     prior: Prior | None = ...,
+    B: ArrayLike | None = ...,
+    D: Any = ...,
+    order: int = ...,
+    slack: float = ...,
     symmetry: str | None = ...,
     seed: int = ...,
     n_jobs: int = ...,
@@ -69,6 +89,10 @@ def optimize(
     s: float = ...,
     *,
     prior: Prior | None = ...,
+    B: ArrayLike | None = ...,
+    D: Any = ...,
+    order: int = ...,
+    slack: float = ...,
     symmetry: str | None = ...,
     seed: int = ...,
     n_jobs: int = ...,
@@ -87,6 +111,10 @@ def optimize(
     s: float = DEFAULT_S,
     *,
     prior: Prior | None = None,
+    B: ArrayLike | None = None,
+    D: Any = None,
+    order: int = 0,
+    slack: float = 1.5,
     symmetry: str | None = "D2",
     seed: int = 0,
     n_jobs: int = 1,
@@ -107,6 +135,13 @@ def optimize(
         zero (N >= 59 by default), the freedom left goes to the bands that J ignores.
     prior
         A `Prior` to minimise in place of J. Not together with L, kappa or s.
+    B, D, order
+        Match the set to this b-tensor in ms/µm², or to a list, in place of J. The tissues are half
+        the paper's ensemble and half sticks, unless `D` gives others; `order` is that of
+        `Prior.from_btensor`. The directions of an axisymmetric B stay well apart.
+    slack
+        Of the minima of J within this factor of the lowest found, the one with the best
+        `evaluate.scorecard` is returned. 1 gives the lowest J.
     symmetry
         "D2", or None for plain SO(3). A matched prior carries its own symmetry.
     seed, n_jobs
@@ -133,14 +168,19 @@ def optimize(
     >>> optimize(6, effort=0.1).shape
     (6, 3, 3)
     """
-    N, prior = checks.set_size(N), resolve(L, kappa, s, prior)
+    N = checks.set_size(N)
     checks.choice(method, "method", ("both", "refine", "swarm"))
     effort, given = checks.positive(effort, "effort"), _start(start, N)
+    if checks.positive(slack, "slack") < 1:
+        raise ValueError(f"slack is a factor on the lowest J, and must be at least 1; got {slack}")
+    prior = resolve(L, kappa, s, _matched(B, D, order, prior))
     with _search(
         N, prior, symmetry, spend=method != "swarm", seed=seed, n_jobs=n_jobs, progress=progress
     ) as search:
         if method == "swarm":
             q = search.free_swarm(_PARTICLES, max(1, round(_STEPS * effort)), given)
+        elif prior._spread and search.problem.axes is not None and given is None:
+            q = search.spread_directions(prior, effort)
         else:
             run = search.refining_swarm if method == "both" else search.multistart
             q = search.finish(search.reach_zero(run(search.descents(effort), given)), given)

@@ -5,7 +5,7 @@ spread as repulsion leaves them. A search therefore starts from repulsion, holds
 bands, and gives its goal more and more weight for as long as the spread survives.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -26,6 +26,8 @@ _ANGLE, _CONDITION = 0.92, 1.12
 STICKS = np.array([1.5, 2.7, 5.5, 8, 12, 16, 21, 27])
 #: The weights that the goal is given in turn, against 1 for the high bands.
 _BOLDNESS = 6.0 ** np.arange(-3, 11)
+#: Past this many directions, a goal is mostly met by moves too small to bunch them.
+_ROOMY = 256
 
 
 def bands(N: int) -> Array:
@@ -120,3 +122,39 @@ def ever_bolder(goal: Array, q: Array, sharpness: float, tick: Tick = None) -> I
         if cost > 0.99 * before and boldness * cost > 1:  # the goal rules, and has converged
             return
         before = cost
+
+
+def match(
+    N: int,
+    goal: Array,
+    rng: np.random.Generator,
+    attempts: int,
+    tick: Tick,
+    done: Callable[[], object],
+) -> Descent:
+    """Return the well-spread set that has the least cost under the band weights `goal`.
+
+    The starts are repulsion's best, the shipped directions, and then other minima of repulsion.
+    """
+    yardstick, shipped = Yardstick.of(N), packing.shelves()[-1].get(("linear", N))
+    known = [yardstick.q, *([shipped.q] if shipped else [])]
+    relative = yardstick.relative(goal)
+    ends = [
+        Descent(q, float(relative @ powers(q)), 0, "no better set is as well spread") for q in known
+    ]
+    for attempt in range(attempts):
+        if attempt < len(known):
+            # A nudge frees a set from its symmetry.
+            start = quat.turn(known[-1 - attempt], rng.normal(size=(N, 3)) * 0.01 / N**0.5)
+        else:
+            start = quat.z_onto(directions(N, rng, starts=1))
+        if N > _ROOMY and yardstick.excess((end := minimise(relative, start, tick)).q) <= 1:
+            ends.append(end)
+            break
+        ends += ever_bolder(goal, start, (3, 1, 10)[attempt % 3], tick)
+        done()
+    best = min(ends, key=lambda end: end.cost)
+    turn = quat.haar(rng)  # so that another seed gives another set
+    return best._replace(
+        q=quat.multiply(turn, best.q), iterations=sum(end.iterations for end in ends)
+    )

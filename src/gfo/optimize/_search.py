@@ -10,6 +10,7 @@ from gfo._support.checks import Array
 from gfo._support.parallel import starmap
 from gfo.cost import _priors as priors
 from gfo.cost._modes import Modes
+from gfo.optimize import _directions as directions
 from gfo.optimize import _swarm as swarm
 from gfo.optimize._orbits import orbit_start
 from gfo.optimize._problem import Problem
@@ -103,6 +104,18 @@ class Search:
             symmetric=self.problem.symmetric,
             flight=swarm.FREE,
         )
+
+    def spread_directions(self, prior: priors.Prior, effort: float) -> Array:
+        """Return the best set for an axisymmetric prior among those that keep their spread."""
+        N, axes = self.problem.N, self.problem.axes
+        assert axes is not None
+        goal = np.array([np.trace(prior._moments.get(l, [[0]])) for l in directions.bands(N)])
+        self.bar.total = count = max(1, round(effort * min(12, 4000 / N**1.5)))
+        best = directions.match(N, goal, self.rng, count, self.tick, self.bar.update)
+        self.iterations, self.trials, self.reason = best.iterations, count, best.reason
+        axis = np.cross(axes[0], axes[1]).round(14)
+        onto_axis = quat.z_onto(axis[None] * np.sign(axis[np.abs(axis).argmax()]))
+        return quat.multiply(quat.z_onto(directions.z_axes(best.q)), quat.conjugate(onto_axis))
 
     def finish(self, q: Array, start: Array | None, target: float = 0.0) -> Array:
         """Converge fully, and never end above the user's start."""

@@ -1,6 +1,7 @@
 """Before the scan: a table of b-tensors in acquisition order."""
 
 from gfo._geometry.record import Protocol
-from gfo.protocol._build import build
+from gfo.protocol._build import build, outline
+from gfo.protocol._plan import Plan, plan
 
-__all__ = ["Protocol", "build"]
+__all__ = ["Plan", "Protocol", "build", "outline", "plan"]

@@ -1,10 +1,11 @@
 """From shells to a table of b-tensors."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from gfo import library
 from gfo._geometry import quaternions as quat
@@ -12,17 +13,17 @@ from gfo._geometry import tensors
 from gfo._geometry.record import Protocol
 from gfo._support import checks
 from gfo._support.checks import Array
-from gfo._support.parallel import one_thread
-from gfo.cost._priors import Prior
+from gfo._support.parallel import one_thread, tracked
+from gfo.cost._priors import for_encodings
 from gfo.evaluate._estimators import Shell
 from gfo.optimize import optimize
-from gfo.protocol import _order
+from gfo.protocol import _order, _shells
 from gfo.tissues import _signals as signals
 
 
 @overload
 def build(
-    shells: Sequence[tuple[ArrayLike, int]],
+    shells: Sequence[Any],
     *,
     b0: int = ...,
     sets: str = ...,
@@ -31,13 +32,15 @@ def build(
     seed: int = ...,
     effort: float = ...,
     n_jobs: int = ...,
+    units: str | None = ...,
+    progress: bool | None = ...,
     full_output: Literal[False] = ...,
 ) -> Array: ...
 
 
 @overload
 def build(
-    shells: Sequence[tuple[ArrayLike, int]],
+    shells: Sequence[Any],
     *,
     b0: int = ...,
     sets: str = ...,
@@ -46,12 +49,14 @@ def build(
     seed: int = ...,
     effort: float = ...,
     n_jobs: int = ...,
+    units: str | None = ...,
+    progress: bool | None = ...,
     full_output: Literal[True],
 ) -> Protocol: ...
 
 
 def build(
-    shells: Sequence[tuple[ArrayLike, int]],
+    shells: Sequence[Any],
     *,
     b0: int = 0,
     sets: str = "matched",
@@ -60,6 +65,8 @@ def build(
     seed: int = 0,
     effort: float = 1.0,
     n_jobs: int = 1,
+    units: str | None = None,
+    progress: bool | None = None,
     full_output: bool = False,
 ) -> Array | Protocol:
     """Return the (V, 3, 3) b-tensors of a scan, in acquisition order.
@@ -70,57 +77,73 @@ def build(
     Parameters
     ----------
     shells
-        Pairs (B, N) of a b-tensor in ms/µm² and a number of volumes.
+        Each is a pair (B, N) of a b-tensor in ms/µm² and a number of volumes; or is named, as
+        `(shape, b, N)` or `"shape:b:N"`, with b in s/mm² unless `units` says otherwise. A shape is
+        "linear", "planar" or "spherical" (or LTE, PTE, STE), a b_delta, or three eigenvalues of
+        any sum.
     b0
         The number of b = 0 volumes. The scan starts with one, and the rest are spread through it.
     sets
-        "matched" optimises a set for each shell and the tissues `D` (see `Prior.from_btensor`).
-        "shipped" uses `gfo.load(N, edition=edition)`, which is instant.
+        "matched" optimises a set for each shell and the tissues `D` as `optimize(N, B=B)` does.
+        "shipped" loads one from the `edition`: "linear" for an axisymmetric shell, and else "gfo".
+        A size that is not shipped is made.
     full_output
         Return a `Protocol`, which has the rotations too. Other arguments are those of `optimize`.
 
     Examples
     --------
-    >>> build([((0, 0, 1), 12), ((0, 1, 2), 24)], b0=2, sets="shipped").shape
+    >>> build(["linear:1000:12", ((0, 1, 2), 24)], b0=2, sets="shipped").shape
     (38, 3, 3)
     """
-    encodings, counts = _validated(shells)
-    b0, rng = checks.integer(b0, "b0", 0, checks.MAX_N), checks.generator(seed)
+    requests, rng = _shells.parse(shells, units), checks.generator(seed)
+    scan, encodings = _outline(requests, b0), np.array([request.B for request in requests])
     shipped = checks.choice(sets, "sets", ("matched", "shipped")) == "shipped"
     if edition is not None and not shipped:
         raise ValueError('an edition applies to shipped sets; pass sets="shipped" too')
-    tissues = signals.ensemble(D, encodings)
-    tissues = signals.with_sticks(tissues) if D is None else tissues
-    scan = _order.through_scan(counts, tensors.trace(encodings), b0)
-    rotations, btens = np.tile(np.eye(3), (len(scan), 1, 1)), np.zeros((len(scan), 3, 3))
-    taken = np.zeros((0, 9))
-    for index, (B, N) in enumerate(zip(encodings, counts, strict=True)):
-        eigenvalues, axes = tensors.principal(B)
-        if shipped and N >= 3:
-            R = library.load(N, edition=edition)
+    tissues, sizes = signals.mix(D, encodings), library.available(edition=edition)
+    if D is None and (bare := [request.B for request in requests if request.bare]):
+        tensors.doubt_b(np.array(bare))
+    search = partial(optimize, seed=seed, effort=effort, n_jobs=n_jobs, progress=False)
+    rotations, taken = np.tile(np.eye(3), (len(scan), 1, 1)), np.zeros((0, 9))
+    for index, (B, N, _) in enumerate(tracked(requests, "protocol", progress)):
+        eigenvalues, axes, distinct = tensors.about_z(B)
+        design = "linear" if distinct == 2 and "linear" in sizes else "gfo"
+        if shipped and design == "gfo":  # edition 1 does best with rising eigenvalues
+            eigenvalues, axes = tensors.principal(B)
+        if shipped and N in sizes[design]:
+            R = library.load(N, design, edition=edition)
+        elif shipped and design == "gfo":
+            R = search(N)
         else:
-            prior = None if shipped else Prior.from_btensor(eigenvalues, D=D)
-            R = optimize(N, prior=prior, seed=seed, effort=effort, n_jobs=n_jobs)
+            R = search(N, prior=for_encodings(np.diag(eigenvalues)[None], D))
         with one_thread:
             R = _turned_away(R @ axes.T, B, taken, rng)
-            R = R[_order.within_shell(Shell.of(tensors.rotate(R, B)).kernel(tissues), rng)]
+            X = Shell.of(tensors.rotate(R, B)).factor(tissues)
+            R = R[_order.within_shell(X.T @ X, rng)]
         taken = np.concatenate([taken, _outlines(R, B)])
-        rotations[scan == index], btens[scan == index] = R, tensors.rotate(R, B)
-    return Protocol(btens, rotations, scan) if full_output else btens
+        rotations[scan.shell == index] = R
+    scan = replace(scan, btens=tensors.rotate(rotations, scan.btens), rotations=rotations)
+    return scan if full_output else scan.btens
 
 
-def _validated(shells: Sequence[tuple[ArrayLike, int]]) -> tuple[Array, list[int]]:
-    try:
-        pairs = [(B, N) for B, N in shells]
-    except (TypeError, ValueError):
-        pairs = []
-    if not pairs:
-        raise ValueError("shells must be a list of (B, N) pairs, such as [((0, 1, 2), 24)]")
-    encodings = np.array(
-        [tensors.as_tensor(B, f"B of shell {i}") for i, (B, _) in enumerate(pairs)]
-    )
-    tensors.check_b(encodings)
-    return encodings, [checks.set_size(N) for _, N in pairs]
+def outline(shells: Sequence[Any], *, b0: int = 0, units: str | None = None) -> Protocol:
+    """Return at once the scan that `build` would make, with no volume rotated.
+
+    Pass it to `io.write_btensors(..., dry_run=True)` to learn before a long search whether the
+    result can be written.
+
+    >>> outline(["planar:2000:3"], b0=1).btens.diagonal(0, 1, 2).tolist()
+    [[0.0, 0.0, 0.0], [1.0, 1.0, 0.0], [1.0, 1.0, 0.0], [1.0, 1.0, 0.0]]
+    """
+    return _outline(_shells.parse(shells, units), b0)
+
+
+def _outline(requests: list[_shells.Request], b0: int) -> Protocol:
+    b0, counts = checks.integer(b0, "b0", 0, checks.MAX_N), [request.N for request in requests]
+    tensors.check_count(b0 + sum(counts))
+    encodings = np.array([*(request.B for request in requests), np.zeros((3, 3))])
+    shell = _order.through_scan(counts, tensors.trace(encodings[:-1]), b0)
+    return Protocol(encodings[shell], shell=shell)
 
 
 def _outlines(R: Array, B: Array) -> Array:

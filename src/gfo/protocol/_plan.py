@@ -146,12 +146,13 @@ def plan(
         raise ValueError(f"cv must be a fraction from 1e-9 up to 1 (0.01 is 1%), got {target:g}")
     snr = None if snr is None else checks.positive(snr, "snr")
     effort = checks.positive(effort, "effort")
-    tissues = signals.ensemble(D, encodings)
-    tissues = signals.with_sticks(tissues) if D is None else tissues
+    if D is None:
+        tensors.doubt_b(encodings)
+    tissues = signals.mix(D, encodings)
     judges: list[Any] = [m.D if isinstance(m, signals.Gaussian) else m for _, m in tissues]
     judges += [np.diag(tensors.PAPER_D)] * (D is None)
     cases = [(encoding, judge) for encoding in encodings for judge in judges]
-    prior = priors.matched(encodings, tissues)
+    prior = priors.for_encodings(encodings, D)
     found: dict[int, tuple[Array, list[float]]] = {}
 
     @cache
