@@ -18,9 +18,7 @@ from gfo.cli import main
 def _parameters(function):
     listed = inspect.signature(function).parameters.values()
     return [
-        f"{p.name} {p.kind.name} {'' if p.default is p.empty else repr(p.default)}"
-        for p in listed
-        if p.kind is not p.VAR_KEYWORD
+        f"{p.name} {p.kind.name} {'' if p.default is p.empty else repr(p.default)}" for p in listed
     ]
 
 

@@ -1,4 +1,3 @@
-import shlex
 from pathlib import Path
 
 import nibabel as nib
@@ -8,18 +7,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gfo
-from gfo.cli import main
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, status=0):
-        assert main(shlex.split(line)) == status
-        return "".join(capsys.readouterr())
-
-    return call
 
 
 def test_optimize_then_evaluate(run):
@@ -91,3 +78,55 @@ def test_errors_are_one_line_and_write_nothing(run, line, cause):
     output = run(line, 2)
     assert cause in output and output.startswith("gfo: error:") and output.count("\n") == 1
     assert not list(Path().iterdir())
+
+
+def test_shells_by_name(run):
+    run(
+        "protocol linear:1000:7 PTE:2000:6 -0.25:500:6 --sets shipped 0,1,2:3000:6 ste:700:3 "
+        "0.4/3,0.4/3,0.4/3:3 -o a.mat"
+    )
+    rows = gfo.powder.describe(gfo.io.read_protocol("a.mat"))
+    expected = [(3, 0.4, 0), (6, 0.5, -0.25), (3, 0.7, 0), (7, 1, 1), (6, 2, -0.5), (6, 3, 0.5)]
+    assert_allclose([row[:3] for row in rows], expected, atol=1e-9)
+    in_python = gfo.protocol.build([("linear", 1, 7)], units="ms/µm²", sets="shipped")
+    assert np.array_equal(in_python, gfo.protocol.build(["LTE:1000:7"], sets="shipped"))
+
+
+@pytest.mark.parametrize("name", ["a.bval", "a.dvs", "tensor5.dat", "dti_vectors_input.txt"])
+def test_shapes_go_beside_a_table_or_into_tables_of_their_own(run, name):
+    line = f"protocol linear:1000:7 planar:2000:6 --b0 2 --sets shipped -o {name} -o all.npy"
+    assert "--split" in run(line)
+    (shapes,) = Path().glob("*.bdelta")
+    assert_allclose(gfo.io.read_btensors(name, shape=shapes), np.load("all.npy"), atol=1e-5)
+    assert "Rank for DTI 7" in run(f"evaluate {name} --shape {shapes}")
+    assert "note" not in run(line + " --split")
+    for shape, count in (("linear", 8), ("planar", 7)):
+        own = Path(shape, name) if name[0] != "a" else name.replace(".", f"_{shape}.")
+        table = gfo.io.read_btensors(own, shape=shape)
+        assert len(table) == count and not table[0].any()
+        assert_allclose(table, np.load(f"all_{shape}.npy"), atol=1e-5)
+
+
+def test_several_series_make_one_image(run, rng):
+    data = {"lte": rng.uniform(50, 99, (2, 2, 2, 9)), "ste": rng.uniform(5, 9, (2, 2, 2, 4))}
+    run("protocol linear:2000:8 --b0 1 --sets shipped -o lte.bval")
+    run("protocol spherical:2000:3 --b0 1 --sets shipped -o ste.b")
+    Path("lte.bvec").rename("rotated.txt")
+    Path("lte.bdelta").unlink()
+    oracles.save_image("lte.nii", data["lte"])
+    nib.Nifti1Image(data["ste"], np.eye(4), dtype="i2").to_filename("ste.nii.gz")
+    line = "average lte.nii lte.bval --shape LTE --bvec rotated.txt"
+    line += " ste.nii.gz ste.b --shape STE --bvec auto -o m.nii --overwrite"
+    run(line + " --drop 3,11")
+    lte, ste = data["lte"], nib.load("ste.nii.gz").get_fdata()
+    means = [
+        (lte[..., 0] + ste[..., 0]) / 2,
+        ste[..., [1, 3]].mean(-1),
+        np.delete(lte, [0, 3], -1).mean(-1),
+    ]
+    assert_allclose(nib.load("m.nii").get_fdata(), np.stack(means, -1))
+    assert "0.09" in run(line + " --te 0.06 --te 0.09") and nib.load("m.nii").shape[-1] == 4
+    assert "past the limit of 12" in run(line + " --drop 13", 2)
+    assert "9 volumes but the table ste.b has 4" in run("average lte.nii ste.b -o n.nii", 2)
+    oracles.save_image("ste.nii.gz", data["ste"], np.diag([2, 1, 1, 1]))
+    assert "another grid" in run(line, 2)

@@ -35,7 +35,8 @@ def test_released_names_take_the_same_arguments():
             assert default in ("", defaults[parameter]), (name, parameter)
             if kind == "POSITIONAL_OR_KEYWORD":
                 assert now[place][:2] == [parameter, kind], (name, parameter)
-        assert all(defaults[new] for new in defaults.keys() - {p[0] for p in then}), name
+        added = [p for p in now if p[0] not in {parameter for parameter, *_ in then}]
+        assert all(default or kind == "VAR_KEYWORD" for _, kind, default in added), name
 
 
 def test_released_flags_take_the_same_choices():

@@ -10,7 +10,7 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from gfo import cost, designs, evaluate, harmonics, library, powder, protocol, waveforms
+from gfo import cost, designs, evaluate, harmonics, library, powder, protocol, tissues, waveforms
 from gfo._geometry.record import Protocol
 from gfo._geometry.rotations import as_matrices, as_quaternions
 from gfo._geometry.tensors import btensors
@@ -48,6 +48,7 @@ __all__ = [
     "plot",
     "powder",
     "protocol",
+    "tissues",
     "waveforms",
 ]
 

@@ -7,9 +7,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from gfo._support.checks import GFOWarning
-from gfo._version import __version__
-from gfo.cli import _evaluate, _library, _scan, _sets
+import gfo
+from gfo.cli import _average, _common, _evaluate, _library, _scan, _sets
 
 __all__ = ["main"]
 
@@ -23,17 +22,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="gfo",
         description="Rotation sets for powder averaging in diffusion MRI. "
-        "b is in ms/um2 (1 is 1000 s/mm2) and D in um2/ms.",
+        "Eigenvalues of B are in ms/um2 (1 is 1000 s/mm2), and those of D in um2/ms.",
     )
-    parser.add_argument("--version", action="version", version=f"gfo {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (_sets, _evaluate, _scan, _library):
+    parser.add_argument("--version", action="version", version=f"gfo {gfo.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=_common.Parser)
+    for module in (_sets, _evaluate, _scan, _average, _library):
         module.register(commands)
     arguments = parser.parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", GFOWarning)
+    with warnings.catch_warnings(), gfo.io.protect_inputs():
+        warnings.simplefilter("default", gfo.GFOWarning)
         warnings.showwarning = _note
         try:
             arguments.run(arguments)

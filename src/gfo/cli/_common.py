@@ -1,17 +1,34 @@
 """Options and printing that several commands share."""
 
 import argparse
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from functools import reduce
+from operator import truediv
 from typing import Any
 
+import numpy as np
+
 import gfo
-from gfo._support.checks import Array
-from gfo.io._tables.dispatch import FORMATS
-from gfo.io._tables.vectors import SHAPES, UNITS
 
 Arguments = argparse.Namespace
-Parser = argparse.ArgumentParser
+Array = np.ndarray[Any, Any]
+
+
+class Parser(argparse.ArgumentParser):
+    """A command whose list of `items` may have options within it, and start with a minus sign."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # as in -0.5:2000:24
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Give the words that are left over to `items`."""
+        arguments, rest = super().parse_known_args(args, namespace)
+        if hasattr(arguments, "items") and not any(re.match(r"-[^.\d]", word) for word in rest):
+            arguments.items, rest = [*arguments.items, *rest], []
+        return arguments, rest
 
 
 def command(commands: Any, name: str, run: Callable[[Arguments], None]) -> Parser:
@@ -25,8 +42,10 @@ def command(commands: Any, name: str, run: Callable[[Arguments], None]) -> Parse
 def triple(text: str) -> tuple[float, ...]:
     """Parse eigenvalues such as 0,1/3,2/3."""
     try:
-        values = tuple(float(Fraction(part)) for part in text.split(","))
-    except (ValueError, ZeroDivisionError):
+        values = tuple(
+            float(reduce(truediv, map(Fraction, part.split("/")))) for part in text.split(",")
+        )
+    except (ValueError, ArithmeticError):
         values = ()
     if len(values) != 3:
         raise argparse.ArgumentTypeError(f"{text!r} is not three numbers such as 0,1/3,2/3")
@@ -69,30 +88,20 @@ def add_output(parser: Parser, help: str, **options: Any) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace existing files")
 
 
-def _shape(text: str) -> str | float:
+def integers(text: str) -> list[int]:
+    """Parse a list such as 6-30,44."""
     try:
-        return text if text in SHAPES else float(text)
+        spans = [[int(end) for end in part.split("-", 1)] for part in text.split(",")]
     except ValueError:
-        raise argparse.ArgumentTypeError(f"use {', '.join(SHAPES)} or a b_delta") from None
+        spans = []
+    if not spans or max(map(max, spans)) > 10**6:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 6-30,44")
+    return [N for span in spans for N in range(min(span), max(span) + 1)]
 
 
-def add_table(parser: Parser) -> None:
-    """Add the options for reading and grouping b-tensors."""
-    group = parser.add_argument_group("tables of b-tensors")
-    group.add_argument("--format", choices=FORMATS, help="if the name does not give it")
-    group.add_argument("--shape", type=_shape, help="linear, planar, spherical or a b_delta")
-    group.add_argument("--units", choices=list(UNITS), help="if not the format's own")
-    group.add_argument("--b-max", type=float, help="for a .dvs, the scanner's b in s/mm2")
-    group.add_argument(
-        "--tolerance", type=float, help="of a shell, as a fraction of b (default 0.025)"
-    )
-
-
-def read_table(path: str, arguments: Arguments) -> tuple[Array, Array]:
-    """Return b-tensors and their shells."""
-    options = {name: getattr(arguments, name) for name in ("format", "shape", "units", "b_max")}
-    btens = gfo.io.read_btensors(path, **options)
-    return btens, gfo.powder.shells(btens, **given(arguments, "tolerance"))
+def show(values: Sequence[float]) -> str:
+    """Format eigenvalues."""
+    return "(" + ", ".join(f"{value:.4g}" for value in values) + ")"
 
 
 def given(arguments: Arguments, *names: str) -> dict[str, Any]:
@@ -107,13 +116,24 @@ def figure(value: float | None) -> str:
     return "-" if value is None or value != value else "0" if abs(value) < 1e-13 else f"{value:.2e}"
 
 
-def shell_cells(label: int, shell: gfo.powder.ShellInfo) -> list[str]:
-    """Return the cells under `SHELL_HEADINGS`."""
-    shape = [f"{round(value, 2) + 0.0:.2f}" for value in (shell.b_delta, shell.b_eta)]
-    return [str(label), str(shell.volumes), f"{shell.b:.3f}", *shape]
-
-
-SHELL_HEADINGS = ["shell", "N", "b", "b_delta", "b_eta"]
+def print_shells(
+    shells: Sequence[gfo.powder.ShellInfo], columns: Mapping[str, Sequence[str]] = {}
+) -> None:
+    """Print the table of shells, with their timing and labels, and then these columns."""
+    cells = {
+        "shell": [str(label) for label in range(len(shells))],
+        "N": [str(row.volumes) for row in shells],
+        "b": [f"{row.b:.3f}" for row in shells],
+        "b_delta": [f"{round(row.b_delta, 2) + 0.0:.2f}" for row in shells],
+        "b_eta": [f"{row.b_eta:.2f}" for row in shells],
+        **{
+            f"{name} (s)": [f"{row.timing[name]:.5g}" for row in shells]
+            for name in shells[0].timing
+        },
+    }
+    if any(row.label is not None for row in shells):
+        cells["label"] = [str(row.label).removesuffix(".0") for row in shells]
+    print_table([*cells, *columns], list(zip(*cells.values(), *columns.values(), strict=True)))
 
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

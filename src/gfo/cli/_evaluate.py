@@ -1,22 +1,21 @@
 """`gfo evaluate`."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 import gfo
-from gfo._geometry.tensors import PAPER_B, PAPER_D, triple
-from gfo._support.checks import Array
 from gfo.cli import _common as common
-from gfo.cli._common import Arguments, figure
-from gfo.io._tables.dispatch import holds_btensors
+from gfo.cli import _tables as tables
+from gfo.cli._common import Arguments, Array, figure, show
 
 
 def register(commands: Any) -> None:
     """Add the command."""
     parser = common.command(commands, "evaluate", run)
     parser.add_argument(
-        "files",
+        "items",
         nargs="+",
         metavar="FILE",
         help="rotations, b-tensors, or a shipped set such as esr:44",
@@ -30,30 +29,45 @@ def register(commands: Any) -> None:
         "--invariant", type=int, choices=(2, 4), help="add the errors of S_2 or S_4"
     )
     parser.add_argument("--order", choices=("row", "column"), help="of a bare nine-column table")
-    common.add_table(parser)
+    tables.add_options(parser)
 
 
 def run(arguments: Arguments) -> None:
     """Compare rotation sets, or audit the shells of a protocol."""
-    sets, tables = {}, []
-    for name in arguments.files:
-        shipped = re.fullmatch(r"(gfo|esr|esr-s2|t-design):(\d+)", name)
+    sets, scans = {}, []
+    for name, options in zip(
+        arguments.items, tables.options_for(arguments, len(arguments.items)), strict=True
+    ):
+        shipped = re.fullmatch(rf"({'|'.join(gfo.library.DESIGNS)}):(\d+)", name)
         if shipped and not Path(name).exists():
             sets[name] = gfo.load(int(shipped[2]), shipped[1])
-        elif arguments.format or holds_btensors(name):
-            tables.append((name, *common.read_table(name, arguments)))
+        elif "bvec" in options or gfo.io.table_format(name, format=options.get("format")):
+            scan = tables.read(name, **options)
+            scans.append((name, scan, tables.shells(scan, arguments)))
         else:
             sets[name] = gfo.io.read_rotations(name, order=arguments.order)
     if not sets and (arguments.B or arguments.invariant or arguments.noise != "gaussian"):
         raise ValueError(
             "--B, --invariant and --noise apply to rotation sets, not to a table of b-tensors"
         )
-    for D in arguments.D or [PAPER_D]:
+    if sets and not arguments.D and (b := max(map(sum, arguments.B or [[0]]))) >= 20 and b <= 50:
+        warnings.warn(
+            f"b = {b:g} looks like s/mm², but --B is in ms/µm²", gfo.GFOWarning, stacklevel=1
+        )
+    if sets and not (arguments.B or arguments.D):
+        for name, R in sets.items():
+            print(
+                f"{name}: scorecard, the CV over all orders of the "
+                f"axes:\n{gfo.evaluate.scorecard(R)}\n"
+            )
+    for D in arguments.D or [gfo.tissues.FIBRE]:
         if sets:
             options = common.given(arguments, "snr", "noise", "weighted", "invariant")
             compare(sets, arguments.B, D, **options)
-        for name, btens, labels in tables:
-            _audit(name, gfo.powder.audit(btens, D=D, snr=arguments.snr, labels=labels), D)
+    for name, scan, labels in scans:
+        _uses(name, scan, labels)
+        for D in arguments.D or [gfo.tissues.FIBRE]:
+            _audit(name, gfo.powder.audit(scan, D=D, snr=arguments.snr, labels=labels), D)
 
 
 def compare(
@@ -68,14 +82,14 @@ def compare(
 ) -> None:
     """Print one table, with a row for each encoding and set."""
     rows = []
-    for B in encodings or [PAPER_B, [3 * value for value in PAPER_B]]:
+    for B in encodings or [(0, 1 / 3, 2 / 3), (0, 1, 2)]:
         for name, R in sets.items():
             budget = gfo.evaluate.error_budget(R, B, D, snr=snr, noise=noise)
             row = {
                 "set": name,
                 "N": str(len(R)),
                 "J": f"{gfo.cost.gfo_cost(R):.3e}",
-                "B": triple(B),
+                "B": show(B),
             }
             row["CV"] = figure(budget.rotation)
             if snr is not None:
@@ -97,23 +111,33 @@ def compare(
                 }
             rows.append(row)
     level = "" if snr is None else f", {noise} noise at SNR {snr:g}"
-    print(f"Errors of the powder average as fractions, for D = {triple(D)}{level}:")
+    print(f"Errors of the powder average as fractions, for D = {show(D)}{level}:")
     common.print_table(list(rows[0]), [list(row.values()) for row in rows])
 
 
-def _audit(name: str, shells: list[gfo.powder.ShellAudit], D: Any) -> None:
-    noisy = shells[0].noise_cv is not None
-    rows = [
-        [
-            *common.shell_cells(label, row.shell),
-            figure(row.cv),
-            figure(row.weighted_cv),
-            f"{row.noise_gain:.2f}",
-            figure(row.matched_cv),
-            *[figure(row.noise_cv)] * noisy,
+def _uses(name: str, scan: gfo.Protocol, labels: Array) -> None:
+    rows, ranks = gfo.powder.spread(scan, labels=labels), gfo.powder.ranks(scan, labels=labels)
+    columns = {"least angle": [f"{row.least_angle:.2f}".replace("nan", "-") for row in rows]}
+    for l in sorted({l for row in rows for l in row.conditions}):
+        columns[f"L = {l}"] = [
+            f"{row.conditions[l]:.4g}" if l in row.conditions else "-" for row in rows
         ]
-        for label, row in enumerate(shells)
-    ]
-    print(f"{name}: CV of each shell's powder average as a fraction, for D = {triple(D)}:")
-    headings = ["CV", "weighted CV", "noise gain", "CV of gfo's set", *["CV from noise"] * noisy]
-    common.print_table(common.SHELL_HEADINGS + headings, rows)
+    print(f"{name}: least angle in degrees, and condition number of the harmonic fit to order L:")
+    common.print_shells(gfo.powder.describe(scan, labels=labels), columns)
+    print(
+        f"Rank for DTI {ranks.dti} of 7, for QTI {ranks.qti} of 28, for the skewness tensor "
+        f"{ranks.skewness} of 56.\n"
+    )
+
+
+def _audit(name: str, rows: list[gfo.powder.ShellAudit], D: Any) -> None:
+    columns = {
+        "CV": [figure(row.cv) for row in rows],
+        "weighted CV": [figure(row.weighted_cv) for row in rows],
+        "noise gain": [f"{row.noise_gain:.2f}" for row in rows],
+        "CV of gfo's set": [figure(row.matched_cv) for row in rows],
+    }
+    if rows[0].noise_cv is not None:
+        columns["CV from noise"] = [figure(row.noise_cv) for row in rows]
+    print(f"{name}: CV of each shell's powder average as a fraction, for D = {show(D)}:")
+    common.print_shells([row.shell for row in rows], columns)

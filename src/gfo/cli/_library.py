@@ -1,25 +1,13 @@
 """`gfo list`, `gfo export` and `gfo build-library`."""
 
-import argparse
-from contextlib import ExitStack
 from itertools import groupby
 from typing import Any
 
 import gfo
-from gfo._editions.packing import DESIGNS
-from gfo._support.checks import optional
 from gfo.cli import _common as common
 from gfo.cli._common import Arguments
-from gfo.io._rotations import rotation_text
+from gfo.library import DESIGNS
 from gfo.library.build import build
-
-
-def _sizes(text: str) -> list[int]:
-    try:
-        spans = [[int(end) for end in part.split("-", 1)] for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 6-30,44") from None
-    return [N for span in spans for N in range(min(span), max(span) + 1)]
 
 
 def register(commands: Any) -> None:
@@ -37,8 +25,8 @@ def register(commands: Any) -> None:
     parser = common.command(commands, "build-library", build_library)
     parser.add_argument("folder", help="for checkpoints and the new edition")
     parser.add_argument("--rounds", type=int, default=1, help="in all, counting those already done")
-    parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
-    parser.add_argument("--sizes", type=_sizes, help="such as 6-30,44 (default: all)")
+    parser.add_argument("--designs", nargs="+", choices=DESIGNS, help="default: all but linear")
+    parser.add_argument("--sizes", type=common.integers, help="such as 6-30,44 (default: all)")
     parser.add_argument("--from-scratch", action="store_true", help="ignore the shipped sets")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     common.add_search(parser)
@@ -49,12 +37,19 @@ def listing(arguments: Arguments) -> None:
     edition = arguments.edition
     sizes = gfo.available(edition=edition)
     if arguments.design:
+        if arguments.design not in sizes:
+            raise ValueError(
+                f"edition {edition} has no {arguments.design} sets; leave out --edition"
+            )
         records = [
             gfo.library.info(N, arguments.design, edition=edition) for N in sizes[arguments.design]
         ]
-        columns = [key for key in ("N", "t", "cost", "edition", "method") if key in records[0]]
+        columns = [
+            key for key in ("N", "t", "cost", "scorecard", "edition", "method") if key in records[0]
+        ]
         rows = [
-            [f"{r[key]:.6g}" if key == "cost" else str(r[key]) for key in columns] for r in records
+            [f"{r[key]:.6g}" if key in ("cost", "scorecard") else str(r[key]) for key in columns]
+            for r in records
         ]
         common.print_table(columns, rows)
         return
@@ -78,21 +73,13 @@ def export(arguments: Arguments) -> None:
         gfo.io.write_rotations(arguments.output, R, note=note, overwrite=arguments.overwrite)
         print(f"Wrote {arguments.output}: {note}")
     else:
-        print(rotation_text(R, note), end="")
+        print(gfo.io.format_rotations(R, note=note), end="")
 
 
 def build_library(arguments: Arguments) -> None:
     """Rebuild or improve the library of sets; run it again to resume."""
-    options = common.given(arguments, "designs", "sizes", "rounds", "from_scratch")
-    options |= common.search_options(arguments)
-    with ExitStack() as stack:
-        if arguments.scheduler:
-            from joblib import parallel_config
-
-            stack.enter_context(optional("distributed", "dask").Client(arguments.scheduler))
-            stack.enter_context(parallel_config(backend="dask"))
-            options["n_jobs"] = -1
-        records = build(arguments.folder, **options)
+    options = common.given(arguments, "designs", "sizes", "rounds", "from_scratch", "scheduler")
+    records = build(arguments.folder, **options, **common.search_options(arguments))
     if not records:
         print("No set beat the shipped ones.")
         return

@@ -3,8 +3,6 @@
 from typing import Any
 
 import gfo
-from gfo._geometry.tensors import PAPER_D
-from gfo._support.files import check_targets
 from gfo.cli import _common as common
 from gfo.cli._common import Arguments
 from gfo.cli._evaluate import compare
@@ -20,8 +18,15 @@ def register(commands: Any) -> None:
     parser.add_argument("--kappa", type=float, help="of the Sobolev weights (default 7)")
     parser.add_argument("--s", type=float, help="of the Sobolev weights (default 8)")
     common.add_tensor(parser, "B", "match the set to this encoding; repeatable")
-    common.add_tensor(parser, "D", "and to this tissue; repeatable (default: the paper's ensemble)")
+    common.add_tensor(
+        parser, "D", "and to this tissue; repeatable (default: the paper's ensemble and sticks)"
+    )
     parser.add_argument("--invariant", type=int, choices=(2, 4), help="match it for S_2 or S_4 too")
+    parser.add_argument(
+        "--slack",
+        type=float,
+        help="the factor on the lowest J that a better scorecard may cost (default 1.5)",
+    )
     parser.add_argument("--symmetry", choices=("D2", "none"), default="D2")
     parser.add_argument("--method", choices=("both", "refine", "swarm"), default="both")
     parser.add_argument("--start", metavar="FILE", help="a set to start from")
@@ -38,6 +43,13 @@ def register(commands: Any) -> None:
     common.add_output(parser, _OUTPUT)
 
 
+def _check_output(arguments: Arguments) -> None:
+    if arguments.output:
+        gfo.io.write_rotations(
+            arguments.output, [1, 0, 0, 0], overwrite=arguments.overwrite, dry_run=True
+        )
+
+
 def _save(arguments: Arguments, R: Any, note: str) -> None:
     if arguments.output:
         note = f"gfo {gfo.__version__}, {note}, seed {arguments.seed}, effort {arguments.effort:g}"
@@ -47,38 +59,44 @@ def _save(arguments: Arguments, R: Any, note: str) -> None:
 
 def optimize(arguments: Arguments) -> None:
     """Optimise a set of N rotations, and report its CV."""
-    check_targets(filter(None, [arguments.output]), arguments.overwrite)
+    start = arguments.start and gfo.io.read_rotations(arguments.start, order=arguments.order)
+    _check_output(arguments)
     sobolev = common.given(arguments, "L", "kappa", "s")
     if arguments.B and sobolev:
         raise ValueError("pass either --B or the Sobolev parameters --L, --kappa and --s, not both")
     if arguments.B:
         B, D = common.diagonals(arguments.B), common.diagonals(arguments.D)
-        prior = gfo.Prior.from_btensor(B, D=D, order=arguments.invariant or 0)
+        goal = {"B": B, "D": D, "order": arguments.invariant or 0}
+        what = f"B = {common.show(arguments.B[0])}" if len(B) == 1 else f"{len(B)} b-tensors"
+        description = f"matched to {what}" + f", order {arguments.invariant}" * bool(
+            arguments.invariant
+        )
     elif arguments.D or arguments.invariant:
         raise ValueError("--D and --invariant match a set to an encoding; pass --B too")
     else:
-        prior = gfo.Prior.sobolev(**sobolev)
+        goal, description = sobolev, gfo.Prior.sobolev(**sobolev).description
     result = gfo.optimize(
         arguments.N,
-        prior=prior,
         symmetry="D2" if arguments.symmetry == "D2" else None,
         method=arguments.method,
-        start=arguments.start and gfo.io.read_rotations(arguments.start, order=arguments.order),
+        start=start,
         full_output=True,
+        **goal,
+        **common.given(arguments, "slack"),
         **common.search_options(arguments),
     )
     print(
-        f"{arguments.N} rotations ({prior.description}): cost {result.cost:.3e}, "
+        f"{arguments.N} rotations ({description}): cost {result.cost:.3e}, "
         f"from {result.trials} trials in {result.seconds:.1f} s"
     )
-    _save(arguments, result, prior.description)
-    for D in arguments.D or [PAPER_D]:
+    _save(arguments, result, description)
+    for D in arguments.D or [gfo.tissues.FIBRE]:
         compare({"new": result.rotations}, arguments.B, D, invariant=arguments.invariant)
 
 
 def plan(arguments: Arguments) -> None:
     """Find the fewest rotations that reach a CV."""
-    check_targets(filter(None, [arguments.output]), arguments.overwrite)
+    _check_output(arguments)
     B, D = common.diagonals(arguments.B), common.diagonals(arguments.D)
     options = common.search_options(arguments)
     found = gfo.plan(B, arguments.cv, D=D, snr=arguments.snr, full_output=True, **options)

@@ -7,7 +7,9 @@ from gfo._geometry import quaternions as quat
 from gfo._support import checks
 from gfo._support.checks import Array
 
-__all__ = ["available", "editions", "info", "load"]
+DESIGNS = packing.DESIGNS
+
+__all__ = ["DESIGNS", "available", "editions", "info", "load"]
 
 _MAKERS = {
     "gfo": "gfo.optimize({N})",
@@ -70,7 +72,8 @@ def available(*, edition: int | None = None) -> dict[str, list[int]]:
     [3, 4, 5]
     """
     shelf = _shelf(edition)
-    return {design: sorted(N for name, N in shelf if name == design) for design in packing.DESIGNS}
+    sizes = {design: sorted(N for name, N in shelf if name == design) for design in packing.DESIGNS}
+    return {design: shipped for design, shipped in sizes.items() if shipped}
 
 
 def info(N: int, design: str = "gfo", *, edition: int | None = None) -> dict[str, Any]:

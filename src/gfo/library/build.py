@@ -1,6 +1,7 @@
 """Rebuild or improve the library of sets. `gfo build-library` is the command."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ def build(
     from_scratch: bool = False,
     n_jobs: int = 1,
     progress: bool | None = None,
+    scheduler: str | None = None,
 ) -> list[dict[str, Any]]:
     """Search until every set has had `rounds` rounds, and return the records of the better ones.
 
@@ -42,12 +44,12 @@ def build(
     `folder/edition-K.npz`. `sizes` selects among all but the t-designs. The design "linear"
     is searched only on request.
 
-    The result does not depend on `n_jobs` or on joblib's backend. For a Dask cluster, call this
-    inside `joblib.parallel_config(backend="dask")` with `n_jobs=-1`.
+    The result does not depend on `n_jobs` or on joblib's backend. For a Dask cluster, pass the
+    address of its `scheduler`.
     """
     slots = _slots(designs, sizes)
     rounds, seed = checks.integer(rounds, "rounds", 0), checks.integer(seed, "seed", 0)
-    effort, n_jobs = checks.positive(effort, "effort"), check_jobs(n_jobs)
+    effort, n_jobs = checks.positive(effort, "effort"), check_jobs(-1 if scheduler else n_jobs)
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     states = {slot: Checkpoint.open(folder / f"{slot.name}.json", slot) for slot in slots}
@@ -58,7 +60,7 @@ def build(
                 held = Find(entry.q, score(slot, entry.q), entry.record["method"])
                 state.add(held, 0, entry.record["seed"])
     total = sum(max(0, rounds - state.rounds) for state in states.values())
-    with progress_bar(total, "library", progress) as bar:
+    with _cluster(scheduler), progress_bar(total, "library", progress) as bar:
         for turn in range(1, rounds + 1):
             due = [slot for slot in slots if states[slot].rounds < turn]
             tasks = [
@@ -88,6 +90,17 @@ def build(
         target = folder / f"edition-{len(shelves)}.npz"
         write_files({target: packing.pack(entries, len(shelves))}, overwrite=True)
     return [entry.record for entry in entries]
+
+
+@contextmanager
+def _cluster(scheduler: str | None) -> Iterator[None]:
+    with ExitStack() as stack:
+        if scheduler:
+            from joblib import parallel_config
+
+            stack.enter_context(checks.optional("distributed", "dask").Client(scheduler))
+            stack.enter_context(parallel_config(backend="dask"))
+        yield
 
 
 def _slots(names: Sequence[str], sizes: Sequence[int] | None) -> list[Slot]:

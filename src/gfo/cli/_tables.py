@@ -1,0 +1,108 @@
+"""The options for reading tables of b-tensors and grouping their volumes."""
+
+from dataclasses import replace
+from typing import Any
+
+import gfo
+from gfo.cli import _common as common
+from gfo.cli._common import Arguments, Array, Parser
+
+UNITS = ("ms/um2", "s/mm2", "s/m2")
+#: The options of `io.read_protocol` that each table has for itself.
+_EACH: dict[str, dict[str, Any]] = {
+    "format": {"choices": [*gfo.io.FORMATS, "auto"], "help": "if the name does not give it"},
+    "shape": {
+        "help": "linear, planar, spherical (LTE, PTE, STE), a b_delta, or a file with one a volume"
+    },
+    "bvec": {
+        "metavar": "FILE",
+        "help": "the vectors, if their name does not follow from the .bval",
+    },
+    "units": {"choices": [*UNITS, "auto"], "help": "if not the format's own"},
+    "b_max": {"help": "for a .dvs or tensorNN.dat, the scanner's b in s/mm2"},
+    "block": {"help": "which set in such a file, by its number of directions"},
+    "lengths": {
+        "choices": ("scale", "ignore", "auto"),
+        "help": "whether a vector's squared length scales b",
+    },
+    "columns": {"help": "their order, such as b,x,y,z or xx,xy,xz,yy,yz,zz"},
+    "off_diagonal": {
+        "choices": ("sqrt2", "plain", "double", "auto"),
+        "help": "the factor on xy, xz and yz in six columns",
+    },
+    "labels": {
+        "metavar": "FILE",
+        "help": "a number or a word for each volume; unlike ones never share a shell",
+    },
+    "te": {"help": "the echo time in s, for a table that holds none"},
+}
+
+
+def add_options(parser: Parser) -> None:
+    """Add the options."""
+    group = parser.add_argument_group(
+        "tables of b-tensors",
+        "With several tables, give each option up to --te once for all, or once for each in order; "
+        "'auto' skips one.",
+    )
+    for name, options in _EACH.items():
+        group.add_argument("--" + name.replace("_", "-"), action="append", **options)
+    group.add_argument(
+        "--drop", type=common.integers, action="extend", metavar="LIST",
+        help="volumes to leave out as if never scanned, such as 0,7-9, counting from 0",
+    )  # fmt: skip
+    group.add_argument(
+        "--tolerance", type=float, help="of a shell, as a fraction of b (default 0.025)"
+    )
+    group.add_argument("--floor", type=float, help="the least tolerance, in ms/um2 (default 0.015)")
+    group.add_argument(
+        "--follow",
+        choices=("shells", "labels", "a_ind", "s_ind", "a_ind+s_ind"),
+        help="group by gfo's own shells (the default), by --labels alone, or by an xps's fields",
+    )
+
+
+def options_for(arguments: Arguments, count: int) -> list[dict[str, Any]]:
+    """Return the options of each of `count` tables."""
+    each: list[dict[str, Any]] = [common.given(arguments, "follow", "drop") for _ in range(count)]
+    for name, values in common.given(arguments, *_EACH).items():
+        values = values[-1:] * count if 1 in (count, len(values)) else values
+        if len(values) != count:
+            raise ValueError(
+                f"--{name.replace('_', '-')} is given {len(values)} times for {count} tables; give "
+                "it once, or once for each"
+            )
+        for options, value in zip(each, values, strict=True):
+            if value != "auto":
+                options[name] = _number(value, name) if name in ("b_max", "te") else value
+    return each
+
+
+def _number(text: str, name: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"--{name.replace('_', '-')} takes a number, got {text!r}") from None
+
+
+def read(path: str, te: float | None = None, **options: Any) -> gfo.Protocol:
+    """Read one table."""
+    scan = gfo.io.read_protocol(path, **options)
+    if te is None:
+        return scan
+    if scan.te is not None:
+        raise ValueError(f"{path} holds its own echo times; leave out --te")
+    if not 0 < te < 5:
+        raise ValueError(f"--te is in seconds, so 80 ms is 0.08; got {te:g}")
+    return replace(scan, timing={**scan.timing, "te": te})
+
+
+def shells(scan: gfo.Protocol, arguments: Arguments) -> Array:
+    """Return the shell of each volume."""
+    return gfo.powder.shells(scan, **common.given(arguments, "tolerance", "floor"))
+
+
+def read_one(path: str, arguments: Arguments) -> tuple[gfo.Protocol, Array]:
+    """Return the only table of a command, and its shells."""
+    scan = read(path, **options_for(arguments, 1)[0])
+    return scan, shells(scan, arguments)
