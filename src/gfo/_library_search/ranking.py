@@ -11,35 +11,54 @@ from gfo.cost._priors import Prior
 from gfo.optimize import _directions as directions
 from gfo.optimize._problem import Problem
 
-#: How closely the guard follows the worst cell: it is a norm of this order.
-_GUARD = 8
+#: The guard is a norm of this order, so near the worst cell, and counts this many times the mean.
+_GUARD, _CAUTION = 8, 2
 #: A set of directions may have this many times repulsion's CV, at any b.
 _LOSS = 1.035
+
+
+@cache
+def _problem_of_J(N: int) -> Problem:
+    return Problem.of(N, Prior.sobolev(), True)
+
+
+@cache
+def _minima_of_J(N: int) -> Array:
+    """Return the cells of minima of the paper's cost, from random starts."""
+    problem, rng = _problem_of_J(N), np.random.default_rng(N)
+    ends = [problem.settle(quat.haar(rng, N)) for _ in range(4 if problem.attainable else 80)]
+    return np.array([scorecard()(end.q) for end in ends])
 
 
 class Balance:
     """The scorecard's geometric mean, with a guard against a bad cell.
 
-    A cell is bad if minima of the paper's J commonly beat it. So the yardstick of each cell is
-    its lowest tenth among such minima, found here from random starts.
+    A cell is bad if a minimum of the paper's J can beat it. So its yardstick is its lowest among
+    such minima, smoothed over neighbouring sizes. Where J reaches zero, the minima spend their
+    freedom and are much alike, and a cell may be half as large again as theirs.
     """
 
     def __init__(self, N: int) -> None:
-        problem, rng = Problem.of(N, Prior.sobolev(), True, spend=False), np.random.default_rng(N)
-        ends = [problem.settle(quat.haar(rng, N)) for _ in range(12 if problem.attainable else 60)]
-        self.yardstick = np.quantile([scorecard()(end.q) for end in ends], 0.1, axis=0)
-        self.N, self.roomy = N, problem.attainable
+        self.N, self.roomy = N, _problem_of_J(N).attainable
+        if self.roomy:
+            self.yardstick = 1.5 * np.quantile(_minima_of_J(N), 0.1, axis=0)
+            return
+        reach = max(k for k in range(4) if N - k >= 3 and not _problem_of_J(N + k).attainable)
+        lowest = [_minima_of_J(size).min(axis=0) for size in range(N - reach, N + reach + 1)]
+        self.yardstick = np.exp(np.log(lowest).mean(axis=0))
 
     def score(self, q: Array) -> float:
-        """Return the mean ratio to the yardstick, times about the worst ratio if that is over 1."""
+        """Return the mean ratio to the yardstick, times about the square of the worst past 1."""
         ratios = scorecard()(q) / self.yardstick
-        return float(np.exp(np.log(ratios).mean() + np.log1p((ratios**_GUARD).sum()) / _GUARD))
+        return float(
+            np.exp(np.log(ratios).mean() + _CAUTION * np.log1p((ratios**_GUARD).sum()) / _GUARD)
+        )
 
     def _slopes(self, q: Array) -> Array:
         """Return the derivatives of log(score) by the squared cells, up to a factor."""
         cells = scorecard()(q)
         excess = (cells / self.yardstick) ** _GUARD
-        return (1 / len(cells) + excess / (1 + excess.sum())) / cells**2
+        return (1 / len(cells) + _CAUTION * excess / (1 + excess.sum())) / cells**2
 
     def _problem(self, weights: Array) -> Problem:
         return Problem.of(self.N, scorecard().prior(weights), True)
@@ -59,13 +78,11 @@ class Balance:
     def finish(self, q: Array) -> Array:
         """Descend on the score itself, by weighing the cells anew after each descent."""
         best, weights = q, self._slopes(q)
-        for _ in range(4 if self.roomy else 8):
+        for _ in range(8):
             q = self._problem(weights).polish(q, tolerance=1e-3 if self.roomy else 1e-5).q
             best = min(best, q, key=self.score)
             # Whole steps would overshoot, as the guard is steep.
-            weights = weights ** (0.3 if self.roomy else 0.7) * self._slopes(q) ** (
-                0.7 if self.roomy else 0.3
-            )
+            weights = weights**0.7 * self._slopes(q) ** 0.3
         return best
 
 
@@ -92,4 +109,5 @@ def linear_descent(q: Array, rng: np.random.Generator) -> Array:
     sticks = _sticks(len(q))
     goal = 10 ** rng.uniform(-2, 0, len(sticks)) * (rng.uniform(3, 30) > directions.STICKS) @ sticks
     path = directions.ever_bolder(goal, q, 10 ** rng.uniform(-0.3, 1.2))
-    return min([q, *(end.q for end in path)], key=linear_score)
+    ends = [*path, *directions.band_by_band(goal, q)]
+    return min([q, *(end.q for end in ends)], key=linear_score)

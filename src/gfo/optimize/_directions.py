@@ -26,7 +26,7 @@ _ANGLE, _CONDITION = 0.92, 1.12
 STICKS = np.array([1.5, 2.7, 5.5, 8, 12, 16, 21, 27])
 #: The weights that the goal is given in turn, against 1 for the high bands.
 _BOLDNESS = 6.0 ** np.arange(-3, 11)
-#: Past this many directions, a goal is mostly met by moves too small to bunch them.
+#: Past this many directions, `band_by_band` leaves nothing worth a longer search.
 _ROOMY = 256
 
 
@@ -124,6 +124,24 @@ def ever_bolder(goal: Array, q: Array, sharpness: float, tick: Tick = None) -> I
         before = cost
 
 
+def band_by_band(goal: Array, q: Array, tick: Tick = None) -> Iterator[Descent]:
+    """Yield the well-spread sets, from q on, that cancel one more band of the `goal` each.
+
+    With unknowns to spare, each step is the least that will do. That keeps even a fit that is
+    barely determined as well conditioned as it was.
+    """
+    yardstick, l = Yardstick.of(len(q)), bands(len(q))
+    goal = yardstick.relative(goal)
+    for top in l[(l + 1) * (l + 2) <= 4 * len(q)]:
+        end = minimise(np.where(l <= top, 1.0, 0.0), q, tick)
+        q, cost = end.q, float(goal @ powers(end.q))
+        if yardstick.excess(q) > 1:
+            return
+        yield end._replace(cost=cost)
+        if cost < 1e-20:
+            return
+
+
 def match(
     N: int,
     goal: Array,
@@ -142,15 +160,13 @@ def match(
     ends = [
         Descent(q, float(relative @ powers(q)), 0, "no better set is as well spread") for q in known
     ]
-    for attempt in range(attempts):
+    ends += band_by_band(goal, yardstick.q, tick)
+    for attempt in range(attempts if N <= _ROOMY else 0):
         if attempt < len(known):
             # A nudge frees a set from its symmetry.
             start = quat.turn(known[-1 - attempt], rng.normal(size=(N, 3)) * 0.01 / N**0.5)
         else:
             start = quat.z_onto(directions(N, rng, starts=1))
-        if N > _ROOMY and yardstick.excess((end := minimise(relative, start, tick)).q) <= 1:
-            ends.append(end)
-            break
         ends += ever_bolder(goal, start, (3, 1, 10)[attempt % 3], tick)
         done()
     best = min(ends, key=lambda end: end.cost)
