@@ -13,9 +13,10 @@ from gfo._support.checks import Array
 from gfo._support.parallel import check_jobs, one_thread, progress_bar
 from gfo.cost._modes import is_symmetric
 from gfo.cost._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, for_encodings, resolve
+from gfo.optimize._choice import rising_axes
 from gfo.optimize._problem import Problem
 from gfo.optimize._result import Result
-from gfo.optimize._search import Search, rising_axes
+from gfo.optimize._search import Search
 
 _PARTICLES, _STEPS = 40, 400
 
@@ -43,6 +44,15 @@ def _start(start: Rotations | None, N: int) -> Array | None:
     if len(q) != N:
         raise ValueError(f"start has {len(q)} rotations but N is {N}; make them equal")
     return q
+
+
+def _minimum(
+    search: Search, method: str, effort: float, slack: float, start: Array | None
+) -> Array:
+    problem, count = search.problem, search.descents(effort)
+    q = (search.refining_swarm if method == "both" else search.multistart)(count, start)
+    q = search.finish(search.reach_zero(q), start)
+    return search.within(slack, q, start) if problem.choosy and slack > 1 else q
 
 
 def _matched(B: ArrayLike | None, D: Any, order: int, prior: Prior | None) -> Prior | None:
@@ -182,8 +192,7 @@ def optimize(
         elif prior._spread and search.problem.axes is not None and given is None:
             q = search.spread_directions(prior, effort)
         else:
-            run = search.refining_swarm if method == "both" else search.multistart
-            q = search.finish(search.reach_zero(run(search.descents(effort), given)), given)
+            q = _minimum(search, method, effort, slack, given)
         if given is None and search.problem.isotropic and search.problem.symmetric:
             q = rising_axes(q)
         result = search.record(q)

@@ -80,6 +80,11 @@ class Problem:
         return not self.cost.size or size <= (2.5 if self.isotropic else 1.5) * self.N
 
     @property
+    def choosy(self) -> bool:
+        """Whether minima are chosen by their scorecard. Spare freedom, if any, serves it anyway."""
+        return self.isotropic and self.symmetric and not self.attainable
+
+    @property
     def symmetric(self) -> bool:
         """Whether q and q K are the same point for K in D2."""
         return self.cost.symmetric

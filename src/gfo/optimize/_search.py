@@ -1,19 +1,23 @@
 """Global searches: the swarm, refinement from many starts, and the two together."""
 
 import time
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from gfo._editions import packing
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array
 from gfo._support.parallel import starmap
 from gfo.cost import _priors as priors
-from gfo.cost._modes import Modes
+from gfo.optimize import _choice as choice
 from gfo.optimize import _directions as directions
 from gfo.optimize import _swarm as swarm
+from gfo.optimize._newton import Descent
 from gfo.optimize._orbits import orbit_start
-from gfo.optimize._problem import Problem
+from gfo.optimize._problem import SOLVED, Problem
 from gfo.optimize._result import Result
 
 #: The work of the default call, in `Problem.flops` summed over descents: 40 descents at N = 44.
@@ -27,6 +31,8 @@ class Search:
     def __init__(self, problem: Problem, rng: np.random.Generator, n_jobs: int, bar: Any) -> None:
         self.problem, self.rng, self.n_jobs, self.bar = problem, rng, n_jobs, bar
         self.iterations = self.trials = 0
+        #: Where every descent ended.
+        self.minima: list[Descent] = []
         self.reason = "used its budget"
         self.began = time.perf_counter()
 
@@ -53,13 +59,14 @@ class Search:
         """Keep the bar's clock running through a long descent."""
         self.bar.update(0)
 
-    def settle(self, sets: Array) -> tuple[Array, Array]:
+    def settle(self, sets: Array, problem: Problem | None = None) -> tuple[Array, Array]:
         """Take each set to the bottom of its basin."""
         n_jobs = self.n_jobs if len(sets) > 1 else 1
         tasks = [(q, 0.0, self.tick if n_jobs == 1 else None) for q in sets]
         ends = []
-        for end in starmap(self.problem.settle, tasks, n_jobs):
+        for end in starmap((problem or self.problem).settle, tasks, n_jobs):
             ends.append(end)
+            self.minima.append(end)
             self.iterations += end.iterations
             self.trials += 1
             self.bar.update()
@@ -72,19 +79,54 @@ class Search:
         return sets[scores.argmin()]
 
     def refining_swarm(self, count: int, start: Array | None) -> Array:
-        """Spend two fifths of the descents on fresh starts, and fly the best few of those."""
+        """Spend two fifths of the descents on fresh starts, and fly the best few of those.
+
+        Where minima are to be chosen by their scorecard, all later descents first cancel what J
+        ignores. So does the shipped set of this size, which is one more start.
+        """
         generations = int(0.6 * count) // _PARTICLES
         self.bar.total = count
         problem = self.problem
-        return swarm.fly(
+        best = swarm.fly(
             self.starts(count - generations * _PARTICLES, start, problem.symmetric),
-            self.settle,
+            lambda sets: self.settle(sets, self._guided if self.minima else problem),
             self.rng,
             particles=_PARTICLES,
             generations=generations,
             symmetric=problem.symmetric,
             flight=swarm.REFINING,
         )
+        if not problem.choosy:
+            return best
+        extra = self.starts(count // 12, None, orbits=True)
+        self.bar.total += len(extra)
+        self.settle(extra, self._guided)
+        if shipped := packing.shelves()[-1].get(("gfo", problem.N)):
+            self.bar.total += 1
+            self.settle(quat.multiply(quat.haar(self.rng), shipped.q)[None])
+        return self._lowest()[0].q
+
+    @cached_property
+    def _guided(self) -> Problem:
+        problem = self.problem
+        if not problem.choosy:
+            return problem
+        guide = choice.guide([end.q for end in self._lowest()[:8]])
+        return replace(problem, stages=[guide, *(problem.stages[1:] or problem.stages)])
+
+    def _lowest(self) -> list[Descent]:
+        return sorted(self.minima, key=lambda end: end.cost)
+
+    def within(self, slack: float, lowest: Array, start: Array | None) -> Array:
+        """Return the minimum with the best scorecard whose cost is within `slack` of the lowest."""
+        cost = self.problem.cost
+        limit = slack * cost(lowest) + SOLVED * cost.scale
+        limit = limit if start is None else min(limit, cost(start))
+        near = [end.q for end in self.minima if end.cost <= limit]
+        best = min([lowest, *near], key=choice.mean_cell)
+        if best is lowest or choice.mean_cell(best) > 0.995 * choice.mean_cell(lowest):
+            return lowest
+        return min(lowest, self.finish(best, None), key=choice.mean_cell)
 
     def free_swarm(self, particles: int, steps: int, start: Array | None) -> Array:
         """Fly a swarm on values of the cost alone."""
@@ -145,10 +187,3 @@ class Search:
         seconds = time.perf_counter() - self.began
         cost = self.problem.cost(q)
         return Result(quat.to_matrices(q), cost, self.reason, self.iterations, self.trials, seconds)
-
-
-def rising_axes(q: Array) -> Array:
-    """Of the six axis orders, equal under scalar weights, pick the best for rising eigenvalues."""
-    cost = Modes.of(priors.broad(False)).truncated(len(q), 1100).objective()
-    candidates = quat.multiply(q, quat.AXIS_ORDERS[:, None])
-    return candidates[cost.many(candidates).argmin()]
