@@ -12,7 +12,7 @@ from gfo.optimize import _directions as directions
 from gfo.optimize._problem import Problem
 
 #: The guard is a norm of this order, so near the worst cell, and counts this many times the mean.
-_GUARD, _CAUTION = 8, 2
+_GUARD, _CAUTION = 16, 2
 #: A set of directions may have this many times repulsion's CV, at any b.
 _LOSS = 1.035
 
@@ -33,9 +33,9 @@ def _minima_of_J(N: int) -> Array:
 class Balance:
     """The scorecard's geometric mean, with a guard against a bad cell.
 
-    A cell is bad if a minimum of the paper's J can beat it. So its yardstick is its lowest among
-    such minima, smoothed over neighbouring sizes. Where J reaches zero, the minima spend their
-    freedom and are much alike, and a cell may be half as large again as theirs.
+    A cell is bad if a minimum of the paper's J can beat it. So its yardstick is what the luckiest
+    3% of such minima reach, smoothed over neighbouring sizes. Where J reaches zero, the minima
+    spend their freedom and are much alike, and a cell may be half as large again as theirs.
     """
 
     def __init__(self, N: int) -> None:
@@ -44,7 +44,9 @@ class Balance:
             self.yardstick = 1.5 * np.quantile(_minima_of_J(N), 0.1, axis=0)
             return
         reach = max(k for k in range(4) if N - k >= 3 and not _problem_of_J(N + k).attainable)
-        lowest = [_minima_of_J(size).min(axis=0) for size in range(N - reach, N + reach + 1)]
+        lowest = [
+            np.quantile(_minima_of_J(n), 0.03, axis=0) for n in range(N - reach, N + reach + 1)
+        ]
         self.yardstick = np.exp(np.log(lowest).mean(axis=0))
 
     def score(self, q: Array) -> float:
@@ -78,11 +80,11 @@ class Balance:
     def finish(self, q: Array) -> Array:
         """Descend on the score itself, by weighing the cells anew after each descent."""
         best, weights = q, self._slopes(q)
-        for _ in range(8):
+        for _ in range(10):
             q = self._problem(weights).polish(q, tolerance=1e-3 if self.roomy else 1e-5).q
             best = min(best, q, key=self.score)
             # Whole steps would overshoot, as the guard is steep.
-            weights = weights**0.7 * self._slopes(q) ** 0.3
+            weights = weights**0.8 * self._slopes(q) ** 0.2
         return best
 
 
