@@ -1,4 +1,5 @@
 import shlex
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -51,3 +52,12 @@ def run(tmp_path, monkeypatch, capsys):
         return "".join(capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(scope="session")
+def sampled():
+    """The waveform of the examples: spherical, with b = 2, in 101 samples."""
+    g, dt = gfo.io.read_waveform(
+        Path(__file__).parents[1] / "examples/spherical_AB.txt", gmax=0.05, duration=0.1
+    )
+    return gfo.waveforms.reshape(g, dt, [2 / 3] * 3), dt

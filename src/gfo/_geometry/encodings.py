@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gfo._support.checks import Array, choice, finite
+from gfo._support.checks import Array, choice, finite, positive
 
 #: How many of each unit make 1 ms/µm².
 UNITS = {"ms/um2": 1.0, "s/mm2": 1e3, "s/m2": 1e9}
@@ -58,3 +58,26 @@ def eigenvalues_of(shape: Any) -> Array:
     if values.shape != (3,) or values.min() < 0 or not values.any():
         raise ValueError(f"a shape needs three eigenvalues, not negative nor all zero; got {shape}")
     return values / values.sum()
+
+
+def b_value(b: Any, name: str, units: str | None) -> float:
+    """Return the b of a named encoding in ms/µm²."""
+    b = positive(b, f"b of {name}", or_zero=True)
+    if units is None and 0 < b < 10:
+        raise ValueError(
+            f"b = {b:g} in {name} looks like ms/µm², but a named encoding is in s/mm²; write "
+            f"{1e3 * b:g}, or state the unit with units= (--units), ms/um2 or s/mm2"
+        )
+    return b / size_of(units or "s/mm2")
+
+
+def named(text: str) -> Array:
+    """Return the eigenvalues of "SHAPE:b", with b in s/mm²."""
+    shape, colon, b = text.partition(":")
+    if not colon:
+        raise ValueError(f"{text!r} is not SHAPE:b, such as linear:1000")
+    if 0 < number(b) < 10:
+        raise ValueError(
+            f"b in {text!r} looks like ms/µm², but is in s/mm² here; write {1e3 * number(b):g}"
+        )
+    return b_value(number(b), text, None) * eigenvalues_of(shape)

@@ -1,7 +1,7 @@
 """What a gradient waveform encodes, and what it asks of the hardware."""
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,29 @@ class Peaks(NamedTuple):
 
     gradient: Array  #: T/m
     slew: Array  #: T/m/s
+
+
+class Waveform(NamedTuple):
+    """A (T, 3) effective gradient in T/m, or (V, T, 3) of them, and the sample spacing in seconds.
+
+    A plain pair `(g, dt)` is accepted in its place.
+    """
+
+    g: Array
+    dt: float
+
+
+def is_waveform(value: Any) -> bool:
+    """Tell a pair (g, dt) from a b-tensor."""
+    pair = isinstance(value, tuple | list) and len(value) == 2
+    return pair and np.ndim(value[1]) == 0 and np.ndim(value[0]) >= 2
+
+
+def checked(pair: Any, *, stack: bool = False) -> Waveform:
+    """Return a pair (g, dt) as a checked `Waveform`, with a warning if it is not refocused."""
+    g = as_waveform(pair[0], stack=stack)
+    btensor(g, pair[1])
+    return Waveform(g, float(pair[1]))
 
 
 def as_waveform(g: ArrayLike, *, stack: bool = False) -> Array:
@@ -152,3 +175,17 @@ def resample(g: ArrayLike, dt: float, new_dt: float) -> Array:
     place = np.where(np.abs(place - place.round()) < 1e-7, place.round(), place)
     below, share = place.astype(int), (place % 1)[:, None]
     return array[..., below, :] * (1 - share) + array[..., np.minimum(below + 1, T - 1), :] * share
+
+
+def unrotate(pair: Any) -> tuple[Array, Waveform]:
+    """Return the rotations and the one waveform that a shell's (V, T, 3) waveforms are made of."""
+    G, dt = checked(pair, stack=True)
+    G = G.reshape(-1, *G.shape[-2:])
+    left, _, right = np.linalg.svd(G.swapaxes(1, 2) @ G[0])
+    left[..., 2] *= np.linalg.det(left @ right)[:, None]
+    R = left @ right
+    if np.abs(G @ R - G[0]).max() > 0.03 * np.abs(G).max():
+        raise ValueError(
+            "these waveforms are not rotations of one another; pass those of one shell"
+        )
+    return R, Waveform((G @ R).mean(axis=0), dt)

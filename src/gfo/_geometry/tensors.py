@@ -91,6 +91,13 @@ def as_table(btens: ArrayLike) -> Array:
     return array
 
 
+def are_tensors(array: Array) -> bool:
+    """Tell (V, 3, 3) b-tensors from rotations."""
+    symmetric = array.shape[1:] == (3, 3) and np.allclose(array, array.swapaxes(1, 2), atol=1e-6)
+    # Half turns are symmetric too, but they are their own inverses.
+    return symmetric and not np.allclose(array @ array, np.eye(3), atol=0.01)
+
+
 def _asymmetry(tensors: Array) -> Array:
     scale = np.abs(tensors).max(axis=(1, 2)) + 1e-300
     return np.abs(tensors - tensors.swapaxes(1, 2)).max(axis=(1, 2)) / scale

@@ -13,10 +13,11 @@ from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._support.checks import Array, GFOWarning, finite
 from gfo.harmonics._grid import Grid
+from gfo.tissues._pores import Mixture, Pore
 
 #: Takes (K, 3, 3) b-tensors in ms/µm² and returns (K,) signals.
 SignalModel: TypeAlias = Callable[[Array], ArrayLike]
-Tissue: TypeAlias = ArrayLike | SignalModel
+Tissue: TypeAlias = Any  # a tensor or a `SignalModel`; beside a waveform, a pore or a mixture too
 
 _ORDERS = (8, 12, 16, 20, 24, 32, 40, 48, 64)
 
@@ -55,6 +56,14 @@ def model(D: Tissue, B: Array) -> Model:
     return _in_our_units([_model(D, B)], B)[0]
 
 
+def _refuse_pores(tissues: Any) -> None:
+    if any(isinstance(tissue, Pore | Mixture) for tissue in tissues):
+        raise ValueError(
+            "a pore or a mixture sees more than the b-tensor; pass the waveform as (g, dt) in "
+            "place of B, or use Prior.from_waveform"
+        )
+
+
 def _in_our_units(models: list[Model], B: Array) -> list[Model]:
     # Among others, one compartment may well be nearly still.
     if gaussians := [m.D for m in models if isinstance(m, Gaussian)]:
@@ -63,6 +72,7 @@ def _in_our_units(models: list[Model], B: Array) -> list[Model]:
 
 
 def _model(D: Tissue, B: Array) -> Model:
+    _refuse_pores([D])
     if callable(D):
         tensors.check_b(B)
         return Custom(D)
@@ -76,6 +86,7 @@ def ensemble(D: Any, B: Array) -> list[tuple[float, Model]]:
     if D is None:
         tensors.check_b(B)
         return paper_ensemble()
+    _refuse_pores(D if isinstance(D, list | tuple) else [D])
     if callable(D):
         items: Any = [D]
     elif isinstance(D, list | tuple) and any(callable(item) for item in D):
@@ -122,8 +133,11 @@ def grid_rotations(grid: Grid) -> tuple[Array, Array]:
 def orders(B: Array, models: list[Model], lowest: int = 0) -> Iterator[int]:
     """Yield rising grid orders, from one that may suffice for these signals."""
     spreads = [np.ptp(np.linalg.eigvalsh(m.D)) for m in models if isinstance(m, Gaussian)]
-    # The bands of exp(-x cos²) fall off as exp(-l² / 4x).
-    x = max(spreads, default=0) * np.ptp(np.linalg.eigvalsh(B))
+    return orders_for(max(spreads, default=0) * np.ptp(np.linalg.eigvalsh(B)), lowest)
+
+
+def orders_for(x: float, lowest: int) -> Iterator[int]:
+    """Yield them for a signal like exp(-x cos²), whose bands fall off as exp(-l² / 4x)."""
     guess = max(lowest, min(4 + 5 * np.sqrt(x), _ORDERS[-2]))
     return (order for order in _ORDERS if order >= guess)
 
@@ -134,7 +148,8 @@ class Spectrum:
 
     grid: Grid
     values: Array  #: (signals, points)
-    bands: list[Array]  #: ∫ S D^l U^l in the real basis, (signals, 2l+1, d_l) for each l
+    #: ∫ S D^l U^l in the real basis, (signals, 2l+1, d_l) for each l; on a whole grid, with no U^l.
+    bands: list[Array]
 
     @property
     def means(self) -> Array:
@@ -152,31 +167,33 @@ def spectrum(
 ) -> Spectrum:
     """Expand signals up to the band where only a fraction `tail` of their variance is left."""
     B = np.diag(eigenvalues)
-    return _expand(lambda R: tensors.rotate(R, B), models, orders(B, models, lowest), tail)
+    return expand(lambda R: tensors.rotate(R, B), models, orders(B, models, lowest), tail)
 
 
 def rotation_spectrum(models: list[Model], lowest: int) -> Spectrum:
     """Expand signals that are given as functions of the encoding's rotation."""
     q = quat.haar(np.random.default_rng(0), 8)
     R = quat.to_matrices(quat.images(q, symmetric=True)).reshape(-1, 3, 3)
-    for signal in models:
-        values = signal(R).reshape(4, -1)
-        if np.ptp(values, axis=0).max() > 1e-6 * np.abs(values).max():
-            raise ValueError(
-                "without B the function is given rotations, and this one changes under half turns "
-                "about the encoding's axes. If it takes b-tensors, call from_signal(fn, B)"
-            )
-    return _expand(np.copy, models, (order for order in _ORDERS if order >= lowest), 1e-18)
+    turned = [signal(R).reshape(4, -1) for signal in models]
+    symmetric = all(
+        np.ptp(values, axis=0).max() <= 1e-12 * np.abs(values).max() for values in turned
+    )
+    return expand(np.copy, models, orders_for(0, lowest), 1e-18, symmetric)
 
 
-def _expand(
-    argument: Callable[[Array], Array], models: list[Model], ladder: Iterator[int], tail: float
+def expand(
+    argument: Callable[[Array], Array],
+    models: list[Model],
+    ladder: Iterator[int],
+    tail: float,
+    symmetric: bool = True,
 ) -> Spectrum:
+    """Expand `model(argument(R))` on the first grid that leaves only a `tail` of the variance."""
     for order in ladder:
-        grid = Grid(order, half=True)
+        grid = Grid(order, half=symmetric)
         points = argument(grid_rotations(grid)[0])
         values = np.array([signal(points) for signal in models])
-        found = Spectrum(grid, values, grid.transform(values, order, symmetric=True))
+        found = Spectrum(grid, values, grid.transform(values, order, symmetric))
         check_average(found.means.min())
         variance = (found.powers / found.means[:, None] ** 2).mean(axis=0)
         variance *= 2 * np.arange(order + 1) + 1
@@ -206,3 +223,21 @@ def check_average(average: float) -> None:
             f"the signal's powder average is {average:.3g}, and relative errors need a positive "
             "one; check the signal model, and that B is in ms/µm²"
         )
+
+
+def any_tissue() -> list[tuple[Model, Array, Array]]:
+    """Return axisymmetric tensors with diffusivities up to 3, for estimates across b and shape.
+
+    They come in families: a tensor with a zero eigenvalue, the isotropic diffusivities that are
+    added to it, and the weight of each sum. Most weight lies near the brain's mean diffusivity,
+    and some on two extremes that are common: sticks, and free water.
+    """
+    kinds = [(np.array([0, 0, d]), 0.4 / 8) for d in np.linspace(0.3, 3, 8)]
+    kinds += [(np.array([d, d, 0]), 0.05 / 3) for d in (0.5, 1.3, 2.4)] + [(np.zeros(3), 0.55)]
+    families: list[tuple[Model, Array, Array]] = []
+    for eigenvalues, share in kinds:
+        added = np.linspace(0, 3.1 - eigenvalues.max(), 16)
+        weights = 0.1 + np.exp(-(((added + eigenvalues.mean() - 0.9) / 0.45) ** 2) / 2)
+        weights[0 if eigenvalues.any() else -1] += weights.sum() / 4
+        families.append((Gaussian(np.diag(eigenvalues)), added, share * weights / weights.sum()))
+    return families

@@ -1,0 +1,145 @@
+"""The signals that waveforms give in one tissue, however it lies."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gfo._geometry import gradients, tensors
+from gfo._geometry import quaternions as quat
+from gfo._geometry.gradients import Waveform
+from gfo._support.checks import Array, finite
+from gfo.tissues import _signals as signals
+from gfo.tissues._pores import Cylinder, Mixture, Planes, Pore, Spheroid
+
+
+def _compartments(tissue: Any, share: float = 1.0) -> Iterator[tuple[float, Any]]:
+    if isinstance(tissue, Mixture):
+        for part, inner in tissue.parts:
+            yield from _compartments(inner, share * part)
+    else:
+        yield share, tissue
+
+
+class Played:
+    """N waveforms in a tissue: a stack (N, T, 3), or one waveform under N rotations `R`.
+
+    A pore or a tensor is exp(-offset - M : T), with M of the waveform and T of the tissue. Turns
+    then act on those 3x3 tensors, and never on the samples.
+    """
+
+    def __init__(self, waveform: Waveform, tissue: Any, R: Array | None = None) -> None:
+        g, dt = waveform
+        self._g, self._R = g.reshape(-1, *g.shape[-2:]), np.eye(3)[None] if R is None else R
+        stack, B = Waveform(self._g, dt), gradients.integrate(self._g, dt)[0]
+        tensors.check_b(B)
+        self.N = max(len(self._g), len(self._R))
+        self._terms: list[tuple[Array, Array, Array]] = []
+        self._functions: list[tuple[float, Callable[[Array], Any]]] = []
+        gaussians, self._closed = [], 0.0
+        for share, part in _compartments(tissue):
+            if isinstance(part, Pore):
+                across, along = part._across_and_along(stack)
+                n = np.divide(part.axis, np.linalg.norm(part.axis))
+                scale, M, T = share * np.exp(-tensors.trace(across)), along - across, np.outer(n, n)
+            elif callable(part):
+                self._functions.append((share, part))
+                continue
+            else:
+                scale, M, T = np.array([share]), B, tensors.as_tensor(part, "D")
+                tensors.check_bd(B, T)
+                gaussians.append(T)
+            self._closed += share
+            self._terms.append((np.log(scale + 1e-300), tensors.rotate(self._R, M), T))
+        if gaussians:
+            tensors.check_d(B, np.array(gaussians))
+
+    def __call__(self, turns: Array) -> Array:
+        """Return the (G, N) signals of the tissue after each of G turns."""
+        values = np.zeros((len(turns), self.N))
+        for offset, M, T in self._terms:
+            values += np.exp(offset - tensors.rotate(turns, T).reshape(-1, 9) @ M.reshape(-1, 9).T)
+        step = max(1, 2**20 // (self.N * self._g.shape[1]))
+        for start in range(0, len(turns) if self._functions else 0, step):
+            # Turning the sample is turning the gradients back.
+            G = self._g @ (self._R.swapaxes(1, 2) @ turns[start : start + step, None])
+            values[start : start + step] += self._own(G.reshape(-1, *G.shape[2:])).reshape(
+                -1, self.N
+            )
+        return values
+
+    def _own(self, G: Array) -> Array:
+        total = np.zeros(len(G))
+        for share, function in self._functions:
+            values = finite(function(G), "the output of the signal function")
+            if values.shape != (len(G),):
+                raise ValueError(
+                    f"the signal function returned shape {values.shape} for {G.shape}; with a "
+                    "waveform it must take (K, T, 3) gradients and return (K,) signals"
+                )
+            total += share * values
+        return total
+
+    def unweighted(self) -> float:
+        """Return the signal with no gradient."""
+        return float(self._closed + self._own(np.zeros((1, *self._g.shape[1:])))[0])
+
+    def orders(self, lowest: int = 0) -> Iterator[int]:
+        """Yield rising grid orders, from one that may suffice."""
+        spreads = [
+            np.ptp(np.linalg.eigvalsh(M), axis=1).max() * np.ptp(np.linalg.eigvalsh(T))
+            for _, M, T in self._terms
+        ]
+        return signals.orders_for(max(spreads, default=0), lowest)
+
+    def axis(self) -> Array | None:
+        """Return a frame whose z is an axis of symmetry of the whole tissue, if it has one."""
+        frames = [tensors.about_z(T, 1e-14) for *_, T in self._terms]
+        axes = [frame[:, 2] for _, frame, distinct in frames if distinct > 1] or [np.eye(3)[2]]
+        shared = (
+            all(distinct < 3 for *_, distinct in frames)
+            and np.abs(np.cross(axes, axes[0])).max() < 1e-14
+        )
+        frame = quat.to_matrices(quat.z_onto(axes[0][None]))[0]
+        if shared and self._functions:  # only trying tells whether they are symmetric about it too
+            rng = np.random.default_rng(0)
+            turns, twists = quat.haar(rng, 8), quat.exp(np.outer(rng.uniform(0, 7, 8), frame[:, 2]))
+            plain, twisted = (
+                self(quat.to_matrices(q)) for q in (turns, quat.multiply(turns, twists))
+            )
+            shared = np.abs(plain - twisted).max() <= 1e-13 * np.abs(plain).max()
+        return frame if shared else None
+
+    def on_grid(self, R: Array) -> Array:
+        """Return the signals of one waveform under the rotations of a whole Euler grid."""
+        frame = self.axis()
+        if frame is None or frame[2, 2] ** 2 < 1:
+            return self(R.swapaxes(1, 2))[:, 0]
+        # The slowest angle turns the tissue about its own axis. There are (2L+1)² (L+1) points.
+        steps = round(np.cbrt(2 * len(R)) - 1 / 3)
+        return np.tile(self(R[: len(R) // steps].swapaxes(1, 2))[:, 0], steps)
+
+
+def spectrum(played: list[Played], lowest: int) -> signals.Spectrum:
+    """Expand the signals of single waveforms as functions of the waveform's rotation."""
+    first = max(next(one.orders(lowest)) for one in played)
+    models: list[Any] = [one.on_grid for one in played]
+    return signals.expand(np.asarray, models, signals.orders_for(0, first), 1e-16, symmetric=False)
+
+
+def listed(D: Any) -> list[Any]:
+    """Return one tissue, or several, as a list."""
+    if isinstance(D, Pore | Mixture) or callable(D):
+        return [D]
+    if isinstance(D, list | tuple) and any(isinstance(d, Pore | Mixture) or callable(d) for d in D):
+        return list(D)
+    return list(tensors.as_tensors(D, "D"))
+
+
+def default_pores() -> list[tuple[float, Pore]]:
+    """Return weighted pores of 1 to 12 µm: mostly cylinders, which depend most on orientation."""
+    radii = np.geomspace(1, 12, 8).tolist()
+    others = [Planes(3), Planes(12), Spheroid(3, 10), Spheroid(10, 3)]
+    return [(0.9 / len(radii), Cylinder(r)) for r in radii] + [
+        (0.1 / len(others), pore) for pore in others
+    ]
