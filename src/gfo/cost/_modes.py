@@ -7,6 +7,7 @@ import numpy as np
 from gfo._support.checks import Array, choice
 from gfo.cost._objective import Objective
 from gfo.cost._priors import Prior
+from gfo.cost._symmetry import sensitivity
 from gfo.harmonics import _real
 
 
@@ -19,11 +20,7 @@ def _telling_axes(prior: Prior) -> Array | None:
     """Return two axes across a prior's axis of symmetry, if it has one: twists then do nothing."""
     if prior._scalar or not prior._moments:
         return None
-    change = np.zeros((3, 3))
-    for l, C in prior._moments.items():
-        G = _real.generators(l)[..., l + _real.columns(l, prior._reduced)]
-        change += (G @ C).reshape(3, -1) @ G.reshape(3, -1).T
-    values, vectors = np.linalg.eigh(change)
+    values, vectors = np.linalg.eigh(sensitivity(prior._moments, prior._reduced))
     return vectors.T[1:] if values[0] <= 1e-13 * values[2] else None
 
 

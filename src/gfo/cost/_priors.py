@@ -1,18 +1,22 @@
 """Priors: the band matrices that say which errors of a rotation set matter."""
 
+import inspect
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gfo._geometry import gradients, tensors
 from gfo._geometry import quaternions as quat
-from gfo._geometry import tensors
 from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import MAX_L, Array, choice, integer, positive
+from gfo.cost import _symmetry as symmetries
 from gfo.harmonics import _real
+from gfo.tissues import _played as played
 from gfo.tissues import _signals as signals
 
 Moments = dict[int, Array]
@@ -51,6 +55,29 @@ class Prior:
     def L(self) -> int:
         """The highest band with any weight."""
         return max(self._moments, default=0)
+
+    @property
+    def symmetry(self) -> str:
+        """The turns of the encoding that change none of the signals, about whichever axes.
+
+        It is "none", "C2" (one half turn), "D2" (three), "axial" (any twist about one axis) or
+        "isotropic". A search makes use of it.
+
+        >>> Prior.from_btensor((1, 0, 0)).symmetry
+        'axial'
+        """
+        return self._symmetry.name
+
+    @cached_property
+    def _symmetry(self) -> symmetries.Symmetry:
+        if self._scalar:
+            return symmetries.Symmetry("D2", quat.D2[0], self._moments, True)
+        return symmetries.find(self._moments, self._reduced)
+
+    def _in_own_frame(self) -> tuple["Prior", Array]:
+        """Return the prior along its axes of symmetry, and f: its set q is our set q f⁻¹."""
+        found = self._symmetry
+        return replace(self, _moments=found.moments, _reduced=found.reduced), found.frame
 
     @property
     def _scalar(self) -> bool:
@@ -103,6 +130,7 @@ class Prior:
 
         With `B`, `fn` takes (K, 3, 3) b-tensors and returns (K,) signals, as in `gfo.evaluate`.
         Without it, the encoding is part of `fn`, which takes (K, 3, 3) rotations of the encoding.
+        That signal may have any `symmetry`, or none.
 
         >>> stick = lambda btens: np.exp(-2.0 * btens[:, 2, 2])
         >>> Prior.from_signal(stick, (0, 1, 2))
@@ -114,10 +142,88 @@ class Prior:
         if B is not None:
             return cls.from_btensor(B, D=functions, order=order)
         order = choice(integer(order, "order", 0), "order", (0, 2, 4))
+        for function in functions:
+            _refuse_function_of_btensors(function)
         models: list[signals.Model] = [signals.Custom(function) for function in functions]
         found = signals.rotation_spectrum(models, lowest=8 + order)
         moments = relative_moments(found, [1 / len(models)] * len(models), order)
-        return cls("matched to a signal" + f", order {order}" * (order > 0), moments)
+        return cls(
+            "matched to a signal" + f", order {order}" * (order > 0), moments, found.grid.half
+        )
+
+    @classmethod
+    def from_waveform(cls, g: Any, dt: Any, *, D: Any = None, order: int = 0) -> "Prior":
+        """Return the prior whose cost is the expected squared CV of a waveform.
+
+        Volume i plays `g @ R[i].T`, so apply the set to `g` as it is given here.
+
+        Parameters
+        ----------
+        g, dt
+            A (T, 3) effective gradient in T/m, at its real amplitude, and its sample spacing in
+            seconds. Or a list of waveforms, with one `dt` or one each; their costs are averaged.
+        D
+            One tissue or a list: those of `gfo.tissues`, diffusion tensors, or functions from
+            (K, T, 3) gradients to (K,) signals. The default is pores of 1 to 12 µm together with
+            the Gaussian tissues of `optimize(N, B=B)`.
+        order
+            As for `from_btensor`.
+
+        Examples
+        --------
+        >>> g = 0.05 * np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
+        >>> Prior.from_waveform(g, 0.01).symmetry in ("C2", "D2")
+        True
+        """
+        several = np.ndim(g[0]) == 2 if isinstance(g, list | tuple) and len(g) else np.ndim(g) == 3
+        waves = list(g) if several else [g]
+        steps = [dt] * len(waves) if np.ndim(dt) == 0 else list(dt)
+        if len(steps) != len(waves):
+            raise ValueError(
+                f"there are {len(waves)} waveforms and {len(steps)} dt; pass one, or one each"
+            )
+        order = choice(integer(order, "order", 0), "order", (0, 2, 4))
+        parts = [
+            _of_waveform(gradients.checked(pair), D, order)
+            for pair in zip(waves, steps, strict=True)
+        ]
+        what = f"{len(waves)} waveforms" if len(waves) > 1 else "a waveform"
+        return cls(
+            f"matched to {what}" + f", order {order}" * (order > 0), _mean(parts), False, True
+        )
+
+
+def _refuse_function_of_btensors(function: Callable[[Array], ArrayLike]) -> None:
+    """Catch a forgotten B: the signal is 1 at zero, decays with b, and a half turn raises it."""
+    probes = np.array(
+        [np.diag(d) for d in ([0.0] * 3, [1] * 3, [2] * 3, [-1, -1, 1], [1, -1, -1], [-1, 1, -1])]
+    )
+    try:
+        with np.errstate(all="ignore"):
+            zero, low, high, *turned = np.asarray(function(probes), float)
+        name = next(iter(inspect.signature(function).parameters))
+    except Exception:  # it takes nothing but rotations
+        return
+    decays = np.isclose(zero, 1) and 0 < high < low < zero < max(turned)
+    if decays and not re.fullmatch(r"[RrgGh]\d?|_?rot\w*", name):
+        raise ValueError(
+            "without B the function is given rotations, and this one behaves like a signal of "
+            "b-tensors. If it is, call from_signal(fn, B); if it takes rotations, name its "
+            "argument R"
+        )
+
+
+def _of_waveform(waveform: gradients.Waveform, D: Any, order: int) -> Moments:
+    tissues: list[tuple[float, Any]] = played.default_pores()
+    if D is not None:
+        tissues = [(1 / len(items), item) for items in [played.listed(D)] for item in items]
+    found = played.spectrum([played.Played(waveform, tissue) for _, tissue in tissues], 8 + order)
+    moments = relative_moments(found, [weight for weight, _ in tissues], order)
+    if D is not None:
+        return moments
+    eigenvalues, axes = tensors.own_frame(gradients.integrate(*waveform)[0])
+    gaussian = _expanded(for_encodings(np.diag(eigenvalues)[None], None, order)._moments, axes)
+    return _mean([moments, gaussian])
 
 
 def sobolev_weights(L: int = 8, kappa: float = 7, s: float = 8) -> Array:
@@ -175,13 +281,16 @@ def relative_moments(found: signals.Spectrum, shares: list[float], order: int) -
     if order:
         q = found.grid.points()[0]
         probes = np.concatenate(
-            [_real.basis(l, q).reshape(len(q), -1).T for l in range(2, order + 1, 2)]
+            [
+                _real.basis(l, q, found.grid.half).reshape(len(q), -1).T
+                for l in range(2, order + 1, 2)
+            ]
         )
         # The products are linear in the signal, so a few principal signals stand for them all.
         scaled = found.values * np.sqrt(weights)[:, None]
         power, mixing = np.linalg.eigh(scaled @ scaled.T)
         for signal in mixing[:, power > 1e-14 * power[-1]].T @ scaled:
-            bands = found.grid.transform(probes * signal, found.grid.L, symmetric=True)
+            bands = found.grid.transform(probes * signal, found.grid.L, found.grid.half)
             for l, C in band_moments(bands, np.ones(len(probes))).items():
                 moments[l] += C
     # What is left below this is rounding in the transform.
@@ -190,9 +299,9 @@ def relative_moments(found: signals.Spectrum, shares: list[float], order: int) -
 
 
 def band_moments(bands: list[Array], weights: Array) -> Moments:
-    """Return the weighted sums of (2l+1) c.T c, for l >= 2."""
+    """Return the weighted sums of (2l+1) c.T c, for the bands above 0 that have any column."""
     moments = {}
-    for l in range(2, len(bands)):
+    for l in (l for l in range(1, len(bands)) if bands[l].size):
         rows = (bands[l] * np.sqrt(weights)[:, None, None]).reshape(-1, bands[l].shape[-1])
         moments[l] = (2 * l + 1) * rows.T @ rows
     return moments

@@ -2,6 +2,10 @@
 
 `B` is three eigenvalues or a symmetric matrix, in ms/µm². `D` is the same in µm²/ms, or your own
 function from (K, 3, 3) b-tensors to (K,) signals. Averages over orientations use the Haar measure.
+
+A waveform `(g, dt)` can stand in place of `B`. Volume i then plays `g @ R[i].T`, and `D` may be one
+of `gfo.tissues` too, while a function takes (K, T, 3) gradients. For the (V, T, 3) waveforms of one
+shell, already rotated, pass None as `R`.
 """
 
 from gfo.evaluate._average import (

@@ -1,6 +1,6 @@
 """How the powder average depends on the way the sample lies, and on noise."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from gfo._geometry.rotations import Rotations, as_matrices
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo.evaluate._orientations import Experiment, as_weights, mean_and_deviation
+from gfo.harmonics._grid import Grid
 from gfo.tissues import _signals as signals
 from gfo.tissues._signals import Tissue
 
@@ -23,7 +24,7 @@ class ErrorBudget(NamedTuple):
     total: float
 
 
-def signal(R: Rotations, B: ArrayLike, D: Tissue) -> Array:
+def signal(R: Rotations | None, B: Any, D: Tissue) -> Array:
     """Return the (N,) signals of the sample as it lies.
 
     `D` is a diffusion tensor in µm²/ms, for the signal exp(-B : D), or a function that takes
@@ -32,12 +33,11 @@ def signal(R: Rotations, B: ArrayLike, D: Tissue) -> Array:
     >>> signal(np.eye(3), (0, 0, 1), (1, 1, 2)).round(4)
     array([0.1353])
     """
-    experiment = Experiment.of(R, B, D)
-    return experiment.model(experiment.btens)
+    return Experiment.of(R, B, D).values(np.eye(3)[None])[0]
 
 
 def powder_average(
-    R: Rotations, B: ArrayLike, D: Tissue, *, weights: ArrayLike | None = None
+    R: Rotations | None, B: Any, D: Tissue, *, weights: ArrayLike | None = None
 ) -> float:
     """Return the set's estimate of the powder average, for the sample as it lies.
 
@@ -51,16 +51,20 @@ def powder_average(
     return float(values @ as_weights(weights, len(values)))
 
 
-def true_average(B: ArrayLike, D: Tissue) -> float:
+def true_average(B: Any, D: Tissue) -> float:
     """Return the mean signal over all rotations.
 
     >>> round(true_average((0, 1, 2), (0.1, 0.1, 2.8)), 6)
     0.118139
     """
-    experiment = Experiment.of(np.eye(3), B, D)
+    experiment = Experiment.of(None, B, D)
     # Relative to a typical signal, so that convergence does not depend on the scale.
-    scale = abs(experiment.model(np.trace(experiment.B) / 3 * np.eye(3)[None])[0]) or 1.0
-    rows, haar = experiment.resolve(np.copy, lambda rows, haar: haar @ rows / scale, 1e-9)
+    scale = np.median(np.abs(experiment.values(signals.grid_rotations(Grid(2))[0]))) or 1.0
+    rows, haar = experiment.resolve(
+        lambda values: values.mean(axis=1, keepdims=True),
+        lambda rows, haar: haar @ rows / scale,
+        1e-9,
+    )
     return float(mean_and_deviation(rows, haar)[0][0])
 
 
@@ -81,8 +85,8 @@ def _magnitude(values: Array, sigma: float) -> tuple[Array, Array]:
 
 
 def _estimates(
-    R: Rotations,
-    B: ArrayLike,
+    R: Rotations | None,
+    B: Any,
     D: Tissue,
     weights: ArrayLike | None,
     orientations: Rotations | None,
@@ -91,13 +95,11 @@ def _estimates(
 ) -> tuple[Array, Array]:
     """Return each orientation's expected estimate and noise variance, and the weight of each."""
     experiment = Experiment.of(R, B, D)
-    w = as_weights(weights, len(experiment.btens))
+    w = as_weights(weights, experiment.N)
     rician = checks.choice(noise, "noise", ("gaussian", "rician")) == "rician"
     if rician and snr is None:
         raise ValueError("Rician noise needs its level; pass snr too")
-    sigma = (
-        0.0 if snr is None else signals.unweighted(experiment.model) / checks.positive(snr, "snr")
-    )
+    sigma = 0.0 if snr is None else experiment.unweighted() / checks.positive(snr, "snr")
 
     def measure(values: Array) -> Array:
         if rician:
@@ -112,8 +114,8 @@ def _estimates(
 
 
 def distribution(
-    R: Rotations,
-    B: ArrayLike,
+    R: Rotations | None,
+    B: Any,
     D: Tissue,
     *,
     weights: ArrayLike | None = None,
@@ -132,8 +134,8 @@ def distribution(
 
 
 def cv(
-    R: Rotations,
-    B: ArrayLike,
+    R: Rotations | None,
+    B: Any,
     D: Tissue,
     *,
     weights: ArrayLike | None = None,
@@ -157,8 +159,8 @@ def cv(
 
 
 def bias(
-    R: Rotations,
-    B: ArrayLike,
+    R: Rotations | None,
+    B: Any,
     D: Tissue,
     *,
     weights: ArrayLike | None = None,
@@ -181,8 +183,8 @@ def bias(
 
 
 def error_budget(
-    R: Rotations,
-    B: ArrayLike,
+    R: Rotations | None,
+    B: Any,
     D: Tissue,
     *,
     snr: float | None = None,

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from gfo._geometry import tensors
+from gfo._geometry import gradients, tensors
 from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
 from gfo._support.checks import MAX_BAND, Array, integer
 from gfo.cost._modes import is_symmetric
 from gfo.evaluate._orientations import as_weights
 from gfo.harmonics import _real
+from gfo.tissues import _played as played
 from gfo.tissues import _signals as signals
 from gfo.tissues._signals import Tissue
 
@@ -31,14 +32,16 @@ def band_powers(
     return np.array([(_real.filter_band(l, q, w, symmetric) ** 2).sum() for l in bands])
 
 
-def _spectrum(B: ArrayLike, D: Tissue, lowest: int) -> tuple[signals.Spectrum, Array]:
+def _spectrum(B: Any, D: Tissue, lowest: int) -> tuple[signals.Spectrum, Array]:
+    if gradients.is_waveform(B):
+        return played.spectrum([played.Played(gradients.checked(B), D)], lowest), np.eye(3)
     tensor = tensors.as_tensor(B, "B")
     eigenvalues, axes = tensors.own_frame(tensor)
     model = signals.model(D, tensor[None])
     return signals.spectrum(eigenvalues, [model], lowest=lowest, tail=1e-22), axes
 
 
-def signal_band_powers(B: ArrayLike, D: Tissue, L: int) -> Array:
+def signal_band_powers(B: Any, D: Tissue, L: int) -> Array:
     """Return the signal's E_l(S) = ||∫ S D^l||² for l = 0..L.
 
     >>> np.sqrt(signal_band_powers((0, 1, 2), (0.1, 0.1, 2.8), 2) / (1, 3, 5)).round(6)
@@ -49,16 +52,20 @@ def signal_band_powers(B: ArrayLike, D: Tissue, L: int) -> Array:
 
 
 def _band_pairs(
-    R: Rotations, B: ArrayLike, D: Tissue, weights: ArrayLike | None
+    R: Rotations, B: Any, D: Tissue, weights: ArrayLike | None
 ) -> list[tuple[int, Array, Array]]:
-    """Return l with the coefficients of the signal and of the filter, for l >= 2."""
+    """Return l with the coefficients of the signal and of the filter, for l > 0."""
     found, axes = _spectrum(B, D, 0)
     q = as_quaternions(as_matrices(R) @ axes)
     w = as_weights(weights, len(q))
-    return [(l, c[0], _real.filter_band(l, q, w)) for l, c in enumerate(found.bands) if l >= 2]
+    return [
+        (l, c[0], _real.filter_band(l, q, w, found.grid.half))
+        for l, c in enumerate(found.bands)
+        if l and c.size
+    ]
 
 
-def variance(R: Rotations, B: ArrayLike, D: Tissue, *, weights: ArrayLike | None = None) -> float:
+def variance(R: Rotations, B: Any, D: Tissue, *, weights: ArrayLike | None = None) -> float:
     """Return the variance of the powder average over orientations: sum of (2l+1) ||S^l f^l||².
 
     >>> round(variance(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8)), 4)
@@ -68,9 +75,7 @@ def variance(R: Rotations, B: ArrayLike, D: Tissue, *, weights: ArrayLike | None
     return float(sum((2 * l + 1) * ((c @ f.T) ** 2).sum() for l, c, f in pairs))
 
 
-def variance_bound(
-    R: Rotations, B: ArrayLike, D: Tissue, *, weights: ArrayLike | None = None
-) -> float:
+def variance_bound(R: Rotations, B: Any, D: Tissue, *, weights: ArrayLike | None = None) -> float:
     """Return the paper's bound on `variance`: the sum over l > 0 of (2l+1) E_l(S) E_l(f).
 
     >>> variance_bound(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8)) > 0.0254

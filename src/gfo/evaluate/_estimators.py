@@ -4,13 +4,16 @@ An estimator of band l is an (N, k) matrix M with S_l = ||signal @ M||. For l = 
 holds the weights of the powder average.
 """
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
+from gfo._geometry.gradients import Waveform, btensor
 from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import Array, positive
 from gfo.cost._modes import Modes
@@ -22,6 +25,8 @@ from gfo.tissues import _signals as signals
 ESTIMATORS = ("paper", "weighted")
 #: Without an SNR, an estimator may pass this many times the noise of the quietest one.
 NOISE_CAP = 2.0
+#: Where volumes are lost and nobody asked for weights, it may pass this many.
+_REST_CAP = 1.2
 #: A band is undetermined if some mix of harmonics is sampled this much more weakly than in a
 #: uniform set.
 _WEAKEST = 0.01
@@ -29,13 +34,24 @@ _WEAKEST = 0.01
 _RANK = 1500
 
 
-def apply(signal: Array, maps: list[Array | None]) -> Array:
-    """Return S_l on the last axis, with NaN for the bands that have no estimator."""
+def apply(signal: Array, maps: list[Array | None], variance: Array | None = None) -> Array:
+    """Return S_l on the last axis, with NaN for the bands that have no estimator.
+
+    Given each signal's `variance`, the noise's share is taken out. Of k coefficients only k - 1
+    count: noise along the true vector adds to its square, but on average not to its length.
+    """
     out = np.full((*signal.shape[:-1], len(maps)), np.nan)
     with np.errstate(invalid="ignore"):
         for l, M in enumerate(maps):
-            if M is not None:
-                out[..., l] = signal @ M[:, 0] if l == 0 else np.linalg.norm(signal @ M, axis=-1)
+            if M is not None and l == 0:
+                out[..., l] = signal @ M[:, 0]
+            elif M is not None:
+                share = (
+                    0
+                    if variance is None or not M.size
+                    else variance @ (M**2).sum(axis=1) * (1 - 1 / M.shape[1])
+                )
+                out[..., l] = np.sqrt(np.maximum(((signal @ M) ** 2).sum(axis=-1) - share, 0))
     return out
 
 
@@ -43,6 +59,13 @@ def paper_maps(q: Array, weights: Array, L: int) -> list[Array | None]:
     """Return the paper's estimator: the weighted mean of the signal times each harmonic."""
     bases = (_real.basis(l, q).reshape(len(q), -1) / np.sqrt(2 * l + 1) for l in range(L + 1))
     return [weights[:, None] * basis for basis in bases]
+
+
+def factor_of(prior: Prior, q: Array) -> Array:
+    """Return X, where X.T X is the covariance of the signals at q under a prior."""
+    N = len(q)
+    objective = Modes.of(prior).truncated(N, 12_000 if N <= _RANK // 2 else _RANK, 1e-6).objective()
+    return np.hstack([objective.features(q[i : i + 64]) for i in range(0, N, 64)])
 
 
 @dataclass(frozen=True)
@@ -81,10 +104,7 @@ class Shell:
         """
         found = signals.spectrum(self.eigenvalues, [model for _, model in tissues], tail=1e-12)
         weights = np.array([weight / signals.unweighted(model) ** 2 for weight, model in tissues])
-        modes = Modes.of(Prior("kernel", band_moments(found.bands, weights)))
-        N = len(self.q)
-        objective = modes.truncated(N, 12_000 if N <= _RANK // 2 else _RANK, 1e-6).objective()
-        return np.hstack([objective.features(self.q[i : i + 64]) for i in range(0, N, 64)])
+        return factor_of(Prior("kernel", band_moments(found.bands, weights)), self.q)
 
     def paper_maps(self, L: int) -> list[Array | None]:
         """Return the paper's estimator, for the bands that the volumes determine."""
@@ -96,6 +116,30 @@ class Shell:
         return maps
 
 
+@dataclass(frozen=True)
+class WaveformShell(Shell):
+    """The orientations of a waveform, in the frame of its prior's symmetry."""
+
+    prior: Prior
+
+    @classmethod
+    def played(cls, q: Array, waveform: Waveform) -> "WaveformShell":
+        """Return the shell in which volume i plays the waveform turned by q_i."""
+        prior, frame = Prior.from_waveform(*waveform)._in_own_frame()
+        return cls(quat.multiply(q, frame), np.linalg.eigvalsh(btensor(*waveform)), 3, prior)
+
+    def harmonics(self, l: int) -> Array:
+        """Return the harmonics of band l that the symmetry leaves, with unit power."""
+        basis = _real.basis(l, self.q, self.prior._reduced)
+        n, name = _real.columns(l, self.prior._reduced), self.prior.symmetry
+        kept = n == 0 if name == "axial" else n % (2 if name == "C2" else 1) == 0
+        return basis[..., kept].reshape(len(self.q), -1) * np.sqrt(2 * l + 1)
+
+    def factor(self, tissues: list[tuple[float, signals.Model]]) -> Array:
+        """Return the factor for the default tissues of `Prior.from_waveform`, whatever is given."""
+        return factor_of(self.prior, self.q)
+
+
 class Weighted:
     """Best linear unbiased estimators under a tissue prior.
 
@@ -103,23 +147,30 @@ class Weighted:
     """
 
     def __init__(self, shell: Shell, D: Any, snr: float | None) -> None:
-        self.shell, self.D = shell, D
+        self.shell, self.D, self.cap = shell, D, NOISE_CAP
         self.snr = None if snr is None else positive(snr, "snr")
         self.tissues = signals.mix(D, np.diag(shell.eigenvalues)[None])
 
     @cached_property
-    def factor(self) -> Array:
-        """The factor of the shell's covariance."""
-        return self.shell.factor(self.tissues)
+    def _kernel(self) -> Kernel:
+        return Kernel.of_factor(self.shell.factor(self.tissues))
 
     @cached_property
-    def _kernel(self) -> Kernel:
-        return Kernel.of_factor(self.factor)
+    def _mild(self) -> Array:
+        """The factor of the covariance under the paper's ensemble alone."""
+        return self.shell.factor(signals.paper_ensemble())
 
-    def fit(self, kernel: Kernel, Z: Array, count: int, cap: float = NOISE_CAP) -> Array:
-        """Return the weights that give the coefficients of the last `count` columns of Z."""
-        fit = kernel.unbiased(Z, count)
-        return fit.capped(cap) if self.snr is None else fit.weights(max(1 / self.snr, 1e-7))
+    def of_rest(self, kept: Array) -> "Weighted":
+        """Return the estimators for some of the volumes, from the covariance of them all."""
+        rest = copy(self)
+        rest.shell, rest.cap = replace(self.shell, q=self.shell.q[kept]), _REST_CAP
+        if self.shell.distinct > 1:
+            values, vectors = self._kernel.values, self._kernel.vectors
+            rest._kernel, rest._mild = (
+                Kernel.of_factor((vectors[kept] * values**0.5).T),
+                self._mild[:, kept],
+            )
+        return rest
 
     def band(self, l: int) -> Array | None:
         """Return the estimator of band l, or None if the volumes cannot determine it."""
@@ -127,7 +178,11 @@ class Weighted:
         if not own.size or self.shell.distinct == 1:
             return own / len(own)
         Z = self.shell.design(l)
-        return None if Z is None else self.fit(self._kernel, Z, own.shape[1]) / (2 * l + 1)
+        if Z is None:
+            return None
+        fit = self._kernel.unbiased(Z, own.shape[1])
+        M = fit.capped(self.cap) if self.snr is None else fit.weights(max(1 / self.snr, 1e-7))
+        return M / (2 * l + 1)
 
     def weights(self) -> Array:
         """Return the w that minimises w.T (K + noise) w with sum w = 1."""
@@ -139,7 +194,7 @@ class Weighted:
             return plain + change
         # The sticks call for bolder weights than milder tissue can repay. Go no further than
         # still pays for the paper's ensemble alone: its error breaks even at 2 slope / curvature.
-        X, noise = self.shell.factor(signals.paper_ensemble()), (self.snr or np.inf) ** -2
+        X, noise = self._mild, (self.snr or np.inf) ** -2
         pull = X.T @ (X @ change) + noise * change
         return plain + change * np.clip(-1.8 * (pull @ plain) / (pull @ change + 1e-300), 0, 1)
 

@@ -1,10 +1,11 @@
 """The rotational invariants S_l, and how well a set estimates them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gfo._geometry import gradients
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._geometry.tensors import as_table, btensors
 from gfo._support import checks
@@ -24,17 +25,23 @@ class InvariantErrors(NamedTuple):
     rms: Array  #: root-mean-square error over the truth
 
 
-def _maps(
-    R: Rotations, L: int, estimator: str, B: ArrayLike | None, snr: float | None
-) -> list[Array | None]:
+def _maps(R: Rotations, L: int, estimator: str, B: Any, snr: float | None) -> list[Array | None]:
     L, q = checks.integer(L, "L", 0, checks.MAX_L), as_quaternions(R)
+    played = (
+        estimators.WaveformShell.played(q, gradients.checked(B))
+        if gradients.is_waveform(B)
+        else None
+    )
     if checks.choice(estimator, "estimator", estimators.ESTIMATORS) == "paper":
         if snr is not None:
             raise ValueError('the paper\'s estimator has no use for snr; pass estimator="weighted"')
+        if played:
+            return [played.harmonics(l) / (len(q) * (2 * l + 1)) for l in range(L + 1)]
         return estimators.paper_maps(q, as_weights(None, len(q)), L)
     if B is None:
         raise ValueError("the weighted estimator depends on the encoding; pass B too")
-    return estimators.Weighted(estimators.Shell.of(as_table(btensors(q, B))), None, snr).maps(L)
+    shell = played or estimators.Shell.of(as_table(btensors(q, B)))
+    return estimators.Weighted(shell, None, snr).maps(L)
 
 
 def invariants(
@@ -43,7 +50,7 @@ def invariants(
     L: int,
     *,
     estimator: str = "paper",
-    B: ArrayLike | None = None,
+    B: Any = None,
     snr: float | None = None,
 ) -> Array:
     """Return S_l = ||S^l|| / sqrt(2l+1) for l = 0..L on the last axis; `signal` is (..., N).
@@ -65,7 +72,7 @@ def invariants(
     return estimators.apply(values, _maps(R, L, estimator, B, snr))
 
 
-def true_invariants(B: ArrayLike, D: Tissue, L: int) -> Array:
+def true_invariants(B: Any, D: Tissue, L: int) -> Array:
     """Return the exact S_l for l = 0..L.
 
     >>> true_invariants((0, 1 / 3, 2 / 3), (0.1, 0.1, 2.8), 2).round(6)
@@ -76,7 +83,7 @@ def true_invariants(B: ArrayLike, D: Tissue, L: int) -> Array:
 
 
 def invariant_errors(
-    R: Rotations, B: ArrayLike, D: Tissue, L: int, *, estimator: str = "paper"
+    R: Rotations | None, B: Any, D: Tissue, L: int, *, estimator: str = "paper"
 ) -> InvariantErrors:
     """Return the bias, CV and RMS error of S_l over all orientations of a noise-free sample.
 
@@ -84,6 +91,8 @@ def invariant_errors(
     >>> invariant_errors(gfo.load(44), (0, 1, 2), (0.1, 0.1, 2.8), 2).truth.round(4)
     array([0.1181, 0.    , 0.028 ])
     """
+    if R is None:
+        R, B = gradients.unrotate(B) if gradients.is_waveform(B) else (np.eye(3), B)
     maps, truth = _maps(R, L, estimator, B, None), true_invariants(B, D, L)
     scale = np.where(truth > 1e-12 * truth[0], truth, np.nan)
 

@@ -39,6 +39,24 @@ class Kernel:
         small = cls.of_factor(lengths[:, None] * mixes * root)
         return cls(small.values, X.T @ (mixes / root @ small.vectors))
 
+    @classmethod
+    def of_rows(cls, rows: Array, corner: Array) -> "Kernel":
+        """Decompose K from enough of its rows to span it, and their own columns (Nyström)."""
+        inner = cls.of_matrix(corner)
+        kept = inner.values > 1e-13 * inner.values[-1]
+        return cls.of_factor((inner.vectors[:, kept] / np.sqrt(inner.values[kept])).T @ rows)
+
+    def power(self, w: Array) -> Array:
+        """Return w.T K w for each column of w."""
+        return self.values @ (self.vectors.T @ w) ** 2
+
+    def predictor(self, sigma: float, lost: Array) -> Array:
+        """Return the (kept, lost) weights that best predict lost volumes from the others."""
+        # From the lost columns of (K + sigma² I)⁻¹, times sigma²: one small solve for a pattern.
+        columns = -self.vectors @ (self.vectors[lost] * (self.values / (self.values + sigma**2))).T
+        columns[np.flatnonzero(lost), np.arange(lost.sum())] += 1
+        return -np.linalg.solve(columns[lost], columns[~lost].T).T
+
     def weights(self, sigma: float, c: Array) -> Array:
         """Return the (V, T) weights for the (V, T) moments c, with no constraint."""
         return self.vectors @ ((self.vectors.T @ c) / (self.values + sigma**2)[:, None])

@@ -1,17 +1,18 @@
 """Signals over all orientations of the sample, on a quadrature that refines itself."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry import tensors
+from gfo._geometry import gradients, tensors
 from gfo._geometry.rotations import Rotations, as_matrices
 from gfo._support.checks import Array, GFOWarning, finite
 from gfo.harmonics._grid import Grid
 from gfo.tissues import _signals as signals
+from gfo.tissues._played import Played
 
 #: Takes the (G, N) signals of G orientations; returns a row of quantities for each.
 Measure = Callable[[Array], Array]
@@ -37,53 +38,46 @@ def mean_and_deviation(rows: Array, weights: Array) -> tuple[Array, Array]:
     return mean, np.sqrt(weights @ (rows - mean) ** 2)
 
 
-@dataclass(frozen=True)
 class Experiment:
-    """A set of b-tensors, and a sample."""
+    """N encodings and a sample, which can be turned."""
 
-    B: Array
-    btens: Array
-    model: signals.Model
+    N: int
 
-    @classmethod
-    def of(cls, R: Rotations, B: ArrayLike, D: signals.Tissue) -> "Experiment":
+    @staticmethod
+    def of(R: Rotations | None, B: Any, D: signals.Tissue) -> "Experiment":
         """Validate the arguments that most functions here share."""
+        if gradients.is_waveform(B):
+            waveform = gradients.checked(B, stack=R is None)
+            return _Waveforms(Played(waveform, D, None if R is None else as_matrices(R)))
         tensor = tensors.as_tensor(B, "B")
-        return cls(tensor, tensors.rotate(as_matrices(R), tensor), signals.model(D, tensor[None]))
+        btens = tensors.rotate(as_matrices(np.eye(3) if R is None else R), tensor)
+        return _Tensors(btens, signals.model(D, tensor[None]))
+
+    def values(self, turns: Array) -> Array:
+        """Return the (G, N) signals of the sample after each of the (G, 3, 3) turns."""
+        raise NotImplementedError
+
+    def unweighted(self) -> float:
+        """Return the signal at b = 0."""
+        raise NotImplementedError
+
+    def _grids(self) -> Iterator[tuple[Array, Array]]:
+        """Yield ever finer turns and Haar weights, less the turns that the sample cannot tell."""
+        raise NotImplementedError
 
     def at(self, turns: Array, measure: Measure) -> Array:
         """Measure the sample after each of the (G, 3, 3) turns."""
-        N, model = len(self.btens), self.model
-        step, rows = max(1, 2**17 // N), []
-        for start in range(0, len(turns), step):
-            g = turns[start : start + step]
-            if isinstance(model, signals.Gaussian):
-                D = tensors.rotate(g, model.D).reshape(-1, 9)
-                values = np.exp(D @ -self.btens.reshape(-1, 9).T)
-            else:  # turning the sample is turning the encoding back
-                both = np.einsum("gia,gjb->gijab", g, g).reshape(-1, 9, 9)
-                values = model((self.btens.reshape(-1, 9) @ both).reshape(-1, 3, 3)).reshape(-1, N)
-            rows.append(measure(values))
-        return np.concatenate(rows)
-
-    def _grid(self, order: int) -> tuple[Array, Array]:
-        """Return turns and Haar weights, leaving out the turns that a tensor cannot tell apart."""
-        if not isinstance(self.model, signals.Gaussian):
-            return signals.grid_rotations(Grid(order))
-        turns, weights = signals.grid_rotations(Grid(order, half=True))
-        (low, middle, high), axes = tensors.principal(self.model.D)
-        if min(middle - low, high - middle) <= 1e-14 * high:
-            axes = axes if middle - low <= high - middle else axes[:, [1, 2, 0]]
-            turns, weights = turns[:: order + 1], weights[:: order + 1] * (order + 1)
-        return turns @ axes.T, weights
+        step = max(1, 2**17 // self.N)
+        return np.concatenate(
+            [measure(self.values(turns[i : i + step])) for i in range(0, len(turns), step)]
+        )
 
     def resolve(
         self, measure: Measure, summary: Summary, tolerance: float = 2e-5
     ) -> tuple[Array, Array]:
         """Return rows and Haar weights from the first grid that agrees with the one before."""
         previous = None
-        for order in signals.orders(self.B, [self.model]):
-            turns, weights = self._grid(order)
+        for turns, weights in self._grids():
             rows = self.at(turns, measure)
             figures = summary(rows, weights)
             if previous is not None:
@@ -101,3 +95,61 @@ class Experiment:
                 stacklevel=4,
             )
         return rows, weights
+
+
+def _about(axes: Array, order: int) -> tuple[Array, Array]:
+    """Return the grid for a sample that is symmetric about the last of its axes."""
+    turns, weights = signals.grid_rotations(Grid(order, half=True))
+    return turns[:: order + 1] @ axes.T, weights[:: order + 1] * (order + 1)
+
+
+def sample_grid(model: signals.Model, order: int) -> tuple[Array, Array]:
+    """Return turns and Haar weights, leaving out the turns that a tensor cannot tell apart."""
+    if not isinstance(model, signals.Gaussian):
+        return signals.grid_rotations(Grid(order))
+    _, axes, distinct = tensors.about_z(model.D, 1e-14)
+    if distinct < 3:
+        return _about(axes, order)
+    turns, weights = signals.grid_rotations(Grid(order, half=True))
+    return turns @ axes.T, weights
+
+
+def turned_signals(model: signals.Model, btens: Array, turns: Array) -> Array:
+    """Return the (G, N) signals of b-tensors, for the sample after each of the turns."""
+    if isinstance(model, signals.Gaussian):
+        return np.exp(tensors.rotate(turns, model.D).reshape(-1, 9) @ -btens.reshape(-1, 9).T)
+    # Turning the sample is turning the encoding back.
+    both = np.einsum("gia,gjb->gijab", turns, turns).reshape(-1, 9, 9)
+    return model((btens.reshape(-1, 9) @ both).reshape(-1, 3, 3)).reshape(-1, len(btens))
+
+
+class _Tensors(Experiment):
+    def __init__(self, btens: Array, model: signals.Model) -> None:
+        self.btens, self.model, self.N = btens, model, len(btens)
+
+    def values(self, turns: Array) -> Array:
+        return turned_signals(self.model, self.btens, turns)
+
+    def unweighted(self) -> float:
+        return signals.unweighted(self.model)
+
+    def _grids(self) -> Iterator[tuple[Array, Array]]:
+        return (
+            sample_grid(self.model, order) for order in signals.orders(self.btens[0], [self.model])
+        )
+
+
+class _Waveforms(Experiment):
+    def __init__(self, played: Played) -> None:
+        self.played, self.N = played, played.N
+
+    def values(self, turns: Array) -> Array:
+        return self.played(turns)
+
+    def unweighted(self) -> float:
+        return self.played.unweighted()
+
+    def _grids(self) -> Iterator[tuple[Array, Array]]:
+        axes = self.played.axis()
+        for order in self.played.orders():
+            yield signals.grid_rotations(Grid(order)) if axes is None else _about(axes, order)

@@ -6,6 +6,7 @@ from typing import Any, Literal, overload
 
 from numpy.typing import ArrayLike
 
+from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support import checks
@@ -183,19 +184,20 @@ def optimize(
     effort, given = checks.positive(effort, "effort"), _start(start, N)
     if checks.positive(slack, "slack") < 1:
         raise ValueError(f"slack is a factor on the lowest J, and must be at least 1; got {slack}")
-    prior = resolve(L, kappa, s, _matched(B, D, order, prior))
+    prior, frame = resolve(L, kappa, s, _matched(B, D, order, prior))._in_own_frame()
+    given = None if given is None else quat.multiply(given, frame)
     with _search(
         N, prior, symmetry, spend=method != "swarm", seed=seed, n_jobs=n_jobs, progress=progress
     ) as search:
         if method == "swarm":
             q = search.free_swarm(_PARTICLES, max(1, round(_STEPS * effort)), given)
-        elif prior._spread and search.problem.axes is not None and given is None:
+        elif prior._spread and prior._reduced and search.problem.axes is not None and given is None:
             q = search.spread_directions(prior, effort)
         else:
             q = _minimum(search, method, effort, slack, given)
         if given is None and search.problem.isotropic and search.problem.symmetric:
             q = rising_axes(q)
-        result = search.record(q)
+        result = search.record(q, frame)
     return result if full_output else result.rotations
 
 

@@ -38,9 +38,21 @@ class Problem:
     axes: Array | None = None
 
     @classmethod
-    def of(cls, N: int, prior: priors.Prior, symmetric: bool, *, spend: bool = True) -> "Problem":
-        """Set up the search for a prior. With `spend`, freedom that is left over is put to use."""
+    def of(
+        cls,
+        N: int,
+        prior: priors.Prior,
+        symmetric: bool,
+        *,
+        spend: bool = True,
+        axes: Array | None = None,
+    ) -> "Problem":
+        """Set up the search for a prior. With `spend`, freedom that is left over is put to use.
+
+        With `axes`, a matched prior's rotations may turn only about those.
+        """
         modes = Modes.of(prior, symmetric)
+        modes = modes if axes is None else replace(modes, axes=axes)
         if not len(modes.bands):  # spherical encoding: every set is exact, so spread one evenly
             even = cls.of(N, priors.Prior.sobolev(), symmetric, spend=False)
             return cls(N, even.stages, modes.objective(), isotropic=False)

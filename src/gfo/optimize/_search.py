@@ -148,16 +148,13 @@ class Search:
         )
 
     def spread_directions(self, prior: priors.Prior, effort: float) -> Array:
-        """Return the best set for an axisymmetric prior among those that keep their spread."""
-        N, axes = self.problem.N, self.problem.axes
-        assert axes is not None
+        """Return the best set for a prior symmetric about z, among those that keep their spread."""
+        N = self.problem.N
         goal = np.array([np.trace(prior._moments.get(l, [[0]])) for l in directions.bands(N)])
         self.bar.total = count = max(1, round(effort * min(12, 4000 / N**1.5)))
         best = directions.match(N, goal, self.rng, count, self.tick, self.bar.update)
         self.iterations, self.trials, self.reason = best.iterations, count, best.reason
-        axis = np.cross(axes[0], axes[1]).round(14)
-        onto_axis = quat.z_onto(axis[None] * np.sign(axis[np.abs(axis).argmax()]))
-        return quat.multiply(quat.z_onto(directions.z_axes(best.q)), quat.conjugate(onto_axis))
+        return quat.z_onto(directions.z_axes(best.q))
 
     def finish(self, q: Array, start: Array | None, target: float = 0.0) -> Array:
         """Converge fully, and never end above the user's start."""
@@ -182,8 +179,9 @@ class Search:
             q = min(q, end.q, key=problem.score)
         return q
 
-    def record(self, q: Array) -> Result:
-        """Close the run."""
+    def record(self, q: Array, frame: Array = quat.D2[0]) -> Result:
+        """Close the run, and take the set from the prior's own `frame` to the user's."""
         seconds = time.perf_counter() - self.began
         cost = self.problem.cost(q)
-        return Result(quat.to_matrices(q), cost, self.reason, self.iterations, self.trials, seconds)
+        R = quat.to_matrices(quat.multiply(q, quat.conjugate(frame)))
+        return Result(R, cost, self.reason, self.iterations, self.trials, seconds)
