@@ -8,6 +8,7 @@ from typing import Any
 import gfo
 from gfo.cli import _common as common
 from gfo.cli import _tables as tables
+from gfo.cli import _waves as waves
 from gfo.cli._common import Arguments, Array, figure, show
 
 
@@ -18,7 +19,7 @@ def register(commands: Any) -> None:
         "items",
         nargs="+",
         metavar="FILE",
-        help="rotations, b-tensors, or a shipped set such as esr:44",
+        help="rotations, b-tensors, a shipped set such as esr:44, or with --gmax an export",
     )
     common.add_tensor(parser, "B", "encoding; repeatable (default: the paper's, at b = 1 and 3)")
     common.add_tensor(parser, "D", "tissue; repeatable (default 0.1,0.1,2.8)")
@@ -29,11 +30,28 @@ def register(commands: Any) -> None:
         "--invariant", type=int, choices=(2, 4), help="add the errors of S_2 or S_4"
     )
     parser.add_argument("--order", choices=("row", "column"), help="of a bare nine-column table")
+    group = waves.add_options(parser, "Judges waveforms on it (default: three cylinders)")
+    group.add_argument(
+        "--waveform", metavar="FILE", help="judge the sets with this in place of --B"
+    )
+    group.add_argument("--b-value", type=float, help="in s/mm2, to scale that waveform to")
+    group.add_argument("--gmax", type=float, help="in T/m: what 1 stands for in the waveform files")
     tables.add_options(parser)
 
 
 def run(arguments: Arguments) -> None:
     """Compare rotation sets, or audit the shells of a protocol."""
+    if not arguments.waveform and (
+        arguments.gmax or any(name.lower().endswith(".bin") for name in arguments.items)
+    ):
+        for name in arguments.items:
+            _exported(name, arguments)
+        return
+    if not arguments.waveform and (arguments.pore or arguments.b_value or arguments.duration):
+        raise ValueError(
+            "--pore, --b-value and --duration apply to waveforms; pass --waveform, or for an "
+            "export --gmax"
+        )
     sets, scans = {}, []
     for name, options in zip(
         arguments.items, tables.options_for(arguments, len(arguments.items)), strict=True
@@ -46,6 +64,11 @@ def run(arguments: Arguments) -> None:
             scans.append((name, scan, tables.shells(scan, arguments)))
         else:
             sets[name] = gfo.io.read_rotations(name, order=arguments.order)
+    if arguments.waveform:
+        if scans or arguments.B:
+            raise ValueError("--waveform stands in place of --B, and applies to rotation sets")
+        _played(sets, arguments)
+        return
     if not sets and (arguments.B or arguments.invariant or arguments.noise != "gaussian"):
         raise ValueError(
             "--B, --invariant and --noise apply to rotation sets, not to a table of b-tensors"
@@ -68,6 +91,50 @@ def run(arguments: Arguments) -> None:
         _uses(name, scan, labels)
         for D in arguments.D or [gfo.tissues.FIBRE]:
             _audit(name, gfo.powder.audit(scan, D=D, snr=arguments.snr, labels=labels), D)
+
+
+def _errors(R: Array | None, waveform: Any, D: Any, arguments: Arguments) -> dict[str, float]:
+    budget = gfo.evaluate.error_budget(R, waveform, D, snr=arguments.snr, noise=arguments.noise)
+    errors = {"CV": budget.rotation, "bias": budget.bias}
+    if arguments.snr is not None:
+        errors |= {"noise": budget.noise, "total": budget.total}
+    if l := arguments.invariant:
+        estimator = "weighted" if arguments.weighted else "paper"
+        found = gfo.evaluate.invariant_errors(R, waveform, D, l, estimator=estimator)
+        errors |= {f"S_{l} bias": found.bias[l], f"S_{l} RMS": found.rms[l]}
+    return errors
+
+
+def _played(sets: dict[str, Array], arguments: Arguments) -> None:
+    if (arguments.gmax is None) == (arguments.b_value is None):
+        raise ValueError("the waveform file holds no amplitude; pass either --b-value or --gmax")
+    g, dt = waves.read(arguments.waveform, arguments, arguments.gmax)
+    if arguments.b_value is not None:
+        g = gfo.waveforms.reshape(
+            g, dt, gfo.protocol.outline([((g, dt), arguments.b_value, 1)]).btens[0]
+        )
+    rows = [
+        {"set": name, "N": str(len(R)), "tissue": tissue}
+        | {what: figure(value) for what, value in _errors(R, (g, dt), D, arguments).items()}
+        for tissue, D in waves.tissues(arguments, default=True).items()
+        for name, R in sets.items()
+    ]
+    print(f"Errors of the powder average as fractions, for {arguments.waveform}, with sizes in um:")
+    common.print_table(list(rows[0]), [list(row.values()) for row in rows])
+
+
+def _exported(name: str, arguments: Arguments) -> None:
+    if arguments.gmax is None:
+        raise ValueError(
+            f"{name} holds no amplitude; pass --gmax, in T/m, as gfo waveforms printed it"
+        )
+    G, dt = gfo.io.read_waveforms(name, **common.given(arguments, "gmax", "duration", "pause"))
+    scan = gfo.Protocol(gfo.waveforms.btensor(G, dt))
+    labels = tables.shells(scan, arguments)
+    for tissue, D in waves.tissues(arguments, default=True).items():
+        rows = [_errors(None, shell, D, arguments) for shell in waves.each_shell(G, dt, labels)]
+        print(f"{name}, {tissue}. ", end="")
+        waves.report(scan, labels, {what: [row[what] for row in rows] for what in rows[0]})
 
 
 def compare(

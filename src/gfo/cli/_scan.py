@@ -1,11 +1,13 @@
 """Before the scan: `gfo protocol` and `gfo waveforms`."""
 
 import warnings
+from pathlib import Path
 from typing import Any
 
 import gfo
 from gfo.cli import _common as common
 from gfo.cli import _tables as tables
+from gfo.cli import _waves as waves
 from gfo.cli._common import Arguments
 
 
@@ -17,7 +19,8 @@ def register(commands: Any) -> None:
         nargs="+",
         metavar="SHELL",
         help="SHAPE:b:N with b in s/mm2, where SHAPE is linear, planar, spherical (LTE, PTE, STE), "
-        "a b_delta or three eigenvalues; or X,Y,Z:N in ms/um2. Such as linear:1000:30 or 0,1,2:24",
+        "a b_delta, three eigenvalues or a waveform file; or X,Y,Z:N in ms/um2. Such as "
+        "linear:1000:30 or 0,1,2:24",
     )
     parser.add_argument("--units", choices=tables.UNITS, help="of b in SHAPE:b:N (default s/mm2)")
     parser.add_argument("--b0", type=int, default=0, help="the number of b = 0 volumes")
@@ -30,6 +33,9 @@ def register(commands: Any) -> None:
         "--format", choices=gfo.io.FORMATS, help="for the names that do not give it"
     )
     parser.add_argument("--split", action="store_true", help="write a table for each shape")
+    waves.add_options(
+        parser, "Matches waveform shells to it (default: pores of 1 to 12 um, and Gaussian tissue)"
+    )
     common.add_search(parser)
     common.add_output(
         parser,
@@ -39,12 +45,16 @@ def register(commands: Any) -> None:
     )
 
     parser = common.command(commands, "waveforms", waveforms)
-    parser.add_argument("waveform", help="a Lund _AB or _A text file")
-    parser.add_argument("table", help="the b-tensors, as from gfo protocol")
     parser.add_argument(
-        "--duration", type=float, nargs="+", required=True, help="in s: of AB, or of A and B"
+        "items", nargs="+", metavar="FILE",
+        help="a Lund _AB or _A text file, or several of one timing; then the table of b-tensors",
+    )  # fmt: skip
+    waves.add_options(parser, "Reports on it (default: three cylinders)", required=True)
+    parser.add_argument(
+        "--no-match", action="store_true", help="optimise nothing that the table leaves free"
     )
-    parser.add_argument("--pause", type=float, help="in s, between A and B")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--effort", type=float, default=1.0, help="scales the matching (default 1)")
     parser.add_argument("--halves", action="store_true", help="write _A and _B text files, not _AB")
     parser.add_argument(
         "--refocus", type=float, help="in s: a time in the pause, if there are several"
@@ -58,33 +68,61 @@ def register(commands: Any) -> None:
     tables.add_options(parser)
 
 
+def _shell(text: str, arguments: Arguments) -> Any:
+    """Read the waveform of FILE:b:N. Every other form is the library's to parse."""
+    path, *rest = text.rsplit(":", 2)
+    if len(rest) != 2 or not (Path(path).suffix[1:2].isalpha() or Path(path).is_file()):
+        return text
+    try:
+        b, N = float(rest[0]), int(rest[1])
+    except ValueError:
+        raise ValueError(f"{text!r} is not FILE:b:N, such as wave_AB.txt:2000:16") from None
+    return waves.read(path, arguments), b, N
+
+
 def protocol(arguments: Arguments) -> None:
     """Build a table of b-tensors from shells, in acquisition order."""
     layout = common.given(arguments, "b0", "units")
     writing = common.given(arguments, "format", "split", "overwrite")
-    outline = gfo.protocol.outline(arguments.items, **layout)
+    shells = [_shell(item, arguments) for item in arguments.items]
+    outline = gfo.protocol.outline(shells, **layout)
     with warnings.catch_warnings(action="ignore"):  # the real write gives them
         gfo.io.write_btensors(arguments.output, outline, dry_run=True, **writing)
     options = layout | common.given(arguments, "sets", "edition") | common.search_options(arguments)
-    scan = gfo.protocol.build(
-        arguments.items, D=common.diagonals(arguments.D), full_output=True, **options
-    )
+    D = list(waves.tissues(arguments).values()) or None
+    scan = gfo.protocol.build(shells, D=D, full_output=True, **options)
     files = gfo.io.write_btensors(arguments.output, scan, **writing)
     common.print_shells(gfo.powder.describe(scan))
     print(f"Wrote {len(scan)} volumes to {', '.join(map(str, files))}")
 
 
 def waveforms(arguments: Arguments) -> None:
-    """Reshape and rotate a waveform for every volume of a table."""
-    # The table's b-values set the amplitude, so any will do for reading.
-    g, dt = gfo.io.read_waveform(
-        arguments.waveform, gmax=0.08, **common.given(arguments, "duration", "pause")
+    """Make a waveform for every volume of a table, matched where the table leaves a choice."""
+    if len(arguments.items) < 2:
+        raise ValueError("give a waveform file, and then the table of b-tensors")
+    found = [waves.read(name, arguments) for name in arguments.items[:-1]]
+    if len({(len(g), dt) for g, dt in found}) > 1:
+        raise ValueError(
+            "the waveforms differ in their number of samples; export each with its own table"
+        )
+    scan, labels = tables.read_one(arguments.items[-1], arguments)
+    g, dt = gfo.io.for_export(arguments.output, [g for g, _ in found], found[0].dt)
+    limits = common.given(arguments, "max_gradient", "max_slew")
+    writing = common.given(arguments, "halves", "refocus", "overwrite", "force")
+    with warnings.catch_warnings(action="ignore"):  # the real run gives them
+        draft = gfo.waveforms.encode(g, dt, scan, labels=labels, match=False)
+        gfo.io.write_waveforms(arguments.output, draft, dt, dry_run=True, **writing)
+    search = common.given(arguments, "seed", "effort")
+    G = gfo.waveforms.encode(
+        g, dt, scan, labels=labels, match=not arguments.no_match, **limits, **search
     )
-    G = gfo.waveforms.encode(g, dt, tables.read_one(arguments.table, arguments)[0])
-    options = common.given(
-        arguments, "halves", "refocus", "max_gradient", "max_slew", "overwrite", "force"
-    )
-    export = gfo.io.write_waveforms(arguments.output, G, dt, **options)
+    shells, tissues = waves.each_shell(G, dt, labels), waves.tissues(arguments, default=True)
+    cvs = {
+        f"CV, {name}": [gfo.evaluate.cv(None, shell, D) for shell in shells]
+        for name, D in tissues.items()
+    }
+    export = gfo.io.write_waveforms(arguments.output, G, dt, **limits, **writing)
+    waves.report(scan, labels, cvs)
     common.print_table(
         ["peak", "x", "y", "z"],
         [

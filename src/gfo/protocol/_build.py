@@ -1,6 +1,6 @@
 """From shells to a table of b-tensors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, overload
@@ -11,14 +11,17 @@ from gfo import library
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._geometry.record import Protocol
+from gfo._geometry.rotations import as_quaternions
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.parallel import one_thread, tracked
-from gfo.cost._priors import for_encodings
-from gfo.evaluate._estimators import Shell
+from gfo.cost._priors import Prior, for_encodings
+from gfo.evaluate._estimators import Shell, factor_of
 from gfo.optimize import optimize
+from gfo.powder._shells import group
 from gfo.protocol import _order, _shells
 from gfo.tissues import _signals as signals
+from gfo.waveforms._encode import SIGNATURE, signature
 
 
 @overload
@@ -80,7 +83,8 @@ def build(
         Each is a pair (B, N) of a b-tensor in ms/µm² and a number of volumes; or is named, as
         `(shape, b, N)` or `"shape:b:N"`, with b in s/mm² unless `units` says otherwise. A shape is
         "linear", "planar" or "spherical" (or LTE, PTE, STE), a b_delta, or three eigenvalues of
-        any sum.
+        any sum. A waveform `(g, dt)` can stand for B or for the shape: the set is then matched to
+        it as by `Prior.from_waveform`, and `waveforms.encode` keeps those rotations.
     b0
         The number of b = 0 volumes. The scan starts with one, and the rest are spread through it.
     sets
@@ -96,34 +100,46 @@ def build(
     (38, 3, 3)
     """
     requests, rng = _shells.parse(shells, units), checks.generator(seed)
-    scan, encodings = _outline(requests, b0), np.array([request.B for request in requests])
+    scan = _outline(requests, b0)
     shipped = checks.choice(sets, "sets", ("matched", "shipped")) == "shipped"
     if edition is not None and not shipped:
         raise ValueError('an edition applies to shipped sets; pass sets="shipped" too')
-    tissues, sizes = signals.mix(D, encodings), library.available(edition=edition)
+    plain = [request for request in requests if request.waveform is None]
+    if shipped and len(plain) < len(requests):
+        raise ValueError('no shipped set is matched to a waveform; leave out sets="shipped"')
+    tissues = signals.mix(D, np.array([request.B for request in plain])) if plain else []
     if D is None and (bare := [request.B for request in requests if request.bare]):
         tensors.doubt_b(np.array(bare))
     search = partial(optimize, seed=seed, effort=effort, n_jobs=n_jobs, progress=False)
     rotations, taken = np.tile(np.eye(3), (len(scan), 1, 1)), np.zeros((0, 9))
-    for index, (B, N, _) in enumerate(tracked(requests, "protocol", progress)):
-        eigenvalues, axes, distinct = tensors.about_z(B)
-        design = "linear" if distinct == 2 and "linear" in sizes else "gfo"
-        if shipped and design == "gfo":  # edition 1 does best with rising eigenvalues
-            eigenvalues, axes = tensors.principal(B)
-        if shipped and N in sizes[design]:
-            R = library.load(N, design, edition=edition)
-        elif shipped and design == "gfo":
-            R = search(N)
-        else:
-            R = search(N, prior=for_encodings(np.diag(eigenvalues)[None], D))
+    for index, (B, N, _, waveform) in enumerate(tracked(requests, "protocol", progress)):
+        prior = waveform and Prior.from_waveform(*waveform, D=D)
+        R = search(N, prior=prior) if prior else _for_btensor(B, N, D, shipped, edition, search)
         with one_thread:
-            R = _turned_away(R @ axes.T, B, taken, rng)
-            X = Shell.of(tensors.rotate(R, B)).factor(tissues)
+            R = _turned_away(R, B, taken, rng)
+            X = (
+                factor_of(prior, as_quaternions(R))
+                if prior
+                else Shell.of(tensors.rotate(R, B)).factor(tissues)
+            )
             R = R[_order.within_shell(X.T @ X, rng)]
         taken = np.concatenate([taken, _outlines(R, B)])
         rotations[scan.shell == index] = R
     scan = replace(scan, btens=tensors.rotate(rotations, scan.btens), rotations=rotations)
     return scan if full_output else scan.btens
+
+
+def _for_btensor(
+    B: Array, N: int, D: Any, shipped: bool, edition: int | None, search: Callable[..., Any]
+) -> Array:
+    eigenvalues, axes, distinct = tensors.about_z(B)
+    sizes = library.available(edition=edition)
+    if shipped and (distinct != 2 or "linear" not in sizes):
+        R = library.load(N, edition=edition) if N in sizes["gfo"] else search(N)
+        return R @ tensors.principal(B)[1].T  # these do best with rising eigenvalues
+    if shipped and N in sizes["linear"]:
+        return library.load(N, "linear", edition=edition) @ axes.T
+    return search(N, prior=for_encodings(np.diag(eigenvalues)[None], D)) @ axes.T
 
 
 def outline(shells: Sequence[Any], *, b0: int = 0, units: str | None = None) -> Protocol:
@@ -143,7 +159,20 @@ def _outline(requests: list[_shells.Request], b0: int) -> Protocol:
     tensors.check_count(b0 + sum(counts))
     encodings = np.array([*(request.B for request in requests), np.zeros((3, 3))])
     shell = _order.through_scan(counts, tensors.trace(encodings[:-1]), b0)
-    return Protocol(encodings[shell], shell=shell)
+    scan = Protocol(encodings[shell], shell=shell)
+    if all(request.waveform is None for request in requests):
+        return scan
+    marks = np.array(
+        [signature(r.waveform) if r.waveform else np.zeros(6) for r in requests] + [np.zeros(6)]
+    )
+    kinds = np.unique(marks.round(3), axis=0, return_inverse=True)[1].ravel()
+    labelled = replace(scan, labels=kinds[shell], fields={SIGNATURE: marks[shell]})
+    # Labels are needed only where two waveforms have one b-tensor, and must not be averaged.
+    return (
+        labelled
+        if group(labelled)[0].max() > group(scan)[0].max()
+        else replace(labelled, labels=None)
+    )
 
 
 def _outlines(R: Array, B: Array) -> Array:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfo._geometry import encodings, tensors
+from gfo._geometry import encodings, gradients, tensors
+from gfo._geometry.gradients import Waveform
 from gfo._support import checks
 from gfo._support.checks import Array
 
@@ -22,6 +23,8 @@ class Request(NamedTuple):
     N: int
     #: Whether b was given in ms/µm² without saying so, and so may be a slip.
     bare: bool
+    #: What the shell plays before it is rotated, if that is known.
+    waveform: Waveform | None = None
 
 
 def parse(shells: Sequence[Any], units: str | None) -> list[Request]:
@@ -55,20 +58,19 @@ def _words(text: str) -> tuple[Any, ...]:
 
 
 def _request(item: tuple[Any, ...], name: str, units: str | None) -> Request:
+    if len(item) == 3 and np.ndim(item[0] if not gradients.is_waveform(item[0]) else 0) == 2:
+        item = (item[:2], item[2])  # (g, dt, N)
+    if gradients.is_waveform(item[0]):
+        g, dt = gradients.checked(item[0])
+        own = gradients.integrate(g, dt)[0]
+        if not own.trace() > 0:
+            raise ValueError(f"the waveform of {name} has b = 0; use b0 for reference volumes")
+        gain = encodings.b_value(item[1], name, units) / own.trace() if len(item) == 3 else 1.0
+        tensors.check_b(gain * own)
+        return Request(gain * own, checks.set_size(item[-1]), False, Waveform(g * gain**0.5, dt))
     if len(item) == 2:
         B = tensors.as_tensor(item[0], f"B of {name}")
     else:
-        B = np.diag(b_value(item[1], name, units) * encodings.eigenvalues_of(item[0]))
+        B = np.diag(encodings.b_value(item[1], name, units) * encodings.eigenvalues_of(item[0]))
     tensors.check_b(B)
     return Request(B, checks.set_size(item[-1]), len(item) == 2)
-
-
-def b_value(b: Any, name: str, units: str | None) -> float:
-    """Return a named shell's b in ms/µm²."""
-    b = checks.positive(b, f"b of {name}", or_zero=True)
-    if units is None and 0 < b < 10:
-        raise ValueError(
-            f"b = {b:g} in {name} looks like ms/µm², but a named shell is in s/mm²; write "
-            f"{1e3 * b:g}, or state the unit with units= (--units), ms/um2 or s/mm2"
-        )
-    return b / encodings.size_of(units or "s/mm2")

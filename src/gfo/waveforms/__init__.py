@@ -3,12 +3,14 @@
 `gfo.io` reads and writes them.
 """
 
-from gfo._geometry.gradients import GAMMA, Peaks, btensor, check_limits, peaks, resample
-from gfo.waveforms._transform import encode, reshape, rotate
+from gfo._geometry.gradients import GAMMA, Peaks, Waveform, btensor, check_limits, peaks, resample
+from gfo.waveforms._encode import encode
+from gfo.waveforms._transform import reshape, rotate
 
 __all__ = [
     "GAMMA",
     "Peaks",
+    "Waveform",
     "btensor",
     "check_limits",
     "encode",

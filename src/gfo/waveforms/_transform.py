@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
-from gfo._geometry.gradients import as_waveform, btensor, integrate
+from gfo._geometry.gradients import Waveform, as_waveform, btensor, integrate
 from gfo._geometry.rotations import Rotations, as_matrices
 from gfo._support.checks import Array, GFOWarning
 
@@ -57,13 +57,19 @@ def rotate(g: ArrayLike, R: Rotations, *, B: ArrayLike | None = None) -> Array:
     return waveform @ matrices.swapaxes(1, 2)
 
 
-def _stretch(own: Array, B: Array) -> Array:
+def is_round(B: Array) -> bool:
+    """Say whether a b-tensor is so near a sphere that its axes mean nothing."""
+    values = np.linalg.eigvalsh(B)
+    return bool(values[0] > 0.8 * values[2])
+
+
+def stretch(own: Array, B: Array) -> Array:
     """Return M with M own M.T = B, for (V, 3, 3) targets."""
     _normalized(own, "the waveform")
     (values, axes), (wanted, wanted_axes) = tensors.principal(own), tensors.principal(B)
-    if values[0] > 0.8 * values[2]:
+    root = wanted_axes * np.sqrt(wanted)[:, None] @ wanted_axes.swapaxes(1, 2)
+    if is_round(own):
         # A near sphere has no axes to speak of, so keep x on x, y on y and z on z.
-        root = wanted_axes * np.sqrt(wanted)[:, None] @ wanted_axes.swapaxes(1, 2)
         return root @ (axes / np.sqrt(values)) @ axes.T
     present = values > 1e-3 * values.sum()
     lacking = (wanted[:, ~present] > 2e-3 * wanted.sum(axis=1, keepdims=True)).any(axis=1)
@@ -73,7 +79,14 @@ def _stretch(own: Array, B: Array) -> Array:
             f"{tensors.triple(wanted[lacking.argmax()])}; start from a spherical one"
         )
     gain = np.sqrt(wanted * present / np.where(present, values, 1.0))
-    return wanted_axes * gain[:, None] @ axes.T
+    aligned = wanted_axes * gain[:, None] @ axes.T
+    # A waveform that already has nearly this shape in this frame is turned as little as will do.
+    # Its eigenvectors, which may be any in their plane, would undo a twist that was chosen.
+    shapes = B / (tensors.trace(B)[:, None, None] + 1e-300)
+    alike = np.abs(shapes - own / values.sum()).max(axis=(1, 2)) <= _SAME_SHAPE
+    left, _, right = np.linalg.svd(root @ (axes * np.sqrt(values * present)) @ axes.T)
+    whiten = (axes * present / np.sqrt(np.where(present, values, 1.0))) @ axes.T
+    return np.where(alike[:, None, None], root @ left @ right @ whiten, aligned)
 
 
 def reshape(g: ArrayLike, dt: float, B: ArrayLike) -> Array:
@@ -87,27 +100,12 @@ def reshape(g: ArrayLike, dt: float, B: ArrayLike) -> Array:
     """
     waveform, target = as_waveform(g), tensors.as_tensor(B, "B")[None]
     tensors.check_b(target)
-    return waveform @ _stretch(btensor(waveform, dt), target)[0].T
+    return waveform @ stretch(btensor(waveform, dt), target)[0].T
 
 
-def encode(
-    g: ArrayLike, dt: float, btens: ArrayLike, *, rotations: Rotations | None = None
-) -> Array:
-    """Return (V, T, 3) waveforms that have the b-tensors of a protocol.
-
-    Each is `g`, reshaped and then rotated; at b = 0 it is all zeros. `rotations` defaults to those
-    of a `Protocol`, or else to the b-tensors' own axes, which leaves spherical shells unrotated.
-
-    >>> g = np.outer([0.05, -0.05], (1, 0, 0))
-    >>> encode(g, 0.02, [np.zeros((3, 3)), np.diag([0, 0, 1.0])]).shape
-    (2, 2, 3)
-    """
-    waveform, table = as_waveform(g), tensors.as_table(btens)
-    rotations = getattr(btens, "rotations", None) if rotations is None else rotations
-    R = tensors.principal(table)[1] if rotations is None else as_matrices(rotations)
-    if len(R) != len(table):
-        raise ValueError(f"there are {len(R)} rotations for {len(table)} b-tensors; pass one each")
-    unturned = tensors.rotate(R.swapaxes(1, 2), table)
+def realise(waveform: Waveform, btens: Array, R: Array) -> Array:
+    """Return (V, T, 3) waveforms: each is stretched to R.T B R, and then turned by R."""
+    unturned = tensors.rotate(R.swapaxes(1, 2), btens)
     # Rounding must not decide the axes within a plane of symmetry, nor grow through a square root.
-    unturned[np.abs(unturned) < 1e-12 * tensors.trace(table)[:, None, None]] = 0
-    return waveform @ (R @ _stretch(btensor(waveform, dt), unturned.round(13))).swapaxes(1, 2)
+    unturned[np.abs(unturned) < 1e-12 * tensors.trace(btens)[:, None, None]] = 0
+    return waveform.g @ (R @ stretch(integrate(*waveform)[0], unturned.round(13))).swapaxes(1, 2)

@@ -60,10 +60,7 @@ def table_format(path: PathLike, *, format: str | None = None) -> str | None:
 def _holds_tensors(path: Path, kind: str) -> bool:
     if kind == "xps":
         return any(name.startswith("xps.") for name in _binary.read_mat(path))
-    array = finite(_binary.read_npy(path), "the array")
-    symmetric = array.shape[1:] == (3, 3) and np.allclose(array, array.swapaxes(1, 2))
-    # Half turns are symmetric too, but they have negative eigenvalues.
-    return symmetric and not np.allclose(array @ array, np.eye(3), atol=0.01)
+    return tensors.are_tensors(finite(_binary.read_npy(path), "the array"))
 
 
 def read_protocol(

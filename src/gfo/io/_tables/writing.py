@@ -17,6 +17,7 @@ from gfo.io._formats import FORMATS
 from gfo.io._tables import fsl, ge, mddmri, mrtrix, philips, shapes, siemens, six_columns
 from gfo.io._tables.options import SHAPELESS
 from gfo.io._tables.reading import separating
+from gfo.waveforms._encode import SIGNATURE
 
 _WRITERS: dict[str, Callable[[Array], str]] = {
     "text": six_columns.text,
@@ -85,6 +86,11 @@ def write_btensors(
                 _warn(
                     f"{name.name} cannot hold the {lost} that keeps shells apart; write an xps too"
                 )
+    if "xps" not in formats.values() and SIGNATURE in scan.fields:
+        _warn(
+            "only an xps (.mat) keeps the rotations that were matched to the waveform; write one "
+            "too"
+        )
     write_files(tables | companions, overwrite, dry_run, folders)
     return list(tables)
 

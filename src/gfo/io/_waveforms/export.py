@@ -8,10 +8,17 @@ from numpy.typing import ArrayLike
 
 from gfo import waveforms
 from gfo._geometry import tensors
-from gfo._geometry.gradients import REFOCUSED, as_step, as_waveform, integrate, unrefocused
+from gfo._geometry.gradients import (
+    REFOCUSED,
+    Waveform,
+    as_step,
+    as_waveform,
+    integrate,
+    unrefocused,
+)
 from gfo._support.checks import Array, choice, positive
 from gfo._support.files import PathLike, write_files
-from gfo.io import _text
+from gfo.io import _formats, _text
 from gfo.io._tables import siemens as _siemens
 from gfo.io._waveforms import lund_binary as _lund_binary
 from gfo.io._waveforms import lund_text as _lund_text
@@ -26,6 +33,22 @@ class Export(NamedTuple):
     #: That of the `_AB` files; or those of A, the pause and B.
     durations: tuple[float, ...]
     peaks: waveforms.Peaks
+
+
+def for_export(path: PathLike, g: ArrayLike, dt: float) -> Waveform:
+    """Return a waveform on a raster that the file can hold, to shape and rotate it there.
+
+    For a binary, `dt` must be a multiple of 10 µs. Any other is resampled to 10 µs.
+    """
+    waveform = as_waveform(g, stack=True)
+    if _formats.named(Path(path)) != "waveform" or _on_raster(as_step(dt, waveform.shape[-2])):
+        return Waveform(waveform, dt)
+    return Waveform(waveforms.resample(waveform, dt, _lund_text.RASTER), _lund_text.RASTER)
+
+
+def _on_raster(dt: float) -> bool:
+    ratio = dt / _lund_text.RASTER
+    return abs(ratio - round(ratio)) <= 1e-6 * ratio
 
 
 def write_waveforms(
@@ -79,11 +102,10 @@ def write_waveforms(
         durations = [start * dt, (stop - start) * dt, (G.shape[1] - 1 - stop) * dt]
     files: dict[Path, str | bytes] = {}
     if binary:
-        ratio = dt / _lund_text.RASTER
-        if abs(ratio - round(ratio)) > 1e-6 * ratio:
+        if not _on_raster(dt):
             raise ValueError(
                 f"the binary has a raster of 10 µs, which does not divide dt = {dt:g} s; "
-                "use waveforms.resample(g, dt, 1e-5) before shaping and rotating"
+                "use io.for_export before shaping and rotating"
             )
         A, B = (waveforms.resample(part, dt, _lund_text.RASTER) for part in parts.values())
         files[path] = _lund_binary.content(A, B)

@@ -3,24 +3,16 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from gfo import waveforms
-from gfo._geometry.gradients import as_step, as_waveform
+from gfo._geometry.gradients import Waveform, as_step, as_waveform
 from gfo._support.checks import Array, positive
 from gfo._support.files import PathLike
 from gfo.io import _text
 
 RASTER = 1e-5
-
-
-class Waveform(NamedTuple):
-    """A (T, 3) effective gradient in T/m, and its sample spacing in seconds."""
-
-    g: Array
-    dt: float
 
 
 def _samples(path: Path) -> Array:
@@ -99,6 +91,11 @@ def read_waveform(
     ]
     if pause is None:
         return Waveform(parts[0], steps[0])
+    return joined(parts, steps, pause)
+
+
+def joined(parts: list[Array], steps: list[float], pause: float) -> Waveform:
+    """Return A, a pause and minus B, for one waveform or a stack."""
     step, pause = steps[0], positive(pause, "pause", or_zero=True)
     if pause > 5:
         raise ValueError(f"pause is in seconds, so 8 ms is 0.008; got {pause:g}")
@@ -106,9 +103,10 @@ def read_waveform(
         parts = [waveforms.resample(p, old, RASTER) for p, old in zip(parts, steps, strict=True)]
         step = RASTER
     (A, B), gap = parts, round(pause / step)
-    g = np.zeros((len(A) + gap + len(B) - 1, 3))
-    g[: len(A)] += A
-    g[-len(B) :] -= B
+    first, second = A.shape[-2], B.shape[-2]
+    g = np.zeros((*A.shape[:-2], first + gap + second - 1, 3))
+    g[..., :first, :] += A
+    g[..., -second:, :] -= B
     return Waveform(g, step)
 
 

@@ -1,0 +1,74 @@
+"""The options for reading waveforms and naming pores, and the report on restricted tissue."""
+
+import argparse
+from typing import Any
+
+import gfo
+from gfo.cli import _common as common
+from gfo.cli._common import Arguments, Array, Parser, figure
+
+_PORES: dict[str, Any] = {
+    "cylinder": gfo.tissues.Cylinder,
+    "planes": gfo.tissues.Planes,
+    "sphere": gfo.tissues.Sphere,
+    "spheroid": gfo.tissues.Spheroid,
+}
+#: The pores that a report is for. None of them is in the default prior.
+_JUDGES = ("cylinder:2.5", "cylinder:5", "cylinder:9")
+#: In T/m, where a b-value sets the amplitude later and so any will do for reading.
+_ANY_AMPLITUDE = 0.08
+
+
+def _pore(text: str) -> tuple[str, Any]:
+    kind, _, sizes = text.partition(":")
+    try:
+        return text, _PORES[kind.lower()](*map(float, sizes.split(",")))
+    except (KeyError, TypeError, ValueError):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not cylinder:RADIUS, planes:GAP, sphere:RADIUS or "
+            "spheroid:RADIUS,HALF_LENGTH, in um"
+        ) from None
+
+
+def add_options(parser: Parser, pore_help: str, *, required: bool = False) -> Any:
+    """Add the timing of waveform files and --pore, and return their group."""
+    group = parser.add_argument_group("waveforms")
+    group.add_argument(
+        "--duration", type=float, nargs="+", required=required, help="in s: of AB, or of A and B"
+    )
+    group.add_argument("--pause", type=float, help="in s, between A and B")
+    group.add_argument(
+        "--pore", type=_pore, action="append", metavar="KIND:SIZE",
+        help=f"such as cylinder:5, planes:4 or spheroid:2,8, in um; repeatable. {pore_help}",
+    )  # fmt: skip
+    return group
+
+
+def read(path: str, arguments: Arguments, gmax: float | None = None) -> gfo.io.Waveform:
+    """Read one waveform."""
+    if arguments.duration is None:
+        raise ValueError(f"{path} holds no timing; pass --duration, in seconds")
+    timing = common.given(arguments, "duration", "pause")
+    return gfo.io.read_waveform(path, gmax=gmax or _ANY_AMPLITUDE, **timing)
+
+
+def tissues(arguments: Arguments, default: bool = False) -> dict[str, Any]:
+    """Return the tissues of --pore and --D by name; or else, on request, three cylinders."""
+    named = dict(arguments.pore or [])
+    named |= {
+        f"D = {common.show(D)}": common.diagonals([D])[0]
+        for D in getattr(arguments, "D", None) or []
+    }
+    return named or dict(map(_pore, _JUDGES * default))
+
+
+def report(scan: Any, labels: Array, columns: dict[str, list[float]]) -> None:
+    """Print errors for each shell."""
+    print("Errors of each shell's powder average as fractions, with sizes in um:")
+    cells = {name: list(map(figure, values)) for name, values in columns.items()}
+    common.print_shells(gfo.powder.describe(scan, labels=labels), cells)
+
+
+def each_shell(G: Array, dt: float, labels: Array) -> list[gfo.io.Waveform]:
+    """Return the waveforms of each shell."""
+    return [gfo.io.Waveform(G[labels == label], dt) for label in range(labels.max() + 1)]

@@ -1,0 +1,51 @@
+"""Reading back the waveforms of a whole scan."""
+
+from collections.abc import Sequence
+from itertools import count, takewhile
+from pathlib import Path
+
+import numpy as np
+
+from gfo._geometry.gradients import Waveform, as_waveform
+from gfo._support.checks import positive
+from gfo._support.files import PathLike
+from gfo.io import _formats
+from gfo.io._waveforms.lund_binary import read_lund_binary
+from gfo.io._waveforms.lund_text import RASTER, joined, read_waveform
+
+
+def read_waveforms(
+    path: PathLike,
+    *,
+    gmax: float,
+    duration: float | Sequence[float] | None = None,
+    pause: float | None = None,
+) -> Waveform:
+    """Return the (V, T, 3) effective gradients that `write_waveforms` wrote under this name.
+
+    The arguments are those of `read_waveform`, and the `Export` holds them. A binary needs the
+    `pause` and no `duration`.
+    """
+    path = Path(path)
+    if _formats.named(path) == "waveform":
+        if pause is None:
+            raise ValueError(f"{path.name} holds halves; pass the pause between them, in seconds")
+        A, B = (
+            as_waveform(half * positive(gmax, "gmax"), stack=True)
+            for half in read_lund_binary(path)
+        )
+        return joined([A, B], [RASTER, RASTER], pause)
+    part = "AB" if pause is None else "A"
+    names = (path.with_stem(f"{path.stem}_{index:04d}_{part}") for index in count(1))
+    files = list(takewhile(Path.is_file, names))
+    if not files:
+        raise FileNotFoundError(
+            f"there is no {path.stem}_0001_{part}{path.suffix}; give the name that the export was "
+            "given, and a pause only if it wrote halves"
+        )
+    found = [read_waveform(file, gmax=gmax, duration=duration, pause=pause) for file in files]
+    if len({len(g) for g, _ in found}) > 1:
+        raise ValueError(
+            f"the files of {path.name} differ in length, so they are of several exports"
+        )
+    return Waveform(np.array([g for g, _ in found]), found[0].dt)

@@ -1,0 +1,203 @@
+"""A waveform for each volume of a scan, matched where the b-tensors leave a choice."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo._geometry import gradients, tensors
+from gfo._geometry import quaternions as quat
+from gfo._geometry.gradients import Waveform
+from gfo._geometry.record import Protocol, as_protocol
+from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
+from gfo._support import checks
+from gfo._support.checks import Array, GFOWarning
+from gfo._support.parallel import tracked
+from gfo.cost._priors import Prior
+from gfo.optimize._constrained import within_symmetry
+from gfo.powder._shells import group, grouped, split
+from gfo.tissues import Cylinder
+from gfo.waveforms._transform import is_round, realise, stretch
+
+#: The field of a `Protocol` that holds the `signature` of the waveform its rotations were made for.
+SIGNATURE = "gfo_waveform"
+
+
+def signature(waveform: Waveform) -> Array:
+    """Return six numbers that tell waveforms apart, and their orientations, but not their b."""
+    A = Cylinder(5)._across_and_along(waveform)[0]
+    return A[np.triu_indices(3)] / (A.trace() or 1)
+
+
+def encode(
+    g: ArrayLike,
+    dt: float,
+    btens: ArrayLike,
+    *,
+    rotations: Rotations | None = None,
+    match: bool | None = None,
+    D: Any = None,
+    max_gradient: float | None = None,
+    max_slew: float | None = None,
+    labels: ArrayLike | None = None,
+    seed: int = 0,
+    effort: float = 1.0,
+    progress: bool | None = None,
+) -> Array:
+    """Return (V, T, 3) waveforms that have the b-tensors of a protocol.
+
+    Each is `g`, reshaped and then rotated; at b = 0 it is all zeros.
+
+    Parameters
+    ----------
+    g
+        One (T, 3) waveform, or (W, T, 3) of them. Each shell then takes the one that it was built
+        for, or else the one nearest to its shape.
+    rotations
+        By default those of a `Protocol`, or else the b-tensors' own axes.
+    match
+        True optimises for restricted tissue what each b-tensor leaves free: the whole rotation of
+        a spherical volume, the twist of a planar one, and the half turns of a triaxial one. No
+        b-tensor changes. Rotations of your own, or that `protocol.build` matched to this waveform,
+        are kept. By default nothing is optimised, and a warning names the shells that would gain;
+        False leaves that out.
+    D
+        The tissues to match, as for `Prior.from_waveform`.
+    max_gradient, max_slew
+        Limits for each axis in T/m and T/m/s. Matching keeps within them, if at some cost in CV,
+        and a result past them is an error.
+    labels
+        The shells, by default `powder.shells(btens)`. Other arguments are those of `optimize`.
+
+    Examples
+    --------
+    >>> g = np.outer([0.05, -0.05], (1, 0, 0))
+    >>> encode(g, 0.02, [np.zeros((3, 3)), np.diag([0, 0, 1.0])]).shape
+    (2, 2, 3)
+    """
+    stack, dt = gradients.checked((g, dt), stack=True)
+    sources = [Waveform(one, dt) for one in stack.reshape(-1, *stack.shape[-2:])]
+    scan, limits = as_protocol(btens), {"max_gradient": max_gradient, "max_slew": max_slew}
+    tensors.check_b(scan.btens)
+    gradients.check_limits(0 * stack, dt, **limits)
+    seed, effort = checks.integer(seed, "seed", 0), checks.positive(effort, "effort")
+    if rotations is not None:
+        R = as_matrices(rotations)
+        if len(R) != len(scan):
+            raise ValueError(
+                f"there are {len(R)} rotations for {len(scan)} b-tensors; pass one each"
+            )
+        scan = Protocol(scan.btens, R, timing=scan.timing, labels=scan.labels)
+    groups = grouped(group(scan)[0]) if labels is None else split(scan, labels)[1]
+    shells = [_Shell.of(scan[members], sources) for members in groups]
+    G = np.empty((len(scan), *stack.shape[-2:]))
+    for members, shell in zip(groups, shells, strict=True):  # any refusal comes before a search
+        G[members] = realise(shell.source, shell.btens, shell.R)
+    for label, shell in enumerate(tracked(shells, "matching", progress) if match else []):
+        if shell.has_choice and not (shell.settled and _within(G[groups[label]], dt, limits)):
+            found = shell.matched(label, D, limits, seed, effort)
+            if _within(found, dt, limits) or not _within(G[groups[label]], dt, limits):
+                G[groups[label]] = found
+    loose = [str(label) for label, shell in enumerate(shells) if shell.is_loose]
+    if match is None and loose:
+        warnings.warn(
+            f"shell {', '.join(loose)} is left unmatched: its b-tensors leave the waveform free to "
+            "turn, and restricted tissue sees how. Pass match=True to optimise that, or "
+            "match=False",
+            GFOWarning,
+            stacklevel=2,
+        )
+    gradients.check_limits(G, dt, **limits)
+    return G
+
+
+def _within(G: Array, dt: float, limits: dict[str, Any]) -> bool:
+    pairs = zip(gradients.peaks(G, dt), limits.values(), strict=True)
+    return all(limit is None or peak.max() <= limit * (1 + 1e-9) for peak, limit in pairs)
+
+
+@dataclass(frozen=True)
+class _Shell:
+    """The volumes of one shell, and the waveform that they play."""
+
+    btens: Array
+    R: Array
+    source: Waveform
+    #: Whether the rotations were made for this waveform, or are the user's own.
+    settled: bool
+
+    @classmethod
+    def of(cls, scan: Protocol, sources: list[Waveform]) -> "_Shell":
+        values, R = tensors.principal(scan.btens)
+        known = (
+            np.zeros(len(scan), bool)
+            if scan.rotations is None
+            else ~np.isnan(scan.rotations[:, 0, 0])
+        )
+        if scan.rotations is not None:
+            R[known] = scan.rotations[known]
+        marks = scan.fields.get(SIGNATURE, np.full((len(scan), 6), np.nan))
+        for source in sources if known.all() and not np.isnan(marks).any() else []:
+            if np.abs(marks - signature(source)).max() < 0.005:
+                return cls(scan.btens, R, source, True)
+
+        def distance(source: Waveform) -> float:
+            own, wanted = np.linalg.eigvalsh(gradients.integrate(*source)[0]), values.mean(axis=0)
+            own, wanted = own / (own.sum() or 1), wanted / (wanted.sum() or 1)
+            return float(np.abs(own - wanted).sum() + 10 * ((own < 1e-3) & (wanted > 2e-3)).any())
+
+        own_choice = known.all() and scan.shell is None and SIGNATURE not in scan.fields
+        return cls(scan.btens, R, min(sources, key=distance), bool(own_choice))
+
+    @property
+    def has_choice(self) -> bool:
+        """Whether any turn that keeps the b-tensors changes the signal: not if they are linear."""
+        low, middle, high = np.linalg.eigvalsh(self.btens).mean(axis=0)
+        return (
+            len(self.R) > 1
+            and low + middle + high > tensors.B0
+            and middle > tensors.SHAPE_TOLERANCE * high
+        )
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether a whole rotation or a twist is left to chance."""
+        return (
+            self.has_choice
+            and not self.settled
+            and tensors.about_z(self.btens, tensors.SHAPE_TOLERANCE)[2] < 3
+        )
+
+    def matched(
+        self, label: int, D: Any, limits: dict[str, Any], seed: int, effort: float
+    ) -> Array:
+        """Return the waveforms with the best turns that keep their b-tensors."""
+        values, axes, distinct = tensors.about_z(self.btens, tensors.SHAPE_TOLERANCE)
+        (g, dt), own = self.source, gradients.integrate(*self.source)[0]
+        base = Waveform(g @ stretch(own, np.diag(values)[None])[0].T, dt)
+        # No volume is stretched further than this beyond the shell's mean.
+        margin = np.sqrt((np.linalg.eigvalsh(self.btens)[:, 2] / values.max()).max())
+        slew = np.diff(base.g, axis=0, prepend=0, append=0) / dt
+        pairs = zip((base.g, slew), limits.values(), strict=True)
+        bounded = [samples * margin / limit for samples, limit in pairs if limit is not None]
+
+        def allowed(q: Array) -> Array:
+            samples = np.concatenate(bounded)
+            return np.array([np.abs(samples @ R.T).max() <= 1 + 1e-9 for R in quat.to_matrices(q)])
+
+        prior = Prior.from_waveform(*base, D=D)
+        if prior.symmetry == "isotropic":
+            return realise(self.source, self.btens, self.R)
+        q, held_back = within_symmetry(
+            prior, as_quaternions(axes), distinct, allowed if bounded else None, seed, effort
+        )
+        if held_back or self.settled:
+            warnings.warn(
+                f"the limits rule out the best rotations of shell {label}, so it is matched "
+                "less well; a lower b or a longer waveform would leave more choice",
+                GFOWarning,
+                stacklevel=3,
+            )
+        return realise(self.source if is_round(own) else base, self.btens, quat.to_matrices(q))
