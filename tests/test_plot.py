@@ -44,3 +44,36 @@ def test_triaxiality_runs_from_0_to_1(ax):
     assert values.max() == pytest.approx(1) and values.min() == pytest.approx(0, abs=1e-12)
     with pytest.raises(ValueError, match="axes"):
         plot.sphere(gfo.load(5), axes="w", ax=ax)
+
+
+def test_one_set_is_one_row_and_sets_have_names(ax):
+    for one in (gfo.load(30), gfo.as_quaternions(gfo.load(30)), list(gfo.load(30))):
+        assert plot.filter_spectra(one, 4, colorbar=False, ax=ax).images[-1].get_array().shape == (
+            1,
+            5,
+        )
+    plot.filter_spectra({"ours": gfo.load(9), "random": oracles.haar(9)}, ax=ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["ours", "random"]
+    plot.sphere({"ours": gfo.load(9), "random": oracles.haar(5)}, ax=ax)
+    assert [len(points.get_offsets()) for points in ax.collections] == [9, 5]
+
+
+def test_the_plots_take_a_table_of_b_tensors():
+    scan = gfo.protocol.build(
+        ["PTE:1000:7", "LTE:2000:9", "STE:2000:3"], b0=1, sets="shipped", full_output=True
+    )
+    u = scan.rotations[scan.shell == 0][:, :, 2]
+    for table in (scan, scan.btens):
+        assert_allclose(
+            (plot.sphere(table).collections[0].get_offsets() ** 2).sum(axis=1), 1 - np.abs(u[:, 2])
+        )
+        band_2 = plot.filter_spectra(table).images[0].get_array()[0, 2]
+        assert band_2 == pytest.approx(np.mean(1.5 * (u @ u.T) ** 2 - 0.5))
+        points = plot.cv_against_N({"scan": table}).lines[0].get_xydata()
+        assert_allclose(
+            points[0],
+            [7, oracles.cv(scan.rotations[scan.shell == 0], (0.5, 0.5, 0), oracles.D)],
+            rtol=1e-4,
+        )
+        assert plot.glyphs(table).get_xlim()[1] > 5
+    plt.close("all")

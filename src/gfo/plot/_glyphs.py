@@ -1,17 +1,19 @@
 """B-tensors as shaded glyphs, and their axes on the sphere."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
-from gfo._geometry.rotations import Rotations, as_matrices
 from gfo._support.checks import Array, choice
 from gfo.plot._axes import Axes, flat_axes
+from gfo.plot._sets import as_sets, is_table
 
 _COLOURS = {"x": "#d55e00", "y": "#009e73", "z": "#0072b2"}
 
 
-def draw_glyphs(ax: Axes, btens: Array, centres: Array, radius: float, grey: bool = False) -> None:
+def draw_glyphs(ax: Axes, btens: Array, centres: Array, radius: Any, grey: bool = False) -> None:
     """Draw ellipsoids as seen from +z, coloured by their main axis."""
     from matplotlib.collections import PolyCollection
 
@@ -25,12 +27,13 @@ def draw_glyphs(ax: Axes, btens: Array, centres: Array, radius: float, grey: boo
     light = np.array([-0.35, 0.45, 0.82])
     faces, colours = [], []
     hues = np.full((len(btens), 3), 0.95) if grey else 0.3 + 0.7 * np.abs(tensors.main_axis(btens))
-    for values, axes, centre, hue in zip(*tensors.principal(btens), centres, hues, strict=True):
+    places = zip(centres, np.broadcast_to(radius, len(btens)), hues, strict=True)
+    for values, axes, (centre, size, hue) in zip(*tensors.principal(btens), places, strict=True):
         half = 0.1 + 0.9 * values / (values.max() or 1)  # a stick needs some width to be seen
         normals = quads.mean(axis=1) / half @ axes.T
         front = normals[:, 2] > -1e-9
         shade = normals[front] @ light / np.linalg.norm(normals[front], axis=1)
-        faces.append(radius * (quads[front] * half @ axes.T)[..., :2] + centre)
+        faces.append(size * (quads[front] * half @ axes.T)[..., :2] + centre)
         colours.append(hue * (0.35 + 0.65 * np.clip(shade, 0, 1))[:, None])
     colour = np.concatenate(colours)
     ax.add_collection(
@@ -44,40 +47,60 @@ def draw_glyphs(ax: Axes, btens: Array, centres: Array, radius: float, grey: boo
     )
 
 
-def glyphs(R: Rotations, B: ArrayLike = tensors.PAPER_B, *, ax: Axes | None = None) -> Axes:
+def glyphs(R: Any, B: ArrayLike = tensors.PAPER_B, *, ax: Axes | None = None) -> Axes:
     """Draw the b-tensor of every rotation, in rows, as seen from +z.
 
-    Red, green and blue show how far a glyph's main axis lies along x, y and z.
+    Red, green and blue show how far a glyph's main axis lies along x, y and z. `R` may be a
+    table of b-tensors instead, whose glyphs grow with b.
     """
-    btens, ax = tensors.btensors(R, B), flat_axes(ax)
+    btens, ax = tensors.as_table(R) if is_table(R) else tensors.btensors(R, B), flat_axes(ax)
+    b = tensors.trace(btens)
+    radii = 0.48 * np.sqrt(np.maximum(b / b.max(), 0.02) if b.any() else b + 1)
     columns = int(np.ceil(np.sqrt(1.4 * len(btens))))
     row, column = np.divmod(np.arange(len(btens)), columns)
-    draw_glyphs(ax, btens, np.stack([column, -row], axis=1), 0.48)
+    draw_glyphs(ax, btens, np.stack([column, -row], axis=1), radii)
     ax.set(xlim=(-0.55, column.max() + 0.55), ylim=(-row.max() - 0.55, 0.55), aspect="equal")
     ax.set_axis_off()
     return ax
 
 
-def sphere(R: Rotations, *, axes: str = "xyz", ax: Axes | None = None) -> Axes:
+def sphere(R: Any, *, axes: str = "xyz", ax: Axes | None = None) -> Axes:
     """Draw where the rotations carry the named axes, on an equal-area map of the upper hemisphere.
 
     An axis and its opposite are one point. The pole is at the centre and the equator is the rim.
+    Several sets, named in a dictionary, or the shells of a table of b-tensors, each get a colour.
+    Only their z axes are drawn then, or the one axis that you name; for a shell, its main axis.
     """
-    matrices, ax = as_matrices(R), flat_axes(ax)
+    sets, ax = as_sets(R), flat_axes(ax)
+    columns = ["xyz".index(choice(name, "each of axes", tuple("xyz"))) for name in axes]
+    marks: list[tuple[str, Array, str | None]]
+    if len(sets) == 1 and not sets[0].name:
+        marks = [
+            (f"{name} axis", sets[0].R[:, :, i], _COLOURS[name])
+            for name, i in zip(axes, columns, strict=True)
+        ]
+    else:
+        marks = [
+            (
+                name or f"N = {len(R)}",
+                R[:, :, columns[-1]] if B is None else tensors.main_axis(tensors.btensors(R, B)),
+                None,
+            )
+            for name, R, B in sets
+        ]
     turn = np.linspace(0, 2 * np.pi, 181)
     for polar in np.radians([30, 60, 90]):
         r = np.sqrt(1 - np.cos(polar))
         ax.plot(r * np.cos(turn), r * np.sin(turn), color="0.3" if r > 0.99 else "0.85", lw=0.8)
-    for name in axes:
-        u = matrices[:, :, "xyz".index(choice(name, "each of axes", tuple("xyz")))]
+    for label, u, colour in marks:
         u = u * np.copysign(1, u[:, 2:])
         x, y = u[:, :2].T / np.sqrt(1 + u[:, 2])
-        ax.scatter(x, y, s=18, color=_COLOURS[name], label=f"{name} axis", zorder=3)
-    if len(axes) > 1:
+        ax.scatter(x, y, s=18, color=colour, label=label, zorder=3)
+    if len(marks) > 1 or any(one.name for one in sets):
         ax.legend(
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
-            ncols=3,
+            ncols=2 if any(one.name for one in sets) else 3,
             frameon=False,
             columnspacing=0.5,
             handletextpad=0,

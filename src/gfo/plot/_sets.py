@@ -1,0 +1,80 @@
+"""What the plots are given: rotation sets and tables of b-tensors, one or many, with any names."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from gfo import evaluate, powder
+from gfo._geometry import quaternions as quat
+from gfo._geometry import tensors
+from gfo._geometry.record import Protocol
+from gfo._geometry.rotations import as_matrices
+from gfo._support.checks import Array
+from gfo.powder._shells import split
+from gfo.powder._weights import shell_of
+
+
+class Set(NamedTuple):
+    """Rotations to draw."""
+
+    name: str
+    R: Array
+    #: The eigenvalues, if they are a table's shell. An axis of symmetry is z.
+    B: Array | None = None
+
+    def band_powers(self, L: int) -> Array:
+        """Return E_l; about an axis of symmetry, averaged over the twists that a table omits."""
+        if self.B is None or self.B[0] != self.B[1]:
+            return evaluate.band_powers(self.R, L)
+        twists = quat.to_matrices(quat.exp(np.outer(np.arange(L + 1) * np.pi / (L + 1), (0, 0, 1))))
+        return evaluate.band_powers((self.R[:, None] @ twists).reshape(-1, 3, 3), L)
+
+
+def is_table(given: Any) -> bool:
+    """Tell b-tensors from rotations. Identity matrices alone count as rotations."""
+    return isinstance(given, Protocol) or (
+        not isinstance(given, Rotation)
+        and _is_one(given)
+        and tensors.are_tensors(np.asarray(given))
+    )
+
+
+def _is_one(given: Any) -> bool:
+    if isinstance(given, Protocol | Rotation) or hasattr(given, "rotations"):
+        return True
+    if isinstance(given, list | tuple):
+        if not all(
+            isinstance(item, list | tuple | np.ndarray) and np.shape(item) == np.shape(given[0])
+            for item in given
+        ):
+            return False
+    elif not isinstance(given, np.ndarray):
+        return False
+    return np.shape(given)[1:] in ((4,), (3, 3)) or np.shape(given) == (3, 3)
+
+
+def as_sets(given: Any, name: str = "") -> list[Set]:
+    """Return the sets in one set or table, in a list of them, or in a dictionary."""
+    if isinstance(given, Mapping):
+        return [one for key, item in given.items() for one in as_sets(item, str(key))]
+    if is_table(given):
+        table, groups = split(given, None)
+        shells = [shell_of(table[members]) for members in groups]
+        labels = (
+            f"b = {row.b:.3g}, $b_\\Delta$ = {round(row.b_delta, 2) + 0.0:g}"
+            for row in powder.describe(given)
+        )
+        return [
+            Set(f"{name}, {label}".removeprefix(", "), quat.to_matrices(shell.q), shell.eigenvalues)
+            for shell, label in zip(shells, labels, strict=True)
+            if shell.distinct > 1
+        ]
+    if _is_one(given):
+        return [Set(name, as_matrices(given))]
+    return [
+        one
+        for item in given
+        for one in (as_sets(item, name) if _is_one(item) else [Set(name, as_matrices(item))])
+    ]
