@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gfo import io, powder
-from gfo.io._images import average, reading, writing
+from gfo.io._images import reading, summed, writing
 
 AFFINE = np.array([[2, 0.1, 0, -30], [0, 2, 0, 5], [0, 0, 3, 1], [0, 0, 0, 1]])
 
@@ -38,7 +38,7 @@ def test_streamed_average(
     tmp_path, monkeypatch, data, linear_table, suffix, dtype, kind, weighted, spill
 ):
     monkeypatch.setattr(reading, "BLOCK", 64)
-    monkeypatch.setattr(average, "_SUM", 10)
+    monkeypatch.setattr(summed, "_SUM", 10)
     if spill:
         monkeypatch.setattr(writing, "_IN_MEMORY", 0)
         monkeypatch.setattr(writing, "_SHARE", 0)

@@ -1,5 +1,10 @@
 """After the scan: `gfo weights` and `gfo average`."""
 
+import argparse
+import re
+import warnings
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import gfo
@@ -24,8 +29,32 @@ def register(commands: Any) -> None:
         help="a 4-D NIfTI image and its b-tensors, for each series",
     )
     parser.add_argument("--weighted", action="store_true", help="use weights, not the plain mean")
-    parser.add_argument("--snr", type=float, help="at b = 0, for the weights")
+    parser.add_argument("--snr", type=float, help="at b = 0, for weights, estimates and invariants")
     parser.add_argument("--mask", help="an image; voxels outside it are 0")
+    group = parser.add_argument_group("corrections for a real scan")
+    group.add_argument(
+        "--sigma", help="the noise's deviation, as a number or an image; removes its floor"
+    )
+    group.add_argument(
+        "--noise", choices=("rician", "gaussian"), help="gaussian for real-valued data"
+    )
+    group.add_argument(
+        "--exclude", metavar="LIST|FILE",
+        help="volumes such as 3,17, an image of outliers or eddy's outlier map; reweights the rest",
+    )  # fmt: skip
+    group.add_argument("--grad-dev", metavar="IMAGE", help="HCP's gradient deviations; needs --snr")
+    group.add_argument(
+        "--axes",
+        choices=("bvec", "scanner"),
+        help="of a table that is neither FSL's nor MRtrix's, for --grad-dev",
+    )
+    group.add_argument(
+        "--target", action="append", metavar="SHAPE:b",
+        help="such as linear:1000, to estimate from all volumes; repeatable; needs --snr",
+    )  # fmt: skip
+    group.add_argument(
+        "--invariants", type=int, metavar="L", help="also write maps of S_2 up to S_L"
+    )
     common.add_output(parser, "the averaged image; its tables go beside it", required=True)
     tables.add_options(parser)
 
@@ -53,16 +82,33 @@ def weights(arguments: Arguments) -> None:
     print(f"Wrote {arguments.output}" if arguments.output else "Add -o FILE to save the weights.")
 
 
-def _read_series(arguments: Arguments) -> gfo.Protocol:
-    """Return the joined tables, each checked against its own image."""
+def _axes(formats: list[str | None], arguments: Arguments) -> str:
+    """Return the axes that all tables are brought into. Only FSL's can be converted."""
+    if arguments.grad_dev and not arguments.axes and not set(formats) <= {"fsl", "mrtrix"}:
+        raise ValueError(
+            "--grad-dev is in the axes of the .bvec, and this table does not say which it is in; "
+            "pass --axes bvec (as for an xps made from a .bvec) or --axes scanner"
+        )
+    if "mrtrix" in formats and arguments.axes == "bvec":
+        raise ValueError("an MRtrix table is in scanner axes; leave out --axes")
+    return "scanner" if "mrtrix" in formats else arguments.axes or "bvec"
+
+
+def _read_series(arguments: Arguments) -> tuple[gfo.Protocol, int, str]:
+    """Return the joined tables, each checked against its image; their volumes; and their axes."""
     images, names = arguments.items[::2], arguments.items[1::2]
     if len(images) != len(names):
         raise ValueError("give each image with its table after it: IMAGE TABLE [IMAGE TABLE ...]")
-    scans, first = [], 0
-    for image, name, options in zip(
-        images, names, tables.options_for(arguments, len(names)), strict=True
-    ):
+    each = tables.options_for(arguments, len(names))
+    formats = [
+        "fsl" if "bvec" in own else gfo.io.table_format(name, format=own.get("format"))
+        for name, own in zip(names, each, strict=True)
+    ]
+    scans, first, axes = [], 0, _axes(formats, arguments)
+    for image, name, options, format in zip(images, names, each, formats, strict=True):
         info = gfo.io.image_info(image)
+        if format == "fsl" and axes == "scanner":
+            options["affine"] = info.affine
         drop = sorted({v - first for v in options.pop("drop", []) if 0 <= v - first < info.volumes})
         first += info.volumes
         if len(drop) == info.volumes:
@@ -73,19 +119,61 @@ def _read_series(arguments: Arguments) -> gfo.Protocol:
                 f"{image} has {info.volumes} volumes but the table {name} has {listed}; pass the "
                 "table of this scan"
             )
-    return gfo.Protocol.join(scans)
+    return gfo.Protocol.join(scans), first, axes
+
+
+def _corrections(arguments: Arguments, volumes: int) -> dict[str, Any]:
+    options = common.given(arguments, "sigma", "noise", "exclude", "invariants", "snr")
+    with suppress(KeyError, ValueError):  # else it names a file
+        options["sigma"] = float(options["sigma"])
+    if re.fullmatch(r"[\d,-]+", options.get("exclude", "")):
+        try:
+            lost = set(common.integers(options["exclude"]))
+        except argparse.ArgumentTypeError as error:
+            raise ValueError(f"--exclude: {error}") from None
+        if max(lost) >= volumes:
+            raise ValueError(
+                f"--exclude names volume {max(lost)}, and they count from 0 to {volumes - 1}"
+            )
+        options["exclude"] = [volume in lost for volume in range(volumes)]
+    return options | {"targets": arguments.target, "deviation": arguments.grad_dev}
 
 
 def average(arguments: Arguments) -> None:
-    """Write the powder average of one or several series, a volume for each shell."""
-    if arguments.snr is not None and not arguments.weighted:
+    """Write the powder average of one or several series, a volume for each shell or target."""
+    estimating = arguments.target or arguments.grad_dev
+    if arguments.snr is not None and not (
+        arguments.weighted or estimating or arguments.exclude or arguments.invariants
+    ):
         raise ValueError("--snr applies to weights; pass --weighted too")
-    scan = _read_series(arguments)
-    labels = tables.shells(scan, arguments)
-    w = gfo.powder.weights(scan, snr=arguments.snr, labels=labels) if arguments.weighted else None
-    options = common.given(arguments, "mask", "drop", "overwrite")
-    listing = gfo.io.average_nifti(
-        arguments.items[::2], scan, arguments.output, weights=w, labels=labels, **options
+    if arguments.noise and arguments.sigma is None:
+        raise ValueError("--noise says what --sigma is the deviation of; pass that too")
+    scan, volumes, axes = _read_series(arguments)
+    labels = (
+        None if arguments.target and not arguments.invariants else tables.shells(scan, arguments)
     )
-    _print_shells(scan, labels, w)
-    print(f"Wrote {arguments.output} and {listing}")
+    options = common.given(arguments, "mask", "drop", "overwrite") | _corrections(
+        arguments, volumes
+    )
+    write = partial(
+        gfo.io.average_nifti,
+        arguments.items[::2],
+        scan,
+        arguments.output,
+        labels=labels,
+        axes=axes,
+        **options,
+    )
+    w = None
+    if arguments.weighted and not estimating:  # an estimate has weights of its own
+        with warnings.catch_warnings(action="ignore"):  # the real run gives them
+            write(dry_run=True)
+        w = gfo.powder.weights(scan, snr=arguments.snr, labels=labels)
+    listing = write(weights=w)
+    if estimating or labels is None:
+        headings, *rows = (line.split("\t") for line in listing.read_text("utf-8").splitlines()[1:])
+        common.print_table(headings, rows)
+    else:
+        _print_shells(scan, labels, w)
+    maps = ", with maps of S_l beside them" * bool(arguments.invariants)
+    print(f"Wrote {arguments.output} and {listing}{maps}")

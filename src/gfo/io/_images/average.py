@@ -1,28 +1,31 @@
 """The powder average of NIfTI images, in bounded memory."""
 
 import os
+import warnings
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo import powder
-from gfo._geometry.record import as_protocol
-from gfo._support.checks import Array, integer
+from gfo._geometry.record import Protocol, as_protocol
+from gfo._support.checks import MAX_L, Array, GFOWarning, choice, integer
 from gfo._support.files import PathLike, check_targets, protect_inputs, staged
-from gfo._support.parallel import progress_bar
-from gfo.io._images import companions
+from gfo.io._images import companions, corrected, summed
+from gfo.io._images.maps import Maps
 from gfo.io._images.reading import Image
 from gfo.io._images.writing import Volumes
-from gfo.powder._reduce import as_mask, check_volumes
-from gfo.powder._shells import numbered, split
-from gfo.powder._weights import per_shell, warn_of_coverage
-
-#: Voxels that are summed at a time, which fit the processor's cache.
-_SUM = 2**16
+from gfo.powder import _deviation
+from gfo.powder._estimate import Estimator, as_targets
+from gfo.powder._shells import conditions, numbered, split
+from gfo.powder._shellwise import Shellwise
+from gfo.powder._voxels import Block, check_volumes
+from gfo.powder._weights import per_shell, shell_of, warn_of_coverage
 
 
 def average_nifti(
@@ -34,6 +37,15 @@ def average_nifti(
     mask: PathLike | None = None,
     labels: ArrayLike | None = None,
     drop: Iterable[int] = (),
+    sigma: Any = None,
+    noise: str = "rician",
+    exclude: Any = None,
+    snr: float | None = None,
+    targets: Any = None,
+    deviation: Any = None,
+    axes: str = "bvec",
+    invariants: int | None = None,
+    dry_run: bool = False,
     overwrite: bool = False,
     progress: bool | None = None,
 ) -> Path:
@@ -52,32 +64,148 @@ def average_nifti(
     drop
         Volumes of the images that `btens` has no rows for, as after `read_protocol(drop=...)`.
         They count from 0, through all the series.
+    sigma
+        A number, or an image on the same grid.
+    exclude
+        An array; an image with as many volumes as the scan; or a text with a row for each volume,
+        such as the outlier map of FSL's eddy. It counts dropped volumes too.
+    targets, deviation, axes
+        With either of the first two, the output is `powder.estimate`, which needs `snr`. The
+        targets default to the shells, and bare ones are repeated for each timing and label. The
+        deviation is HCP's `grad_dev` image, which is in the axes of the `.bvec`; `axes` says
+        whether `btens` is in those too, or in the "scanner" axes, as an MRtrix table is.
+    invariants
+        Also write `NAME_S2`, ... up to this band, with a volume for each shell. They are those of
+        `powder.invariants`, which takes no account of a deviation.
+    dry_run
+        Make the checks that need no pass through the data, and write nothing.
     """
     with protect_inputs(), ExitStack() as stack:
-        scan, output = as_protocol(btens), _output_name(output)
-        series = _open_series(image)
-        rows = _rows(series, drop, len(scan))
-        table, groups = split(scan, labels)
-        w, inside = per_shell(weights, groups), _read_mask(mask, series[0])
-        shells, listing = (
-            powder.describe(scan, labels=numbered(groups)),
-            companions.beside(output, "_shells.tsv"),
+        scan, output, series = as_protocol(btens), _output_name(output), _open_series(image)
+        kept, estimating = (
+            _kept(series, drop, len(scan)),
+            targets is not None or deviation is not None,
         )
-        check_targets([output, listing], overwrite)
-        warn_of_coverage(table, groups)
-        gains = powder.noise_gain(w, table, labels=numbered(groups))
-        files = {
-            listing: companions.listing(shells, {"noise_gain": gains})
-        } | companions.for_model_fits(
-            output, shells, companions.shared_fields(scan, groups), overwrite
+        choice(noise, "noise", ("rician", "gaussian"))
+        if estimating and (snr is None or weights is not None):
+            raise ValueError(
+                "targets and a deviation call for an estimate, which needs snr (--snr) and takes "
+                "no weights"
+            )
+        groups = split(scan, labels)[1] if targets is None or invariants else []
+        maps = Maps(series[0], len(kept), mask, sigma, exclude, deviation, axes)
+        bands = _bands(scan, groups, invariants)
+        images = [output, *(companions.beside(output, f"_S{l}" + _suffix(output)) for l in bands)]
+        listing = companions.beside(output, "_shells.tsv")
+        check_targets([*images, listing], overwrite)
+        if dry_run:
+            return listing
+        main = (
+            _estimates(scan, groups, targets, snr, maps, progress)
+            if estimating
+            else _averages(scan, groups, weights, snr)
         )
-        draft, *drafts = stack.enter_context(staged([output, *files], overwrite))
-        sums = Volumes(len(groups), series, output.parent, stack)
-        _sum(series, rows, numbered(groups), None if weights is None else w, sums, inside, progress)
-        sums.write(draft, range(len(groups)))
-        for name, content in zip(drafts, files.values(), strict=True):
-            name.write_bytes(content.encode() if isinstance(content, str) else content)
+        fits = (
+            Shellwise.invariants(scan.btens, groups, bands[-1], "weighted", snr, None)
+            if bands
+            else None
+        )
+        if fits and deviation is not None:
+            warnings.warn(
+                "the maps of S_l are not corrected for the deviation", GFOWarning, stacklevel=2
+            )
+        files = {listing: companions.listing(main.rows, main.columns)} | companions.for_model_fits(
+            output, main.rows, main.fields, overwrite
+        )
+        drafts = stack.enter_context(staged([*images, *files], overwrite))
+        ends = np.cumsum([0, len(main.rows), *[len(groups)] * len(bands)])
+        out = Volumes(int(ends[-1]), series, output.parent, stack)
+        if not estimating and not bands and sigma is None and exclude is None:
+            w = None if weights is None else per_shell(weights, groups)
+            summed.fill(series, kept, numbered(groups), w, out, maps.inside.ravel("F"), progress)
+        else:
+
+            def reduce(block: Block) -> Array:
+                first = main.reduce(block).reshape(len(block.values), -1)
+                return (
+                    np.hstack([first, *np.moveaxis(fits(block)[..., bands], -1, 0)])
+                    if fits
+                    else first
+                )
+
+            corrected.fill(out, reduce, series, kept, maps, noise, output.parent, progress)
+            (fits or main.reduce).warn()
+            if fits and estimating:
+                main.reduce.warn()
+        for draft, (start, stop) in zip(drafts, pairwise(ends), strict=False):
+            out.write(draft, range(start, stop))
+        for draft, content in zip(drafts[len(images) :], files.values(), strict=True):
+            draft.write_bytes(content.encode() if isinstance(content, str) else content)
     return listing
+
+
+class _Output(NamedTuple):
+    """How the volumes of the main image come about, and what its tables say of them."""
+
+    reduce: Shellwise | Estimator
+    rows: list[powder.ShellInfo]
+    columns: dict[str, Array]
+    fields: dict[str, Array]
+
+
+def _averages(
+    scan: Protocol, groups: list[Array], weights: ArrayLike | None, snr: float | None
+) -> _Output:
+    w, labels = per_shell(weights, groups), numbered(groups)
+    warn_of_coverage(scan.btens, groups)
+    return _Output(
+        Shellwise.averages(scan.btens, groups, w, snr),
+        powder.describe(scan, labels=labels),
+        {"noise_gain": powder.noise_gain(w, scan, labels=labels)},
+        companions.shared_fields(scan, groups),
+    )
+
+
+def _estimates(
+    scan: Protocol, groups: list[Array], targets: Any, snr: Any, maps: Maps, progress: bool | None
+) -> _Output:
+    own = Protocol(
+        scan.btens, timing=scan.timing, labels=None if scan.follow_labels else scan.labels
+    )
+    if targets is None:
+        shells = powder.describe(scan, labels=numbered(groups))
+        wanted = replace(
+            own[[members[0] for members in groups]],
+            btens=np.array([np.diag(row.eigenvalues) for row in shells]),
+        )
+    elif not (wanted := as_targets(targets)).timing and wanted.labels is None:
+        firsts = np.unique(conditions(own), return_index=True)[1]
+        wanted = replace(
+            own[np.tile(firsts, len(wanted))], btens=np.repeat(wanted.btens, len(firsts), axis=0)
+        )
+    cloud = (
+        None
+        if maps.deviation is None
+        else _deviation.sample(maps.deviation, maps.inside, maps.turn)
+    )
+    estimator = Estimator(own, wanted, snr, None, cloud, progress)
+    rows = powder.describe(wanted, labels=np.arange(len(wanted)))
+    for i, (row, volumes) in enumerate(zip(rows, estimator.volumes, strict=True)):
+        rows[i] = row._replace(volumes=max(1, round(volumes)))
+        rows[i].timing, rows[i].label = row.timing, row.label
+    return _Output(estimator, rows, {"noise_gain": estimator.gain, "error": estimator.error}, {})
+
+
+def _bands(scan: Protocol, groups: list[Array], L: int | None) -> list[int]:
+    """Return the bands to map. Odd ones are zero unless a shell is triaxial."""
+    if L is None:
+        return []
+    triaxial = any(shell_of(scan.btens[members]).distinct == 3 for members in groups)
+    return list(range(2, integer(L, "invariants", 2, MAX_L) + 1, 1 if triaxial else 2))
+
+
+def _suffix(image: Path) -> str:
+    return image.name[len(companions.SUFFIX.sub("", image.name)) :]
 
 
 def _output_name(output: PathLike) -> Path:
@@ -95,63 +223,10 @@ def _open_series(image: PathLike | Sequence[PathLike]) -> list[Image]:
     return series
 
 
-def _rows(series: list[Image], drop: Iterable[int], V: int) -> Array:
-    """Return the table's row for each volume of the images; -1 if it is dropped."""
+def _kept(series: list[Image], drop: Iterable[int], V: int) -> Array:
+    """Return which volumes of the images the table has a row for."""
     total = sum(image.volumes for image in series)
     kept = np.ones(total, bool)
     kept[[integer(volume, "each of drop", 0, total - 1) for volume in drop]] = False
     check_volumes(int(kept.sum()), V, " + ".join(str(image.path) for image in series))
-    return np.where(kept, np.cumsum(kept) - 1, -1)
-
-
-def _read_mask(path: PathLike | None, scan: Image) -> Array | None:
-    if path is None:
-        return None
-    mask = Image(path)
-    mask.check_grid(scan, "the mask", (1,))
-    return as_mask(mask.whole()[:, 0], (scan.voxels,))
-
-
-def _sum(
-    series: list[Image],
-    rows: Array,
-    shell: Array,
-    w: Array | None,
-    sums: Volumes,
-    inside: Array | None,
-    progress: bool | None,
-) -> None:
-    """Average in one pass. A plain mean of values on one scale is summed as it is stored."""
-    counts, lengths = np.bincount(shell), [image.volumes for image in series]
-    slopes, inters = (
-        np.repeat([getattr(i, name) for i in series], lengths)[rows >= 0]
-        for name in ("slope", "inter")
-    )
-    plain = w is None and not np.ptp(slopes)
-    w = 1 / counts[shell] if w is None else w
-    with progress_bar(len(rows), "average", progress) as bar, np.errstate(invalid="ignore"):
-        for image, own in zip(series, np.split(rows, np.cumsum(lengths)), strict=False):
-            with closing(image.blocks()) as blocks:
-                for volume, start, block in blocks:
-                    if (row := own[volume]) >= 0:
-                        _add(
-                            sums.view(shell[row], start, len(block)),
-                            block,
-                            None if plain else w[row] * image.slope,
-                        )
-                    bar.update(start == 0)
-    for label, offset in enumerate(np.bincount(shell, w * inters)):
-        for _, start, count in sums.pieces(label):
-            block = sums.view(label, start, count)
-            block *= float(slopes[0] / counts[label]) if plain else 1.0
-            block += float(offset)
-            if inside is not None:
-                block[~inside[start : start + count]] = 0
-
-
-def _add(target: Array, block: Array, weight: Any) -> None:
-    if weight is None:
-        np.add(target, block, out=target, dtype=target.dtype)
-        return
-    for i in range(0, len(block), _SUM):
-        target[i : i + _SUM] += np.multiply(block[i : i + _SUM], weight, dtype=target.dtype)
+    return kept

@@ -41,7 +41,8 @@ def shared_fields(scan: Protocol, groups: list[Array]) -> dict[str, Array]:
     return {
         name: np.array([rows[members[0]] for members in groups])
         for name, rows in scan.fields.items()
-        if all((rows[members] == rows[members[0]]).all() for members in groups)
+        if not name.startswith("gfo_")
+        and all((rows[members] == rows[members[0]]).all() for members in groups)
     }
 
 

@@ -122,6 +122,10 @@ class Image:
                 yield *place, block
             file.read(1)  # makes gzip check its sum
 
+    def volume_shaped(self) -> Array:
+        """Return a small image as (x, y, z, volumes)."""
+        return self.whole().reshape((*self.shape, -1), order="F")
+
     def whole(self) -> Array:
         """Return a small image as (voxels, volumes), with the voxels in the file's order."""
         values = np.empty((self.volumes, self.voxels), np.result_type(self.dtype, "f4"))
