@@ -1,61 +1,38 @@
 """Compare the shipped sets, or fresh default calls, with the sets published with the paper."""
 
 import numpy as np
-from _report import SHAPE, D, geometric_mean, parser, published, report
+from _report import geometric_mean, parser, published, report
 
 import gfo
 from gfo import designs
 from gfo.cost import gfo_cost
-from gfo.evaluate import cv
+from gfo.evaluate import scorecard
+
+SMALL, LARGE = range(6, 59), range(59, 101)
 
 
-def compare_gfo(folder, make, shipped):
-    J, ratio, gain = {}, {}, {}
-    print(f"{'N':>4} {'J':>10} {'J / theirs':>11} {'their CV / ours, b = 1':>23} {'b = 3':>6}")
-    for N in range(6, 101):
-        ours, theirs = make(N), published(folder, N)
-        J[N] = gfo_cost(ours)
-        ratio[N] = J[N] / gfo_cost(theirs)
-        gain[N] = [cv(theirs, b * SHAPE, D) / cv(ours, b * SHAPE, D) for b in (1, 3)]
-        print(
-            f"{N:4} {J[N]:10.3e} {ratio[N]:11.4f} {gain[N][0]:23.2f} {gain[N][1]:6.2f}", flush=True
-        )
-    small = np.array([ratio[N] for N in range(6, 59)])
-    share, mean = (1, 0.42) if shipped else (0.9, 0.55)
-    report(
-        "N = 6..58: share with J at most theirs (to 0.1%)", np.mean(small <= 1.001), at_least=share
-    )
-    report("N = 6..58: J over theirs, geometric mean", geometric_mean(small), at_most=mean)
-    # From N = 50 on, symmetric sets come near J = 0, and those ratios dominate the mean.
-    report("N = 6..49: J over theirs, geometric mean", geometric_mean(small[:44]))
-    report("N = 59..100: largest J", max(J[N] for N in range(59, 101)), at_most=1e-20)
-    early = [gain[N][0] for N in range(6, 59)]
-    report("N = 6..58: CV gain at b = 1, geometric mean", geometric_mean(early))
-    report("N = 6..58: least CV gain at b = 1", min(early))
-    for column, b in enumerate((1, 3)):
-        large = [gain[N][column] for N in range(64, 101)]
-        report(f"N = 64..100: least CV gain at b = {b}", min(large), at_least=1)
-        target = 2 if shipped else None
-        report(
-            f"N = 64..100: CV gain at b = {b}, geometric mean",
-            geometric_mean(large),
-            at_least=target,
-        )
+def scorecards(folder, name, sets, targets):
+    """Print the published cells over ours, and return their mean from N = 59 on."""
+    gains = {N: scorecard(published(folder, N)).cells / scorecard(R).cells for N, R in sets.items()}
+    small, large = ([gains[N] for N in sizes] for sizes in (SMALL, LARGE))
+    figures = {
+        "mean": geometric_mean(small),
+        "worst size": min(map(geometric_mean, small)),
+        "worst cell": np.min(small),
+    }
+    for what, value in figures.items():
+        report(f"{name}, N = 6..58: {what}", value, at_least=targets.get(what))
+    report(f"{name}, N = 6..58: share of cells lost by over 1%", np.mean(np.array(small) < 0.99))
+    report(f"{name}, N = 59..100: mean", geometric_mean(large), at_least=targets.get("large"))
+    report(f"{name}, N = 59..100: worst cell", np.min(large), at_least=1)
+    return geometric_mean(large)
 
 
-def compare_on_the_ensemble(folder):
-    """Most of the paper's tissues are triaxial, so the odd bands count, which J ignores."""
-    prior = gfo.Prior.from_btensor(SHAPE)
-    for low, high in ((6, 58), (59, 100)):
-        gains = [
-            np.sqrt(
-                gfo_cost(published(folder, N), prior=prior) / gfo_cost(gfo.load(N), prior=prior)
-            )
-            for N in range(low, high + 1)
-        ]
-        what = f"N = {low}..{high}: gain in RMS CV over the ensemble at b = 1"
-        report(f"{what}, geom. mean", geometric_mean(gains))
-        report(f"{what}, least", min(gains))
+def costs(folder, name, sets):
+    ratios = np.array([gfo_cost(sets[N]) / gfo_cost(published(folder, N)) for N in SMALL])
+    report(f"{name}, N = 6..58: sizes with J at most theirs, of 53", (ratios <= 1.001).sum())
+    # From N = 50 on, symmetric sets come near J = 0, and those ratios would dominate a mean.
+    report(f"{name}, N = 6..49: J over theirs, mean", geometric_mean(ratios[:44]))
 
 
 def compare_designs(folder):
@@ -79,11 +56,23 @@ if __name__ == "__main__":
         "--optimize", type=int, metavar="SEED", help="test gfo.optimize(N) instead"
     )
     arguments = options.parse_args()
+    folder, sizes = arguments.folder, [*SMALL, *LARGE]
     if arguments.optimize is None:
-        compare_gfo(arguments.folder, gfo.load, shipped=True)
-        compare_on_the_ensemble(arguments.folder)
-        compare_designs(arguments.folder)
+        first, newest = ({N: gfo.load(N, edition=edition) for N in sizes} for edition in (1, None))
+        costs(folder, "edition 1", first)
+        targets = {
+            "mean": 1.5,
+            "worst size": 1,
+            "worst cell": 0.85,
+            "large": scorecards(folder, "edition 1", first, {}),
+        }
+        costs(folder, "load", newest)
+        scorecards(folder, "load", newest, targets)
+        compare_designs(folder)
     else:
-        compare_gfo(
-            arguments.folder, lambda N: gfo.optimize(N, seed=arguments.optimize), shipped=False
+        default = {N: gfo.optimize(N, seed=arguments.optimize) for N in sizes}
+        costs(folder, "optimize", default)
+        scorecards(folder, "optimize", default, {"mean": 1.2, "worst cell": 0.5})
+        costs(
+            folder, "slack=1", {N: gfo.optimize(N, seed=arguments.optimize, slack=1) for N in SMALL}
         )

@@ -11,15 +11,17 @@ if __name__ == "__main__":
     options.add_argument("--seeds", type=int, default=4)
     seeds = range(1, options.parse_args().seeds + 1)
     costs, times = {"both": [], "refine": [], "swarm": []}, {"both": 0, "refine": 0, "swarm": 0}
-    print(f"J over that of the shipped set\n{'N':>4}" + "".join(f"{name:>10}" for name in costs))
+    print(f"J over that of edition 1\n{'N':>4}" + "".join(f"{name:>10}" for name in costs))
     for N in SIZES:
-        best = gfo.library.info(N)["cost"]
+        best = gfo.library.info(N, edition=1)["cost"]
         # Seed 0 only finds the effort at which each method takes as long as the default.
-        pace = {name: gfo.optimize(N, method=name, full_output=True).seconds for name in costs}
+        pace = {
+            name: gfo.optimize(N, method=name, slack=1, full_output=True).seconds for name in costs
+        }
         for name in costs:
             effort = pace["both"] / pace[name]
             runs = [
-                gfo.optimize(N, method=name, seed=seed, effort=effort, full_output=True)
+                gfo.optimize(N, method=name, seed=seed, effort=effort, slack=1, full_output=True)
                 for seed in seeds
             ]
             costs[name].append(geometric_mean([run.cost / best for run in runs]))

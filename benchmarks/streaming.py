@@ -68,7 +68,36 @@ def measure(folder, suffix, btens, arguments):
         report(f"{case}: peak memory over the image's size", peak / size, at_most=0.25)
         report(f"{case}: time over loading it with nibabel", ours / loaded, at_most=1.5)
         report(f"{case}: time over reading and dropping its bytes", ours / raw, at_most=1.5)
+    if suffix == ".nii.gz":
+        corrected(folder, names, size, ours)
     image.unlink()
+
+
+def corrected(folder, names, size, plain):
+    """The same with a smooth field of deviations of up to 5%, and a noise map."""
+    rng, side = np.random.default_rng(0), gfo.io.image_info(names["image"]).shape[0]
+    x = np.stack(np.meshgrid(*[np.linspace(-1, 1, side, dtype="f4")] * 3), axis=-1)
+    L = np.concatenate([x, x * x, x * np.roll(x, 1, -1), x**3], axis=-1) @ rng.normal(
+        size=(12, 9)
+    ).astype("f4")
+    affine = nibabel.load(names["image"]).affine
+    for name, values in (("deviation", 0.05 * L / np.abs(L).max()), ("sigma", 80 + 20 * x[..., 0])):
+        nibabel.save(nibabel.Nifti1Image(values, affine), folder / f"{name}.nii.gz")
+    maps = ", ".join(
+        f"{name}={str(folder / name) + '.nii.gz'!r}" for name in ("deviation", "sigma")
+    )
+    statement = (
+        _STATEMENTS["average"].format(**names).replace("overwrite", f"{maps}, snr=30, overwrite")
+    )
+    peak, (seconds,) = peak_memory(
+        _TIMED.format(table=str(folder / "table.npy"), statement=statement)
+    )
+    report("with deviations and a noise map: peak memory over the size", peak / size, at_most=0.5)
+    report(
+        "with deviations and a noise map: time over the plain average",
+        float(seconds) / plain,
+        at_most=5,
+    )
 
 
 if __name__ == "__main__":

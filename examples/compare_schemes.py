@@ -12,7 +12,7 @@ schemes = {
     "Hopf grid": gfo.designs.hopf(N),
     "repulsion": gfo.load(N, "esr"),
     "GFO": gfo.load(N),
-    "GFO, matched to B": gfo.optimize(N, prior=gfo.Prior.from_btensor(B)),
+    "GFO, matched to B": gfo.optimize(N, B=B),
 }
 for name, R in schemes.items():
     print(f"{name:18} CV {gfo.evaluate.cv(R, B, D):.3%}")

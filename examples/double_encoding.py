@@ -28,8 +28,8 @@ def fibre(across, along, kurtosis):
     """
 
     def signal(G):
-        blocks = np.stack([G[:, : len(block)], G[:, -len(block) :]])
-        B = gfo.waveforms.btensor(blocks, dt).diagonal(0, 2, 3)
+        peaks = G[:, [5, 5 - len(block)]]  # the gradient on the first plateau of each block
+        B = 1.5 * (peaks / np.abs(g).max()).swapaxes(0, 1) ** 2
         radial = across * (B[..., 0] + B[..., 1])
         return np.exp((kurtosis * radial**2 / 6 - radial - along * B[..., 2]).sum(axis=0))
 

@@ -8,7 +8,7 @@ N = int(sys.argv[1]) if len(sys.argv) > 1 else 44
 B, D = (0, 1 / 3, 2 / 3), (0.1, 0.1, 2.8)
 
 sets = {"shipped": gfo.load(N)}
-sets["order=2"] = gfo.optimize(N, prior=gfo.Prior.from_btensor(B, order=2))
+sets["order=2"] = gfo.optimize(N, B=B, order=2)
 for name, R in sets.items():
     for estimator in ("paper", "weighted"):
         rms = gfo.evaluate.invariant_errors(R, B, D, 2, estimator=estimator).rms

@@ -12,10 +12,13 @@ import numpy as np
 
 import gfo
 
-half = int(sys.argv[1]) if len(sys.argv) > 1 else 46  # samples on each side of a pause of 10 ms
+first = int(sys.argv[1]) if len(sys.argv) > 1 else 51  # samples before a pause of 10 ms
 dt = 1e-3
-one, two = np.tanh(2 * np.sin(np.pi * np.linspace(0, 1, half) * [[1], [2]]))
-g = np.concatenate([[one, two, two], np.zeros((3, 9)), [-one, -two, two]], axis=1).T
+(x1, y1), (x2, y2) = (
+    np.tanh(2 * np.sin(np.pi * np.linspace(0, 1, n) * [[1], [2]])) for n in (first, first - 10)
+)
+halves = [[x1, y1, y1], np.zeros((3, 9)), [-x2 * x1.sum() / x2.sum(), -y2, y2]]
+g = np.concatenate(halves, axis=1).T
 g = gfo.waveforms.reshape(0.05 * g, dt, np.full(3, 2 / 3))
 
 folder = Path(tempfile.mkdtemp(prefix="gfo-waveform-", dir="."))

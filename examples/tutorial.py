@@ -47,7 +47,7 @@ played = gfo.waveforms.btensor(G, dt)
 nibabel.save(nibabel.Nifti1Image(scan(played), np.diag([2.0, 2, 2, 1])), folder / "scan.nii.gz")
 
 # 5. The powder average, from the two files alone. `gfo average` does the same.
-btens = gfo.io.read_btensors(folder / "scan_xps.mat")
+btens = gfo.io.read_protocol(folder / "scan_xps.mat")
 gfo.io.average_nifti(folder / "scan.nii.gz", btens, folder / "powder.nii.gz")
 ours = nibabel.load(folder / "powder.nii.gz").get_fdata()[:, :, 0, -1]
 

@@ -103,3 +103,18 @@ def monomials(btens):
         np.hstack([dti, second]),
         np.einsum("va,vb->vab", first, second).reshape(len(first), -1),
     )
+
+
+def spread(u):
+    """Return the least angle of directions, and the conditions of their harmonic fits.
+
+    The Gram matrix of the harmonics has the eigenvalues of this kernel, by the addition theorem.
+    """
+    dots, conditions = u @ u.T, []
+    for L in range(2, 100, 2):
+        if (count := (L + 1) * (L + 2) // 2) > len(u):
+            break
+        series = [(2 * l + 1) * (l % 2 == 0) for l in range(L + 1)]
+        values = np.linalg.eigvalsh(np.polynomial.legendre.legval(dots, series))[-count:]
+        conditions.append(np.sqrt(values[-1] / max(values[0], 1e-14)))
+    return np.arccos(np.abs(dots - np.eye(len(u))).max()), np.array(conditions)

@@ -237,6 +237,12 @@ def test_a_waveform_needs_no_count():
         ),
         ("a.txt", "0 0.6 0.8 2 70\n", "five columns were taken"),
         ("a.mat", "# Created by Octave 8.4.0\n# name: xps\n# type: scalar struct\n", "Octave.*-v7"),
+        (
+            "a.csv",
+            "x,y,z,b,b_delta\nabout 0,0,1,2,1\n0,1,0,2,1\n",
+            "line 2: .about. is not a number",
+        ),
+        ("a.txt", "O 0 1 1000\n0 1 0 1000\n", "line 1: .O. is not a number"),
         ("a.txt", "1 2 3\n", "--format"),
         ("a.nii", "1 2 3\n", "an image"),
     ],

@@ -17,7 +17,7 @@ from gfo.library import build as building
 RELEASED = {1: "2357cfd3cced9af1d3472493f50bc735c6dfa575496eb82c544fc3405952ca98"}
 SMALL = {
     "designs": ["gfo", "esr", "esr-s2"],
-    "sizes": [9, 10, 11],
+    "sizes": [4, 5, 6],
     "effort": 0.05,
     "from_scratch": True,
 }
@@ -35,14 +35,14 @@ def test_released_editions_load_bit_for_bit():
 
 def test_coverage_and_size():
     sizes = gfo.available()
-    assert set(sizes["gfo"]) >= {*range(3, 129), 150, 200, 256}
+    assert set(sizes["gfo"]) & set(sizes["linear"]) >= {*range(3, 129), 150, 200, 256}
     assert set(sizes["esr"]) & set(sizes["esr-s2"]) >= set(range(3, 129))
     assert set(sizes["t-design"]) >= {7, 12, 30, 44}
     files = (resources.files("gfo.library") / "data").iterdir()
     assert sum(len(file.read_bytes()) for file in files) < 3e6
 
 
-@pytest.mark.parametrize("design", ["gfo", "esr", "esr-s2", "t-design"])
+@pytest.mark.parametrize("design", ["gfo", "esr", "esr-s2", "t-design", "linear"])
 def test_every_recorded_cost_is_recomputed(design):
     for N in gfo.available()[design]:
         R, record = gfo.load(N, design), library.info(N, design)
@@ -53,7 +53,9 @@ def test_every_recorded_cost_is_recomputed(design):
         assert R.shape == (N, 3, 3) and record["method"]
         if design == "gfo":
             assert oracles.cost(R) == pytest.approx(record["cost"], abs=1e-14)
-            assert N < 59 or found <= 1e-20
+            assert gfo.evaluate.scorecard(R).mean == pytest.approx(record["scorecard"], rel=1e-4)
+            assert record["edition"] == 2
+            assert N < 59 or gfo.cost.gfo_cost(gfo.load(N, edition=1)) <= 1e-20
 
 
 @pytest.mark.parametrize(
@@ -63,6 +65,43 @@ def test_smallest_designs(t, most):
     R = designs.t_design(t)
     assert len(R) <= most and np.array_equal(R, gfo.load(len(R), "t-design"))
     assert gfo.evaluate.band_powers(R, t)[1:].sum() <= 1e-24
+
+
+def test_the_default_sets_beat_those_of_lowest_J_on_the_scorecard():
+    gains = {
+        N: gfo.evaluate.scorecard(gfo.load(N, edition=1)).mean / library.info(N)["scorecard"]
+        for N in gfo.available()["gfo"]
+    }
+    assert np.exp(np.mean(np.log([gains[N] for N in range(6, 59)]))) > 1.3
+    assert min(gain for N, gain in gains.items() if N > 58) > 1
+
+
+def test_shipped_directions_beat_repulsion_and_are_as_well_spread():
+    gains = []
+    for N in range(18, 129, 5):
+        R, usual = gfo.load(N, "linear"), gfo.load(N, "esr-s2")
+        ours, theirs = oracles.spread(R[:, :, 2]), oracles.spread(usual[:, :, 2])
+        assert ours[0] >= 0.9 * theirs[0] and (ours[1] <= 1.15 * theirs[1]).all()
+        gains.append(
+            [
+                gfo.evaluate.cv(usual, (0, 0, b), oracles.D)
+                / gfo.evaluate.cv(R, (0, 0, b), oracles.D)
+                for b in (1, 4, 10)
+            ]
+        )
+    assert np.exp(np.log(gains).mean(axis=0))[0] > 30 and np.min(gains) > 0.95
+
+
+def test_directions_are_rebuilt(tmp_path):
+    (record,) = building.build(
+        tmp_path, designs=["linear"], sizes=[30], effort=0.3, from_scratch=True
+    )
+    R = gfo.as_matrices(packing.unpack((tmp_path / "edition-1.npz").read_bytes())["linear", 30].q)
+    assert (
+        oracles.cv(R, (0, 0, 1), oracles.D)
+        < oracles.cv(gfo.load(30, "esr-s2"), (0, 0, 1), oracles.D) / 10
+    )
+    assert record["design"] == "linear"
 
 
 def test_a_load_is_a_copy():
@@ -132,7 +171,7 @@ def test_a_dask_cluster_gives_the_serial_result(serial, tmp_path):
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         command = [sys.executable, "-m", "gfo", "build-library", tmp_path, "--rounds", "2"]
-        command += ["--designs", *SMALL["designs"], "--sizes", "9-11", "--effort", "0.05"]
+        command += ["--designs", *SMALL["designs"], "--sizes", "4-6", "--effort", "0.05"]
         subprocess.run(
             [*command, "--from-scratch", "--scheduler", cluster.scheduler_address], check=True
         )
@@ -142,7 +181,7 @@ def test_a_dask_cluster_gives_the_serial_result(serial, tmp_path):
 
 
 def test_a_weak_search_replaces_nothing(tmp_path):
-    assert building.build(tmp_path, designs=["gfo"], sizes=[18, 27], effort=0.02) == []
+    assert building.build(tmp_path, designs=["gfo"], sizes=[10, 15], effort=0.02) == []
     assert not list(tmp_path.glob("*.npz"))
 
 

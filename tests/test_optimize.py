@@ -108,7 +108,7 @@ def test_record_and_target():
     assert result.iterations < refine(haar(44)).iterations
     record = gfo.optimize(8, effort=0.25, full_output=True)
     assert record.cost == pytest.approx(oracles.cost(record.rotations))
-    assert record.trials == 16 and record.iterations > 16
+    assert record.trials == 16 + 2 and record.iterations > 16
 
 
 def test_progress_shows_only_when_asked_or_on_a_terminal(capsys):
@@ -134,6 +134,10 @@ def test_progress_shows_only_when_asked_or_on_a_terminal(capsys):
         ({"s": np.nan}, "finite"),
         ({"symmetry": "D3"}, "symmetry"),
         ({"method": "bfgs"}, "method"),
+        ({"slack": 0.5}, "at least 1"),
+        ({"D": (0, 0, 2)}, "B too"),
+        ({"B": (0, 0, 1), "kappa": 7}, "not both"),
+        ({"B": (0, 0, 1), "prior": gfo.Prior.sobolev()}, "not both"),
         ({"effort": 0}, "effort"),
         ({"n_jobs": 0}, "n_jobs"),
         ({"seed": -1}, "seed"),
@@ -144,3 +148,48 @@ def test_progress_shows_only_when_asked_or_on_a_terminal(capsys):
 def test_bad_arguments_name_the_cause(options, cause):
     with pytest.raises(ValueError, match=cause):
         gfo.optimize(**{"N": 6, **options})
+
+
+@pytest.mark.parametrize("N", [28, 49])
+def test_slack_trades_a_little_J_for_the_scorecard(N):
+    lowest, default = (gfo.optimize(N, slack=slack, effort=0.5) for slack in (1, 1.5))
+    assert gfo_cost(lowest) < gfo_cost(default) <= 1.5 * gfo_cost(lowest)
+    assert gfo.evaluate.scorecard(default).mean < gfo.evaluate.scorecard(lowest).mean
+    assert np.abs(chebyshev_gradient(default)).max() < 1e-2 * gfo_cost(default)
+
+
+def test_every_call_matches_to_the_same_mix(run):
+    R = gfo.optimize(15, B=(0, 1, 2))
+    cv = oracles.cv(R, (0, 1, 2), D)
+    assert (
+        cv
+        < 0.01
+        < oracles.cv(gfo.optimize(15, prior=gfo.Prior.from_btensor((0, 1, 2))), (0, 1, 2), D)
+    )
+    scan = gfo.protocol.build([((0, 1, 2), 15)], full_output=True)
+    assert oracles.cv(scan.rotations, (0, 1, 2), D) == pytest.approx(cv)
+    assert gfo.powder.audit(scan, effort=1)[0].matched_cv == pytest.approx(cv, rel=1e-3)
+    assert f"{cv:.2e}" in run("optimize 15 --B 0,1,2")
+
+
+@pytest.mark.parametrize(
+    "B", [(0, 0, 1), (1, 0, 0), (0.5, 0, 0.5), oracles.tensors(haar(1), (0, 0, 2))[0]]
+)
+@pytest.mark.parametrize("N", [30, 45])
+def test_matched_directions_stay_as_well_spread_as_repulsion(B, N):
+    R, usual = gfo.optimize(N, B=B, effort=0.3), gfo.load(N, "esr-s2")
+    values, axes = np.linalg.eigh(np.diag(B) if np.ndim(B) == 1 else B)
+    odd = 0 if np.isclose(values[1], values[2]) else 2
+    ours, theirs = oracles.spread(R @ axes[:, odd]), oracles.spread(usual[:, :, 2])
+    assert ours[0] >= 0.9 * theirs[0] and (ours[1] <= 1.15 * theirs[1]).all()
+    assert oracles.cv(R, B, D) < oracles.cv(usual, values[[1, 1, odd]], D) / 1.8
+
+
+def test_an_axis_leaves_two_unknowns_a_direction(monkeypatch):
+    from gfo.optimize import _newton
+
+    widths, step = set(), _newton._step
+    monkeypatch.setattr(_newton, "_step", lambda *a: widths.add(a[3].shape[1]) or step(*a))
+    for goal in ({"B": (0, 2, 0)}, {"prior": gfo.Prior.from_btensor((1, 0, 1))}):
+        gfo.optimize(17, effort=0.1, **goal)
+    assert widths == {2 * 17}

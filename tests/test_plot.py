@@ -60,7 +60,7 @@ def test_one_set_is_one_row_and_sets_have_names(ax):
 
 def test_the_plots_take_a_table_of_b_tensors():
     scan = gfo.protocol.build(
-        ["PTE:1000:7", "LTE:2000:9", "STE:2000:3"], b0=1, sets="shipped", full_output=True
+        ["PTE:1000:8", "LTE:2000:9", "STE:2000:3"], b0=1, sets="shipped", full_output=True
     )
     u = scan.rotations[scan.shell == 0][:, :, 2]
     for table in (scan, scan.btens):
@@ -72,7 +72,7 @@ def test_the_plots_take_a_table_of_b_tensors():
         points = plot.cv_against_N({"scan": table}).lines[0].get_xydata()
         assert_allclose(
             points[0],
-            [7, oracles.cv(scan.rotations[scan.shell == 0], (0.5, 0.5, 0), oracles.D)],
+            [8, oracles.cv(scan.rotations[scan.shell == 0], (0.5, 0.5, 0), oracles.D)],
             rtol=1e-4,
         )
         assert plot.glyphs(table).get_xlim()[1] > 5

@@ -84,3 +84,38 @@ def test_an_interrupted_shell_is_still_useful(B, N, sets, rng):
 def test_bad_arguments_name_the_cause(shells, options, cause):
     with pytest.raises(ValueError, match=cause):
         protocol.build(shells, **options)
+
+
+@pytest.mark.parametrize(
+    "B", [(0, 0, 2), (2, 0, 0), (1, 0, 1), oracles.tensors(haar(1), (1, 1, 0))[0]]
+)
+def test_shipped_directions_serve_any_axis(B):
+    R = protocol.build([(B, 30)], sets="shipped", full_output=True).rotations
+    about_z = (
+        (1, 1, 0) if np.linalg.matrix_rank(np.diag(B) if np.ndim(B) == 1 else B) == 2 else (0, 0, 2)
+    )
+    assert oracles.cv(R, B, D) == pytest.approx(
+        oracles.cv(gfo.load(30, "linear"), about_z, D), rel=1e-3
+    )
+
+
+def test_a_size_that_is_not_shipped_is_made_under_one_bar(capsys):
+    scan = protocol.build(
+        ["linear:1000:131", "linear:2000:6"],
+        sets="shipped",
+        effort=0.3,
+        progress=True,
+        full_output=True,
+    )
+    R = scan.rotations[scan.shell == 0]
+    assert oracles.cv(R, (0, 0, 1), D) < oracles.cv(gfo.designs.esr_s2(131), (0, 0, 1), D) / 30
+    assert {line.split(":")[0] for line in capsys.readouterr().err.split("\r") if line.strip()} == {
+        "protocol"
+    }
+
+
+def test_edition_1_still_gives_its_own_sets_to_linear_shells():
+    R = protocol.build([((0, 0, 1), 20)], sets="shipped", edition=1, full_output=True).rotations
+    assert oracles.cv(R, (0, 0, 1), D) == pytest.approx(
+        oracles.cv(gfo.load(20, edition=1), (0, 0, 1), D)
+    )

@@ -72,8 +72,9 @@ def test_encode_realises_a_protocol(spherical_waveform, linear_table):
         [((2, 0, 1), 6), ((1, 1, 1), 4), ((1, 1, 0), 5)], b0=1, sets="shipped", full_output=True
     )
     for table in (scan, scan.btens):
-        assert_allclose(W.btensor(W.encode(g, dt, table), dt), scan.btens, atol=1e-11)
-    first, second = W.encode(g, dt, scan)[scan.shell == 1][:2]
+        with pytest.warns(gfo.GFOWarning, match="shell 1, 2 is left unmatched"):
+            assert_allclose(W.btensor(W.encode(g, dt, table), dt), scan.btens, atol=1e-11)
+    first, second = W.encode(g, dt, scan, match=False)[scan.shell == 1][:2]
     assert not np.allclose(first, second)
     assert_allclose(
         W.btensor(W.encode(pulses((1, 0, 0)), dt, linear_table), dt), linear_table, atol=1e-11

@@ -15,10 +15,14 @@ N = 44
 SHAPES = [np.array([0, 0, 1]), SHAPE, np.array([0, 0.5, 0.5])]
 
 
-@cache
 def matched(N, b, small, shapes=False):
-    prior = gfo.Prior.from_btensor([b * shape for shape in (SHAPES if shapes else [SHAPE])])
-    return gfo.optimize(N, prior=prior, effort=0.02 if small else 1)
+    return _matched(N, b, small, shapes)
+
+
+@cache
+def _matched(N, b, small, shapes):
+    B = [np.diag(b * shape) for shape in (SHAPES if shapes else [SHAPE])]
+    return gfo.optimize(N, B=B, effort=0.02 if small else 1)
 
 
 def headline(arguments):
@@ -140,7 +144,34 @@ def noise(arguments):
     return figure
 
 
+def waveform(arguments):
+    path = Path(__file__).parents[2] / "examples/spherical_AB.txt"
+    source, dt = gfo.io.read_waveform(path, gmax=0.05, duration=0.1)
+    figure, axes = panels(1, 2, height=4, sharey=True)
+    radii, size = np.geomspace(1.1, 15, 3 if arguments.small else 20), 16
+    for ax, (name, B) in zip(
+        axes, {"spherical": (2 / 3,) * 3, "planar": (1, 1, 0)}.items(), strict=True
+    ):
+        g, effort = gfo.waveforms.reshape(source, dt, B), 0.05 if arguments.small else 1
+        sets = {
+            "repelling directions": gfo.load(size, "esr-s2"),
+            "gfo.load(16)": gfo.load(size),
+            "matched to the waveform": gfo.optimize(
+                size, prior=gfo.Prior.from_waveform(g, dt), effort=effort
+            ),
+        }
+        for (label, R), colour in zip(sets.items(), ("orange", "blue", "green"), strict=True):
+            cvs = [cv(R, (g, dt), gfo.tissues.Cylinder(radius)) for radius in radii]
+            ax.semilogy(radii, cvs, color=f"tab:{colour}", label=label)
+            say(f"{name}, {label}: largest CV", max(cvs))
+        ax.set(title=f"A {name} waveform, N = {size}, b = 2", xlabel="cylinder radius (µm)")
+        ax.grid(alpha=0.3)
+    axes[0].set_ylabel("CV of the powder average")
+    axes[1].legend(frameon=False, loc="lower right")
+    return figure
+
+
 if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("--authors", type=Path, help="the folder of sets published with the paper")
-    draw("choosing", [headline, shapes, b_and_axes, tissues, noise], options.parse_args())
+    draw("choosing", [headline, shapes, b_and_axes, tissues, waveform, noise], options.parse_args())

@@ -147,10 +147,10 @@ def _is_title(line: str) -> bool:
 
 def _is_name(line: str, following: str, expected: bool) -> bool:
     """Tell a name with numbers in it, such as "DTI 32 1000", from a row with a bad first cell."""
-    first, second = (len(_WORDS.findall(text)) for text in (line, following))
-    return bool(re.match(r"[\s\"']*(?!nan|inf)[^\W\d]", line, re.I)) and (
-        expected or first != second
-    )
+    words, width = _WORDS.findall(line), len(_WORDS.findall(following))
+    numbers = sum(bool(_COMMA_NUMBER.fullmatch(word) or _NUMBER.fullmatch(word)) for word in words)
+    lettered = re.match(r"[\s\"']*(?!nan|inf)[^\W\d]", line, re.I)
+    return bool(lettered) and numbers < width - (not expected)
 
 
 def _decimal_comma(lines: list[str]) -> bool:

@@ -1,0 +1,53 @@
+"""Draw the five errors of a real scan, before and after. The cases are those of the benchmark."""
+
+import importlib
+import sys
+from pathlib import Path
+
+import numpy as np
+from _common import draw, panels, parser
+
+sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
+cases = importlib.import_module("real_scan")
+
+
+def errors(arguments):
+    rng, fibre, white = (
+        np.random.default_rng(0),
+        cases.TISSUES["fibre"],
+        cases.TISSUES["white matter"],
+    )
+    S_l = cases.invariants(fibre, rng)
+    found = {
+        "Gradients up to 5% off": cases.deviations(white, rng)[:2],
+        "The noise floor at b = 6, SNR 30": cases.floor(white, 6, rng),
+        "Three of 60 volumes lost": cases.lost(white, rng, 5 if arguments.small else 200),
+        "A Cartesian grid, at b = 3": cases.grid(white, 3),
+        "Noise in $S_2$, 5% aligned": [one[:, 0] for one in S_l],
+        "Noise in $S_4$, 5% aligned": [one[:, 1] for one in S_l],
+    }
+    figure, axes = panels(2, 3, 11, 3)
+    for ax, (title, pair) in zip(axes.flat, found.items(), strict=True):
+        bins = np.linspace(*np.percentile(100 * np.concatenate(pair), [0.02, 99.98]), 60)
+        for values, name, colour in zip(
+            pair, ("before", "after"), ("orange", "green"), strict=True
+        ):
+            counts = np.histogram(100 * values, bins)[0]
+            label = f"{name}: {100 * values.mean():+.2f} ± {100 * values.std():.2f}"
+            ax.stairs(
+                counts / counts.max(),
+                bins,
+                fill=True,
+                alpha=0.65,
+                color=f"tab:{colour}",
+                label=label,
+            )
+        ax.axvline(0, ymax=0.72, color="k", lw=0.8)
+        ax.set(title=title, xlabel="error (%)", yticks=[], ylim=(0, 1.4))
+        ax.legend(frameon=False, loc="upper right", fontsize=9)
+    figure.supylabel("voxels, each curve scaled to its peak")
+    return figure
+
+
+if __name__ == "__main__":
+    draw("averaging", [errors], parser(__doc__).parse_args())

@@ -1,0 +1,27 @@
+"""How do I get microscopic FA from the averages? Usage: python microscopic_fa.py [N]
+
+This is the shortest fit that shows the idea. For real work, hand the averaged image and the tables
+that `gfo average` writes beside it to md-dmri or to DIPY.
+"""
+
+import sys
+
+import numpy as np
+
+import gfo
+
+N = int(sys.argv[1]) if len(sys.argv) > 1 else 20
+shells = [(shape, b, N) for shape in ("linear", "spherical") for b in (300, 600, 1000)]
+btens = gfo.protocol.build(shells, b0=1, sets="shipped")
+
+# Two bundles that cross: their FA is low, and that of each fibre is not.
+D = np.array([0.3, 0.3, 1.8])
+data = sum(np.exp(-btens.diagonal(0, 1, 2) @ np.roll(D, shift)) for shift in (0, 1)) / 2
+
+# ln S = ln S0 - b MD + b² (V_iso + b_delta² V_aniso) / 2
+averages, rows = gfo.powder.average(data, btens), gfo.powder.describe(btens)
+design = [[1, -row.b, row.b**2 / 2, (row.b * row.b_delta) ** 2 / 2] for row in rows]
+_, MD, V_iso, V_aniso = np.linalg.lstsq(design, np.log(averages), rcond=None)[0]
+
+print(f"fitted microscopic FA {np.sqrt(1.5 / (1 + 0.4 * (MD**2 + V_iso) / V_aniso)):.3f}")
+print(f"true microscopic FA {np.sqrt(1.5 * D.var() / np.mean(D**2)):.3f}")
