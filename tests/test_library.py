@@ -14,7 +14,10 @@ from gfo._editions import packing
 from gfo.library import build as building
 
 #: Protocols cite these. A digest here never changes; a new edition adds one.
-RELEASED = {1: "2357cfd3cced9af1d3472493f50bc735c6dfa575496eb82c544fc3405952ca98"}
+RELEASED = {
+    1: "2357cfd3cced9af1d3472493f50bc735c6dfa575496eb82c544fc3405952ca98",
+    2: "62e3b4029d2f0a2eee0cf2b1ad4ec25bc6bfc6dc030f585de58b26377eaec15a",
+}
 SMALL = {
     "designs": ["gfo", "esr", "esr-s2"],
     "sizes": [4, 5, 6],

@@ -11,8 +11,10 @@ from gfo.cost._priors import Prior
 from gfo.optimize import _directions as directions
 from gfo.optimize._problem import Problem
 
-#: The guard is a norm of this order, so near the worst cell, and counts this many times the mean.
-_GUARD, _CAUTION = 16, 2
+#: The power of the worst cell in the score.
+_CAUTION = 2
+#: A descent needs slopes, so it takes a norm of this order for the worst cell.
+_GUARD = 16
 #: A set of directions may have this many times repulsion's CV, at any b.
 _LOSS = 1.035
 
@@ -50,11 +52,9 @@ class Balance:
         self.yardstick = np.exp(np.log(lowest).mean(axis=0))
 
     def score(self, q: Array) -> float:
-        """Return the mean ratio to the yardstick, times about the square of the worst past 1."""
+        """Return the mean ratio to the yardstick, times the square of the worst one past 1."""
         ratios = scorecard()(q) / self.yardstick
-        return float(
-            np.exp(np.log(ratios).mean() + _CAUTION * np.log1p((ratios**_GUARD).sum()) / _GUARD)
-        )
+        return float(np.exp(np.log(ratios).mean()) * max(1, ratios.max()) ** _CAUTION)
 
     def _slopes(self, q: Array) -> Array:
         """Return the derivatives of log(score) by the squared cells, up to a factor."""
