@@ -118,3 +118,11 @@ def test_the_commands_take_a_floor(run):
     np.save("scan.npy", linear([310] * 3 + [330] * 3))
     assert "--tolerance 0.065" in run("weights scan.npy")
     assert len(run("weights scan.npy --floor 0.03").splitlines()) == 3
+
+
+def test_times_with_several_columns_or_the_wrong_length(tmp_path):
+    save_xps(tmp_path / "a.mat", TABLE, td=np.repeat([[0.02, 0.03], [0.02, 0.05]], 7, axis=0))
+    assert powder.shells(io.read_protocol(tmp_path / "a.mat")).max() == 3
+    save_xps(tmp_path / "b.mat", TABLE, te=[0.06, 0.12])
+    with pytest.warns(gfo.GFOWarning, match="2 values for 14 volumes"):
+        assert len(io.read_btensors(tmp_path / "b.mat")) == 14

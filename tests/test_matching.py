@@ -158,7 +158,8 @@ def test_a_planar_waveform_keeps_its_twists_and_warns_without_them(sampled):
 
 
 def test_matching_keeps_within_the_limits(sampled):
-    g, dt = sampled
+    # Of these frames, the one that asks least of any axis.
+    g, dt = min(turned(sampled[0], haar(50)), key=lambda g: np.abs(g).max()), sampled[1]
     table, limit = np.tile(np.eye(3) * 2 / 3, (12, 1, 1)), 1.02 * np.abs(g).max()
     assert np.abs(waveforms.encode(g, dt, table, match=True, effort=0.1)).max() > limit
     with pytest.warns(gfo.GFOWarning, match="limits rule out"):
@@ -217,3 +218,14 @@ def test_the_commands_match_a_bare_table_and_judge_a_set(run, sampled):
         brute_cv(turned(sampled[0], gfo.load(10)), sampled[1], 9), rel=0.01
     )
     assert loose == pytest.approx(float(report.split()[-2]), rel=0.01)
+
+
+def test_pores_are_for_the_shells_that_have_a_waveform(sampled):
+    scan = gfo.protocol.build(
+        [(sampled, 6), "linear:1000:7"], D=Cylinder(9), effort=0.2, full_output=True
+    )
+    assert brute_cv(turned(sampled[0], scan.rotations[scan.shell == 0]), sampled[1], 9) < 1e-3
+    alone = gfo.protocol.build(["linear:1000:7"], effort=0.2, full_output=True)
+    assert oracles.cv(scan.rotations[scan.shell == 1], (0, 0, 1), oracles.D) == pytest.approx(
+        oracles.cv(alone.rotations, (0, 0, 1), oracles.D), rel=1e-4
+    )

@@ -326,3 +326,13 @@ def test_targets_are_repeated_for_each_echo_time(run):
     assert_allclose(
         nib.load("m.nii").get_fdata().ravel(), np.array([1, 0.25]) * truth(2.5, WHITE), rtol=0.005
     )
+
+
+def test_a_few_dozen_deviations_are_solved_exactly_and_reported(rng):
+    L = rng.uniform(-0.04, 0.04, (45, 3, 3))
+    found = powder.estimate(
+        signals(SCAN, WHITE, 45, L), SCAN, "LTE:3000", snr=100, deviation=L, full_output=True
+    )
+    assert (
+        error(found.values, 3, WHITE) < 0.002 and 1 < found.noise_gain < 1.5 and found.error > 1e-4
+    )

@@ -7,7 +7,8 @@ import numpy as np
 
 from gfo._geometry.tensors import PAPER_D
 from gfo._support.checks import Array
-from gfo.cost._priors import Moments, Prior, band_moments, in_any_order
+from gfo.cost._bands import Moments, band_moments, in_any_order
+from gfo.cost._priors import Prior
 from gfo.harmonics import _real
 from gfo.tissues import _signals as signals
 

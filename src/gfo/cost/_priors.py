@@ -12,14 +12,11 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry import gradients, tensors
 from gfo._geometry import quaternions as quat
-from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import MAX_L, Array, choice, integer, positive
 from gfo.cost import _symmetry as symmetries
-from gfo.harmonics import _real
+from gfo.cost._bands import Moments, expanded, in_any_order, mean_of, relative_moments
 from gfo.tissues import _played as played
 from gfo.tissues import _signals as signals
-
-Moments = dict[int, Array]
 
 
 class _DefaultInt(int):
@@ -189,7 +186,7 @@ class Prior:
         ]
         what = f"{len(waves)} waveforms" if len(waves) > 1 else "a waveform"
         return cls(
-            f"matched to {what}" + f", order {order}" * (order > 0), _mean(parts), False, True
+            f"matched to {what}" + f", order {order}" * (order > 0), mean_of(parts), False, True
         )
 
 
@@ -222,8 +219,8 @@ def _of_waveform(waveform: gradients.Waveform, D: Any, order: int) -> Moments:
     if D is not None:
         return moments
     eigenvalues, axes = tensors.own_frame(gradients.integrate(*waveform)[0])
-    gaussian = _expanded(for_encodings(np.diag(eigenvalues)[None], None, order)._moments, axes)
-    return _mean([moments, gaussian])
+    gaussian = expanded(for_encodings(np.diag(eigenvalues)[None], None, order)._moments, axes)
+    return mean_of([moments, gaussian])
 
 
 def sobolev_weights(L: int = 8, kappa: float = 7, s: float = 8) -> Array:
@@ -267,56 +264,11 @@ def matched(encodings: Array, tissues: list[tuple[float, signals.Model]], order:
         eigenvalues, axes = tensors.own_frame(encoding)
         found = signals.spectrum(eigenvalues, [model for _, model in tissues], lowest=8 + order)
         moments = relative_moments(found, [weight for weight, _ in tissues], order)
-        parts.append(moments if reduced else _expanded(moments, axes))
+        parts.append(moments if reduced else expanded(moments, axes))
     what = f"{len(encodings)} b-tensors"
     if len(encodings) == 1:
         what = ("B = " if reduced else "eigenvalues ") + tensors.triple(eigenvalues)
-    return Prior(f"matched to {what}" + f", order {order}" * (order > 0), _mean(parts), reduced)
-
-
-def relative_moments(found: signals.Spectrum, shares: list[float], order: int) -> Moments:
-    """Return (2l+1) mean(c.T c) over signals, with c the coefficients of S / mean(S)."""
-    weights = np.array(shares) / found.means**2
-    moments = band_moments(found.bands, weights)
-    if order:
-        q = found.grid.points()[0]
-        probes = np.concatenate(
-            [
-                _real.basis(l, q, found.grid.half).reshape(len(q), -1).T
-                for l in range(2, order + 1, 2)
-            ]
-        )
-        # The products are linear in the signal, so a few principal signals stand for them all.
-        scaled = found.values * np.sqrt(weights)[:, None]
-        power, mixing = np.linalg.eigh(scaled @ scaled.T)
-        for signal in mixing[:, power > 1e-14 * power[-1]].T @ scaled:
-            bands = found.grid.transform(probes * signal, found.grid.L, found.grid.half)
-            for l, C in band_moments(bands, np.ones(len(probes))).items():
-                moments[l] += C
-    # What is left below this is rounding in the transform.
-    noise = 1e-27 * weights @ found.means**2
-    return {l: C for l, C in moments.items() if C.trace() > noise}
-
-
-def band_moments(bands: list[Array], weights: Array) -> Moments:
-    """Return the weighted sums of (2l+1) c.T c, for the bands above 0 that have any column."""
-    moments = {}
-    for l in (l for l in range(1, len(bands)) if bands[l].size):
-        rows = (bands[l] * np.sqrt(weights)[:, None, None]).reshape(-1, bands[l].shape[-1])
-        moments[l] = (2 * l + 1) * rows.T @ rows
-    return moments
-
-
-def _mean(parts: list[Moments]) -> Moments:
-    bands = sorted({l for part in parts for l in part})
-    return {l: np.sum([p[l] for p in parts if l in p], axis=0) / len(parts) for l in bands}
-
-
-def _expanded(moments: Moments, axes: Array) -> Moments:
-    """Return the moments on all 2l+1 columns, for an encoding with these principal axes."""
-    q = as_quaternions(axes)
-    turns = {l: _real.basis(l, q)[0] for l in moments}
-    return {l: turns[l] @ C @ turns[l].T for l, C in moments.items()}
+    return Prior(f"matched to {what}" + f", order {order}" * (order > 0), mean_of(parts), reduced)
 
 
 @lru_cache(maxsize=2)
@@ -331,15 +283,9 @@ def broad(any_order: bool) -> Prior:
         shapes = [np.array([0, middle, 3 - middle]) for middle in (0, 0.5, 1, 1.5)]
         spectra = [signals.spectrum(B, [model for _, model in tissues], tail=1e-10) for B in shapes]
         parts = [relative_moments(found, [weight for weight, _ in tissues], 0) for found in spectra]
-        return Prior("all shapes", _mean(parts))
+        return Prior("all shapes", mean_of(parts))
     moments = {l: in_any_order(l, C) for l, C in broad(False)._moments.items()}
     return Prior("all shapes and axis orders", moments)
-
-
-def in_any_order(l: int, C: Array) -> Array:
-    """Average (..., d_l, d_l) band matrices over the six orders of the axes."""
-    turns = _real.basis(l, quat.AXIS_ORDERS)[:, l + _real.columns(l, True)]
-    return (turns @ C[..., None, :, :] @ turns.transpose(0, 2, 1)).mean(axis=-3)
 
 
 def smooth() -> Prior:

@@ -16,8 +16,9 @@ from gfo._geometry import tensors
 from gfo._geometry.gradients import Waveform, btensor
 from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import Array, positive
+from gfo.cost._bands import band_moments
 from gfo.cost._modes import Modes
-from gfo.cost._priors import Prior, band_moments
+from gfo.cost._priors import Prior
 from gfo.evaluate._kriging import Kernel
 from gfo.harmonics import _real
 from gfo.tissues import _signals as signals

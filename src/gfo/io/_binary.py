@@ -81,5 +81,5 @@ def _read_hdf5(h5py: Any, path: Path) -> dict[str, Array]:
 def mat_bytes(variables: dict[str, Any]) -> bytes:
     """Return the content of a MATLAB v5 file, with vectors as columns."""
     content = io.BytesIO()
-    savemat(content, variables, oned_as="column")
+    savemat(content, variables, oned_as="column", long_field_names=True)
     return content.getvalue()

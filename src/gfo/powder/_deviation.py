@@ -136,10 +136,10 @@ class Field:
         for self._degree in range(2, _MAX_DEGREE + 1):
             count = int(1.4 * comb(self._axes.shape[1] + self._degree, self._degree)) + 3
             if count + _CHECKS >= len(cloud):  # solving them all is no dearer
-                self._exact = {
-                    cloud[n].tobytes(): w.reshape(len(self._btens), -1)
-                    for n, w in zip(nodes, weights, strict=False)
-                }
+                while len(weights) < len(cloud):
+                    farthest()
+                shaped = np.reshape(weights, (len(cloud), len(self._btens), -1))
+                self._exact = {cloud[n].tobytes(): w for n, w in zip(nodes, shaped, strict=False)}
                 self._coefficients = None
                 return 0.0
             while len(weights) < count:

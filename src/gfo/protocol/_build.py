@@ -20,7 +20,9 @@ from gfo.evaluate._estimators import Shell, factor_of
 from gfo.optimize import optimize
 from gfo.powder._shells import group
 from gfo.protocol import _order, _shells
+from gfo.tissues import _played as played
 from gfo.tissues import _signals as signals
+from gfo.tissues._pores import Mixture, Pore
 from gfo.waveforms._encode import SIGNATURE, signature
 
 
@@ -107,14 +109,21 @@ def build(
     plain = [request for request in requests if request.waveform is None]
     if shipped and len(plain) < len(requests):
         raise ValueError('no shipped set is matched to a waveform; leave out sets="shipped"')
-    tissues = signals.mix(D, np.array([request.B for request in plain])) if plain else []
+    # Pores are for the shells that have a waveform; the others take what is left of D.
+    seen = [] if D is None or len(plain) == len(requests) else played.listed(D)
+    gaussian = ([one for one in seen if not isinstance(one, Pore | Mixture)] or None) if seen else D
+    tissues = signals.mix(gaussian, np.array([request.B for request in plain])) if plain else []
     if D is None and (bare := [request.B for request in requests if request.bare]):
         tensors.doubt_b(np.array(bare))
     search = partial(optimize, seed=seed, effort=effort, n_jobs=n_jobs, progress=False)
     rotations, taken = np.tile(np.eye(3), (len(scan), 1, 1)), np.zeros((0, 9))
     for index, (B, N, _, waveform) in enumerate(tracked(requests, "protocol", progress)):
         prior = waveform and Prior.from_waveform(*waveform, D=D)
-        R = search(N, prior=prior) if prior else _for_btensor(B, N, D, shipped, edition, search)
+        R = (
+            search(N, prior=prior)
+            if prior
+            else _for_btensor(B, N, gaussian, shipped, edition, search)
+        )
         with one_thread:
             R = _turned_away(R, B, taken, rng)
             X = (

@@ -95,6 +95,8 @@ def encode(
     G = np.empty((len(scan), *stack.shape[-2:]))
     for members, shell in zip(groups, shells, strict=True):  # any refusal comes before a search
         G[members] = realise(shell.source, shell.btens, shell.R)
+        if not shell.has_choice:
+            gradients.check_limits(G[members], dt, **limits)
     for label, shell in enumerate(tracked(shells, "matching", progress) if match else []):
         if shell.has_choice and not (shell.settled and _within(G[groups[label]], dt, limits)):
             found = shell.matched(label, D, limits, seed, effort)

@@ -39,12 +39,17 @@ def read(path: Path, options: Options) -> Protocol:
         timed = _TIMING.fullmatch(name)
         if name in _DERIVED or not values.size:
             continue
-        if timed and values.size not in (1, V):
-            raise ValueError(
-                f"xps.{name} has {values.size} values for {V} volumes; rebuild the xps"
-            )
-        if timed:
+        if timed and values.size in (1, V):
             timing["te" if name == "TE" and "te" not in xps else name] = values.ravel()
+        elif timed and len(values) == V:  # several for each volume
+            timing |= {f"{name}{i}": column for i, column in enumerate(values.reshape(V, -1).T, 1)}
+        elif timed:
+            warnings.warn(
+                f"{path}: xps.{name} has {values.size} values for {V} volumes, so it was left out "
+                "and separates no shells; rebuild the xps",
+                GFOWarning,
+                stacklevel=4,
+            )
         elif values.size == V or len(values) == V:
             fields[name] = values.ravel() if values.size == V else values
     if fields.pop("gfo_format", np.ones(1)).max() > _FORMAT:
@@ -144,7 +149,7 @@ def disagreement(scan: Protocol) -> str | None:
 
 def _check_names(scan: Protocol) -> None:
     for name in [*scan.timing, *scan.fields]:
-        if name in _DERIVED or not re.fullmatch(r"[A-Za-z]\w{0,30}", name, re.A):
+        if name in _DERIVED or not re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.A):
             raise ValueError(f"an xps cannot have a field of your own named {name!r}; rename it")
         if (name in scan.timing) != bool(_TIMING.fullmatch(name)):
             raise ValueError(

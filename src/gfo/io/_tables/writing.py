@@ -80,7 +80,8 @@ def write_btensors(
             name = _of_series(whole, shape)
             folders |= {name.parent} - {whole.parent}
             tables |= _files(name, kind, part, affine)
-            if kind in SHAPELESS and kind != "mrtrix":  # which notes the shapes in a comment
+            # An MRtrix table notes its shapes itself, but an old file of them must not outlive it.
+            if kind in SHAPELESS and (kind != "mrtrix" or shapes.beside(name, kind).exists()):
                 companions |= _shapes(name, kind, part.btens)
             if "xps" not in formats.values() and (lost := separating(part)):
                 _warn(
