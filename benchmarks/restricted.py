@@ -86,9 +86,7 @@ def compare(folder, waves, shape, targets):
             brute_force.cv(table)
             for table in (gfo.waveforms.btensor(ours[N], dt), gfo.btensors(gfo.optimize(N, B=B), B))
         )
-        report(
-            f"{shape}, N = {N}: Gaussian fibre's CV ({found:.1e}) over that with B=", found / best
-        )
+        print(f"{shape}, N = {N}: CV of the Gaussian fibre {found:.1e}; with B= {best:.1e}")
     seconds = np.median(
         [[timed(search, 30)[0], timed(gfo.optimize, 44)[0]] for _ in range(3)], axis=0
     )

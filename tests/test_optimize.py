@@ -108,7 +108,7 @@ def test_record_and_target():
     assert result.iterations < refine(haar(44)).iterations
     record = gfo.optimize(8, effort=0.25, full_output=True)
     assert record.cost == pytest.approx(oracles.cost(record.rotations))
-    assert record.trials == 16 + 2 and record.iterations > 16
+    assert record.trials == 16 + 1 + 4 and record.iterations > 16
 
 
 def test_progress_shows_only_when_asked_or_on_a_terminal(capsys):

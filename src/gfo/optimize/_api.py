@@ -17,7 +17,7 @@ from gfo.cost._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, for_enc
 from gfo.optimize._choice import rising_axes
 from gfo.optimize._problem import Problem
 from gfo.optimize._result import Result
-from gfo.optimize._search import Search
+from gfo.optimize._search import SLACK, Search
 
 _PARTICLES, _STEPS = 40, 400
 
@@ -125,7 +125,7 @@ def optimize(
     B: ArrayLike | None = None,
     D: Any = None,
     order: int = 0,
-    slack: float = 1.5,
+    slack: float = SLACK,
     symmetry: str | None = "D2",
     seed: int = 0,
     n_jobs: int = 1,

@@ -18,6 +18,11 @@ def mean_cell(q: Array) -> float:
     return float(np.exp(np.log(scorecard(rough=True)(q)).mean()))
 
 
+def lopsided(q: Array, fair: Array) -> bool:
+    """Say whether a set has a cell that is twice that of a fair one."""
+    return bool((scorecard(rough=True)(q) > 2 * scorecard(rough=True)(fair)).any())
+
+
 def guide(minima: list[Array]) -> Objective:
     """Return a cost that cancels what J ignores, and whose minima lie near those of J."""
     cells, N = scorecard(rough=True), len(minima[0])

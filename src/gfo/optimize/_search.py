@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,8 @@ from gfo.optimize._result import Result
 #: The work of the default call, in `Problem.flops` summed over descents: 40 descents at N = 44.
 _BUDGET = 5.6e8
 _PARTICLES = 4
+#: The default factor on the lowest J that a better scorecard may cost.
+SLACK = 1.5
 
 
 class Search:
@@ -79,40 +80,57 @@ class Search:
         return sets[scores.argmin()]
 
     def refining_swarm(self, count: int, start: Array | None) -> Array:
-        """Spend two fifths of the descents on fresh starts, and fly the best few of those.
-
-        Where minima are to be chosen by their scorecard, all later descents first cancel what J
-        ignores. So does the shipped set of this size, which is one more start.
-        """
+        """Spend two fifths of the descents on fresh starts, and fly the best few of those."""
         generations = int(0.6 * count) // _PARTICLES
         self.bar.total = count
         problem = self.problem
         best = swarm.fly(
             self.starts(count - generations * _PARTICLES, start, problem.symmetric),
-            lambda sets: self.settle(sets, self._guided if self.minima else problem),
+            self.settle,
             self.rng,
             particles=_PARTICLES,
             generations=generations,
             symmetric=problem.symmetric,
             flight=swarm.REFINING,
         )
-        if not problem.choosy:
-            return best
-        extra = self.starts(count // 12, None, orbits=True)
-        self.bar.total += len(extra)
-        self.settle(extra, self._guided)
-        if shipped := packing.shelves()[-1].get(("gfo", problem.N)):
-            self.bar.total += 1
-            self.settle(quat.multiply(quat.haar(self.rng), shipped.q)[None])
+        return self._by_way_of_the_odd_bands(count // 4) if problem.choosy else best
+
+    def _by_way_of_the_odd_bands(self, count: int) -> Array:
+        """Add descents that first cancel what J ignores, and return the lowest minimum of all.
+
+        They start near the shipped set, from the lowest minima so far, and from symmetric sets.
+        More follow for as long as the default choice has a bad cell, which is rare.
+        """
+        problem, shipped = self.problem, packing.shelves()[-1].get(("gfo", self.problem.N))
+        N, lowest = problem.N, [end.q for end in self._lowest()]
+        self.bar.total += count + bool(shipped)
+        q = quat.multiply(quat.haar(self.rng), shipped.q) if shipped else lowest[0]
+        fair = self.settle(q[None])[0][0] if shipped else q
+        if count:
+            stages = [choice.guide(lowest[:8]), *(problem.stages[1:] or problem.stages)]
+            guided = replace(problem, stages=stages)
+
+            def near(number: int) -> Array:
+                return quat.turn(q, 0.2 * swarm.spacing(N) * self.rng.normal(size=(number, N, 3)))
+
+            sets = near(count)
+            sets[::3] = lowest[: len(sets[::3])]
+            self.settle(sets, guided)
+            for _ in range(2 * count):
+                if not choice.lopsided(
+                    self._choose(SLACK * problem.cost(self._lowest()[0].q)), fair
+                ):
+                    break
+                self.bar.total += 2
+                self.settle(np.array([*near(1), orbit_start(self.rng, N)]), guided)
         return self._lowest()[0].q
 
-    @cached_property
-    def _guided(self) -> Problem:
-        problem = self.problem
-        if not problem.choosy:
-            return problem
-        guide = choice.guide([end.q for end in self._lowest()[:8]])
-        return replace(problem, stages=[guide, *(problem.stages[1:] or problem.stages)])
+    def _choose(self, limit: float, *others: Array) -> Array:
+        """Return the best on the scorecard of the minima up to a cost, and any others."""
+        limit += SOLVED * self.problem.cost.scale
+        return min(
+            [*others, *(end.q for end in self.minima if end.cost <= limit)], key=choice.mean_cell
+        )
 
     def _lowest(self) -> list[Descent]:
         return sorted(self.minima, key=lambda end: end.cost)
@@ -120,10 +138,8 @@ class Search:
     def within(self, slack: float, lowest: Array, start: Array | None) -> Array:
         """Return the minimum with the best scorecard whose cost is within `slack` of the lowest."""
         cost = self.problem.cost
-        limit = slack * cost(lowest) + SOLVED * cost.scale
-        limit = limit if start is None else min(limit, cost(start))
-        near = [end.q for end in self.minima if end.cost <= limit]
-        best = min([lowest, *near], key=choice.mean_cell)
+        limit = slack * cost(lowest)
+        best = self._choose(limit if start is None else min(limit, cost(start)), lowest)
         if best is lowest or choice.mean_cell(best) > 0.995 * choice.mean_cell(lowest):
             return lowest
         return min(lowest, self.finish(best, None), key=choice.mean_cell)
@@ -151,7 +167,7 @@ class Search:
         """Return the best set for a prior symmetric about z, among those that keep their spread."""
         N = self.problem.N
         goal = np.array([np.trace(prior._moments.get(l, [[0]])) for l in directions.bands(N)])
-        self.bar.total = count = max(1, round(effort * min(12, 4000 / N**1.5)))
+        self.bar.total = count = max(1, round(effort * min(12, 1200 / N**1.5)))
         best = directions.match(N, goal, self.rng, count, self.tick, self.bar.update)
         self.iterations, self.trials, self.reason = best.iterations, count, best.reason
         return quat.z_onto(directions.z_axes(best.q))
