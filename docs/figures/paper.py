@@ -78,7 +78,10 @@ def hyperparameters(arguments):
     values = [1, 7] if arguments.small else [1, 2, 3, 5, 7, 9, 12, 15]
     kappas, exponents = values, [8 if value == 7 else value for value in values]
     effort = 0.05 if arguments.small else 0.4
-    sets = [[gfo.optimize(24, 8, kappa, s, effort=effort) for kappa in kappas] for s in exponents]
+    sets = [
+        [gfo.optimize(24, 8, kappa, s, effort=effort, slack=1) for kappa in kappas]
+        for s in exponents
+    ]
     figure, axes = panels(1, 2, height=4.2)
     for ax, b in zip(axes, (1.5, 3), strict=True):
         cvs = np.array([[evaluate.cv(R, b * SHAPE, D) for R in row] for row in sets])

@@ -9,6 +9,7 @@ from gfo._support.checks import Array
 from gfo.cost._cells import scorecard
 from gfo.cost._priors import Prior
 from gfo.optimize import _directions as directions
+from gfo.optimize._choice import rising_axes
 from gfo.optimize._problem import Problem
 
 #: The power of the worst cell in the score.
@@ -85,7 +86,7 @@ class Balance:
             best = min(best, q, key=self.score)
             # Whole steps would overshoot, as the guard is steep.
             weights = weights**0.8 * self._slopes(q) ** 0.2
-        return best
+        return rising_axes(best)  # which no cell can tell from another order
 
 
 @cache
