@@ -20,6 +20,13 @@ def test_optimize_then_evaluate(run):
     assert "exists" in run("optimize 12 -o set.txt", 2)
 
 
+@pytest.mark.parametrize("design", ["linear", "esr-s2"])
+def test_directions_are_not_judged_on_another_shape_in_silence(run, design):
+    assert "--B 0,0,1" in run(f"evaluate {design}:12")
+    assert "symmetric about z" in run(f"evaluate {design}:12 --B 0,0,1 --B 1,0,0")
+    assert "symmetric about z" not in run(f"evaluate {design}:12 --B 0,0,1 --B 1,1,0")
+
+
 def test_three_encodings_are_not_read_as_one_matrix(run):
     assert "3 b-tensors" in run("optimize 6 --B 1,0,0 --B 0,1,0 --B 0,0,1 --effort 0.1")
 

@@ -52,13 +52,14 @@ def run(arguments: Arguments) -> None:
             "--pore, --b-value and --duration apply to waveforms; pass --waveform, or for an "
             "export --gmax"
         )
-    sets, scans = {}, []
+    sets, scans, directions = {}, [], []
     for name, options in zip(
         arguments.items, tables.options_for(arguments, len(arguments.items)), strict=True
     ):
         shipped = re.fullmatch(rf"({'|'.join(gfo.library.DESIGNS)}):(\d+)", name)
         if shipped and not Path(name).exists():
             sets[name] = gfo.load(int(shipped[2]), shipped[1])
+            directions += [name] * (shipped[1] in ("linear", "esr-s2"))
         elif "bvec" in options or gfo.io.table_format(name, format=options.get("format")):
             scan = tables.read(name, **options)
             scans.append((name, scan, tables.shells(scan, arguments)))
@@ -76,6 +77,13 @@ def run(arguments: Arguments) -> None:
     if sets and not arguments.D and (b := max(map(sum, arguments.B or [[0]]))) >= 20 and b <= 50:
         warnings.warn(
             f"b = {b:g} looks like s/mm², but --B is in ms/µm²", gfo.GFOWarning, stacklevel=1
+        )
+    if directions and (not arguments.B or any(B[0] != B[1] for B in arguments.B)):
+        warnings.warn(
+            f"{', '.join(directions)}: made for encodings that are symmetric about z, and judged "
+            "here on others; pass such as --B 0,0,1",
+            gfo.GFOWarning,
+            stacklevel=1,
         )
     if sets and not (arguments.B or arguments.D):
         for name, R in sets.items():
