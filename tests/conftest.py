@@ -21,7 +21,8 @@ def rng():
 
 @pytest.fixture
 def triaxial_table():
-    return gfo.protocol.build([((0, 1, 2), 14), ((0.1, 0.3, 0.6), 12)], b0=2, sets="shipped")
+    shells = [((0, 1, 2), 14), ((0.1, 0.3, 0.6), 12)]
+    return gfo.protocol.build(shells, b0=2, sets="shipped", edition=1)
 
 
 @pytest.fixture

@@ -8,10 +8,12 @@ from itertools import permutations
 import numpy as np
 import oracles
 import pytest
+from threadpoolctl import threadpool_limits
 
 import gfo
 from gfo import designs, library
 from gfo._editions import packing
+from gfo.cost import _cells
 from gfo.library import build as building
 
 #: Protocols cite these. A digest here never changes; a new edition adds one.
@@ -82,10 +84,12 @@ def test_the_default_sets_beat_those_of_lowest_J_on_the_scorecard():
 
 def test_the_default_sets_favour_rising_eigenvalues():
     cvs = [
-        [gfo.evaluate.cv(gfo.load(N), B, oracles.D) for B in permutations((0, 1, 2))]
+        [gfo.evaluate.cv(gfo.load(N), B, oracles.D) for B in permutations((0, middle, 3 - middle))]
         for N in range(6, 30)
+        for middle in (0, 0.5, 1, 1.5)
     ]
-    assert np.log(cvs).mean(axis=0).argmin() == 0
+    over_shapes = np.square(cvs).reshape(-1, 4, 6).mean(axis=1)
+    assert np.log(over_shapes).mean(axis=0).argmin() == 0
 
 
 def test_shipped_directions_beat_repulsion_and_are_as_well_spread():
@@ -170,6 +174,15 @@ def test_an_interrupted_build_resumes_to_the_same_result(serial, tmp_path, monke
     building.build(tmp_path, rounds=2, **SMALL)
     assert len(calls) == 2 * 9 + 1
     assert packed(tmp_path) == packed(serial)
+
+
+def test_what_searches_share_does_not_depend_on_who_computed_it_first():
+    found = []
+    for threads in (1, 2):
+        _cells.scorecard.cache_clear()
+        with threadpool_limits(threads):
+            found.append(_cells.scorecard().moments)
+    assert all(np.array_equal(found[0][l], found[1][l]) for l in found[0])
 
 
 def test_a_dask_cluster_gives_the_serial_result(serial, tmp_path):

@@ -121,7 +121,7 @@ def test_invariants_from_b_tensors_alone(B):
 
 @pytest.mark.parametrize("estimator", ["weighted", "paper"])
 def test_undetermined_invariants_are_nan_and_excluded_ones_zero(estimator):
-    R = gfo.load(12)
+    R = gfo.load(12, edition=1)
     repeated = np.tile(gfo.btensors(R[:5], (0, 0, 2)), (6, 1, 1))
     table = np.concatenate([gfo.btensors(R, (0.1, 0.1, 0.1)), gfo.btensors(R, SHAPE), repeated])
     with pytest.warns(

@@ -81,8 +81,11 @@ def test_degenerate_encodings(N, B):
 @pytest.mark.parametrize(("order", "gain"), [(2, 20), (4, 10)])
 def test_sets_for_invariants(order, gain):
     R = gfo.optimize(44, prior=Prior.from_btensor(SHAPE, order=order), effort=0.15)
-    ours, generic = (evaluate.invariant_errors(x, SHAPE, D, order).rms for x in (R, gfo.load(44)))
-    assert ours[order] < generic[order] / gain
+    ours, lowest_J, default = (
+        evaluate.invariant_errors(x, SHAPE, D, order).rms
+        for x in (R, gfo.load(44, edition=1), gfo.load(44))
+    )
+    assert ours[order] < min(lowest_J[order] / gain, default[order] / 5)
     assert ours[0] < 2e-4
 
 

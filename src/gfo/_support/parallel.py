@@ -3,7 +3,7 @@
 import numbers
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ContextDecorator, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -17,10 +17,11 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
-class _OneThread:
+class _OneThread(ContextDecorator):
     """Holds BLAS at one thread while any thread of this process is inside.
 
     Sums then run in one order whatever `n_jobs` is, and our small matrices go faster too.
+    It also decorates cached functions, whose last bits must not depend on who called them first.
     """
 
     def __init__(self) -> None:

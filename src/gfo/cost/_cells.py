@@ -7,6 +7,7 @@ import numpy as np
 
 from gfo._geometry.tensors import PAPER_D
 from gfo._support.checks import Array
+from gfo._support.parallel import one_thread
 from gfo.cost._bands import Moments, band_moments, in_any_order
 from gfo.cost._priors import Prior
 from gfo.harmonics import _real
@@ -44,6 +45,7 @@ class Cells:
 
 
 @cache
+@one_thread
 def scorecard(rough: bool = False) -> Cells:
     """Return its cells. The `rough` ones are ready sooner, and rank sets of up to 60 well."""
     ensemble = signals.paper_ensemble(nodes=3 if rough else 6)

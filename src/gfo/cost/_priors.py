@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from gfo._geometry import gradients, tensors
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import MAX_L, Array, choice, integer, positive
+from gfo._support.parallel import one_thread
 from gfo.cost import _symmetry as symmetries
 from gfo.cost._bands import Moments, expanded, in_any_order, mean_of, relative_moments
 from gfo.tissues import _played as played
@@ -272,6 +273,7 @@ def matched(encodings: Array, tissues: list[tuple[float, signals.Model]], order:
 
 
 @lru_cache(maxsize=2)
+@one_thread
 def broad(any_order: bool) -> Prior:
     """Return the prior that settles what the Sobolev cost leaves open.
 

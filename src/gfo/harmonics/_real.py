@@ -12,6 +12,7 @@ import numpy as np
 
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array
+from gfo._support.parallel import one_thread
 
 
 @cache
@@ -28,6 +29,7 @@ def to_complex(l: int) -> Array:
 
 
 @cache
+@one_thread
 def generators(l: int) -> Array:
     """Return the (3, 2l+1, 2l+1) derivatives of D^l for turns about x, y and z."""
     m = np.arange(-l, l + 1)
@@ -46,6 +48,7 @@ def columns(l: int, symmetric: bool) -> Array:
 
 
 @lru_cache(maxsize=160)
+@one_thread
 def _series(l: int, symmetric: bool) -> Array:
     """Return the Fourier series in β of the entries of d(β) Z(γ), less their factor in γ.
 

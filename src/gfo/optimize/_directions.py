@@ -15,6 +15,7 @@ from scipy.special import eval_legendre, roots_legendre
 from gfo._editions import packing
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import MAX_L, Array
+from gfo._support.parallel import one_thread
 from gfo.cost._objective import Objective
 from gfo.harmonics import _real, _sphere
 from gfo.optimize._newton import Descent, Tick, descend
@@ -48,6 +49,7 @@ def z_axes(q: Array) -> Array:
 
 
 @cache
+@one_thread
 def _features(L: int) -> _real.Features:
     return _real.Features({l: _sphere.zonal(l) for l in range(2, L + 1, 2)}, symmetric=True)
 
@@ -70,6 +72,7 @@ class Yardstick:
 
     @staticmethod
     @lru_cache(maxsize=8)
+    @one_thread
     def of(N: int) -> "Yardstick":
         """Take the shipped set, or else that of `designs.esr_s2`."""
         entry = packing.shelves()[-1].get(("esr-s2", N))

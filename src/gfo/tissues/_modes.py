@@ -14,6 +14,7 @@ from scipy.special import jnp_zeros
 
 from gfo._geometry.gradients import GAMMA, Waveform
 from gfo._support.checks import Array
+from gfo._support.parallel import one_thread
 
 _ROOTS, _DEGREE = 60, 11
 
@@ -37,6 +38,7 @@ def of_ball(dimensions: int) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=32)
+@one_thread
 def of_spheroid(aspect: float, along: bool) -> tuple[Array, Array]:
     """Return c and λ along or across a spheroid of radius 1 and half-length `aspect`.
 
