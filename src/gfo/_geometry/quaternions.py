@@ -100,6 +100,16 @@ def from_euler(alpha: Array, beta: Array, gamma: Array) -> Array:
     return np.stack(parts, axis=-1)
 
 
+def z_axes(q: Array) -> Array:
+    """Return the directions onto which rotations carry z."""
+    return to_matrices(q)[:, :, 2]
+
+
+def upper(directions: Array) -> Array:
+    """Return each direction or its opposite, whichever has z >= 0."""
+    return directions * np.copysign(1, directions[:, 2:])
+
+
 def z_onto(directions: Array) -> Array:
     """Return the shortest rotations that carry z onto each direction (-z by way of x)."""
     x, y, z = directions.T

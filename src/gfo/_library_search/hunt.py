@@ -13,7 +13,7 @@ from gfo._library_search import ranking
 from gfo._support.checks import Array
 from gfo.designs import _repulsion as repulsion
 from gfo.designs import _t_design as t_design
-from gfo.optimize._directions import Yardstick, z_axes
+from gfo.optimize._directions import Yardstick
 from gfo.optimize._orbits import orbit_start
 from gfo.optimize._repulsion import relax_directions, sphere_energy
 from gfo.optimize._swarm import spacing
@@ -71,19 +71,15 @@ def _landscape(slot: Slot, rng: np.random.Generator, held: Array | None) -> _Lan
             return ranking.linear_descent(start, rng)
 
         return _Landscape(
-            descend, ranked, lambda q: quat.z_onto(_upper(z_axes(q))), min(12, 600 / N)
+            descend, ranked, lambda q: quat.z_onto(quat.upper(quat.z_axes(q))), min(12, 600 / N)
         )
     if slot.design == "esr":
         return _Landscape(repulsion.relax_rotations, ranked, np.copy, min(12, 250 / N))
     return _Landscape(_repelled, ranked, np.copy, 6)
 
 
-def _upper(u: Array) -> Array:
-    return u * np.copysign(1, u[:, 2:])
-
-
 def _repelled(q: Array) -> Array:
-    return quat.z_onto(relax_directions(z_axes(q)))
+    return quat.z_onto(relax_directions(quat.z_axes(q)))
 
 
 def score(slot: Slot, q: Array) -> float:
@@ -94,7 +90,9 @@ def score(slot: Slot, q: Array) -> float:
         return ranking.balance(slot.N).score(q)
     if slot.design == "linear":
         return ranking.linear_score(q)
-    return repulsion.rotation_energy(q)[0] if slot.design == "esr" else sphere_energy(z_axes(q))[0]
+    if slot.design == "esr":
+        return repulsion.rotation_energy(q)[0]
+    return sphere_energy(quat.z_axes(q))[0]
 
 
 def is_better(new: float, old: float) -> bool:

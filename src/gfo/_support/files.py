@@ -94,6 +94,12 @@ def staged(paths: Iterable[PathLike], overwrite: bool) -> Iterator[list[Path]]:
                 draft.unlink(missing_ok=True)
 
 
+def fill_drafts(drafts: Iterable[Path], contents: Iterable[str | bytes]) -> None:
+    """Write to names from `staged`. Text is UTF-8, with its line ends as they are."""
+    for draft, content in zip(drafts, contents, strict=True):
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
 def write_files(
     files: Mapping[Path, str | bytes],
     overwrite: bool,
@@ -108,5 +114,4 @@ def write_files(
     for folder in missing:
         folder.mkdir()
     with staged(files, overwrite) as drafts:
-        for draft, content in zip(drafts, files.values(), strict=True):
-            draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        fill_drafts(drafts, files.values())

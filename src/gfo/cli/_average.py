@@ -60,14 +60,11 @@ def register(commands: Any) -> None:
 
 
 def _print_shells(scan: gfo.Protocol, labels: Array, w: Array | None) -> None:
-    gains = (
-        []
-        if w is None
-        else [f"{gain:.3f}" for gain in gfo.powder.noise_gain(w, scan, labels=labels)]
-    )
-    common.print_shells(
-        gfo.powder.describe(scan, labels=labels), {"noise gain": gains} if gains else {}
-    )
+    columns = {}
+    if w is not None:
+        gains = gfo.powder.noise_gain(w, scan, labels=labels)
+        columns["noise gain"] = [f"{gain:.3f}" for gain in gains]
+    common.print_shells(gfo.powder.describe(scan, labels=labels), columns)
 
 
 def weights(arguments: Arguments) -> None:

@@ -111,7 +111,7 @@ class Prior:
         <Prior: matched to B = (0, 1, 2)>
         """
         encodings = tensors.as_tensors(B, "B")
-        order = choice(integer(order, "order", 0), "order", (0, 2, 4))
+        order = _as_order(order)
         if D is None:
             tensors.doubt_b(encodings)
         return matched(encodings, signals.ensemble(D, encodings), order)
@@ -139,15 +139,13 @@ class Prior:
             raise TypeError("fn must be a function or a list of them; for tensors use from_btensor")
         if B is not None:
             return cls.from_btensor(B, D=functions, order=order)
-        order = choice(integer(order, "order", 0), "order", (0, 2, 4))
+        order = _as_order(order)
         for function in functions:
             _refuse_function_of_btensors(function)
         models: list[signals.Model] = [signals.Custom(function) for function in functions]
         found = signals.rotation_spectrum(models, lowest=8 + order)
         moments = relative_moments(found, [1 / len(models)] * len(models), order)
-        return cls(
-            "matched to a signal" + f", order {order}" * (order > 0), moments, found.grid.half
-        )
+        return cls(_matched_to("a signal", order), moments, found.grid.half)
 
     @classmethod
     def from_waveform(cls, g: Any, dt: Any, *, D: Any = None, order: int = 0) -> "Prior":
@@ -180,15 +178,21 @@ class Prior:
             raise ValueError(
                 f"there are {len(waves)} waveforms and {len(steps)} dt; pass one, or one each"
             )
-        order = choice(integer(order, "order", 0), "order", (0, 2, 4))
+        order = _as_order(order)
         parts = [
             _of_waveform(gradients.checked(pair), D, order)
             for pair in zip(waves, steps, strict=True)
         ]
         what = f"{len(waves)} waveforms" if len(waves) > 1 else "a waveform"
-        return cls(
-            f"matched to {what}" + f", order {order}" * (order > 0), mean_of(parts), False, True
-        )
+        return cls(_matched_to(what, order), mean_of(parts), False, True)
+
+
+def _as_order(order: int) -> int:
+    return choice(integer(order, "order", 0), "order", (0, 2, 4))
+
+
+def _matched_to(what: str, order: int) -> str:
+    return f"matched to {what}" + f", order {order}" * (order > 0)
 
 
 def _refuse_function_of_btensors(function: Callable[[Array], ArrayLike]) -> None:
@@ -212,9 +216,11 @@ def _refuse_function_of_btensors(function: Callable[[Array], ArrayLike]) -> None
 
 
 def _of_waveform(waveform: gradients.Waveform, D: Any, order: int) -> Moments:
-    tissues: list[tuple[float, Any]] = played.default_pores()
-    if D is not None:
-        tissues = [(1 / len(items), item) for items in [played.listed(D)] for item in items]
+    if D is None:
+        tissues: list[tuple[float, Any]] = played.default_pores()
+    else:
+        items = signals.listed(D)
+        tissues = [(1 / len(items), item) for item in items]
     found = played.spectrum([played.Played(waveform, tissue) for _, tissue in tissues], 8 + order)
     moments = relative_moments(found, [weight for weight, _ in tissues], order)
     if D is not None:
@@ -254,7 +260,7 @@ def resolve(L: int, kappa: float, s: float, prior: Prior | None) -> Prior:
 
 def for_encodings(encodings: Array, D: Any, order: int = 0) -> Prior:
     """Return the prior of every call that matches a set to (K, 3, 3) encodings."""
-    order = choice(integer(order, "order", 0), "order", (0, 2, 4))
+    order = _as_order(order)
     return replace(matched(encodings, signals.mix(D, encodings), order), _spread=True)
 
 
@@ -269,7 +275,7 @@ def matched(encodings: Array, tissues: list[tuple[float, signals.Model]], order:
     what = f"{len(encodings)} b-tensors"
     if len(encodings) == 1:
         what = ("B = " if reduced else "eigenvalues ") + tensors.triple(eigenvalues)
-    return Prior(f"matched to {what}" + f", order {order}" * (order > 0), mean_of(parts), reduced)
+    return Prior(_matched_to(what, order), mean_of(parts), reduced)
 
 
 @lru_cache(maxsize=2)

@@ -43,11 +43,6 @@ def stick_weights(x: Array, l: Array) -> Array:
     return (2 * l + 1) * (signals @ eval_legendre(l, z[:, None]) / signals.sum(1)[:, None]) ** 2
 
 
-def z_axes(q: Array) -> Array:
-    """Return the directions onto which rotations carry z."""
-    return quat.to_matrices(q)[:, :, 2]
-
-
 @cache
 @one_thread
 def _features(L: int) -> _real.Features:
@@ -92,7 +87,7 @@ class Yardstick:
 
 
 def _spread(q: Array) -> tuple[float, Array]:
-    angle = _sphere.least_angle(z_axes(q)) if len(q) > 1 else 1.0
+    angle = _sphere.least_angle(quat.z_axes(q)) if len(q) > 1 else 1.0
     return angle, _sphere.conditions(q, min(_sphere.highest_order(len(q)), MAX_L))
 
 

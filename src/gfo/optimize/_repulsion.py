@@ -41,8 +41,7 @@ def relax(energy: Energy, x: Array, tolerance: float) -> Array:
 
 def relax_directions(u: Array) -> Array:
     """Return the minimum of the antipodal energy below the directions u, with z >= 0."""
-    u = relax(sphere_energy, u, 1e-13)
-    return u * np.copysign(1, u[:, 2:])
+    return quat.upper(relax(sphere_energy, u, 1e-13))
 
 
 def attempts(N: int, starts: int | None) -> range:

@@ -170,7 +170,7 @@ class Search:
         self.bar.total = count = max(1, round(effort * min(12, 1200 / N**1.5)))
         best = directions.match(N, goal, self.rng, count, self.tick, self.bar.update)
         self.iterations, self.trials, self.reason = best.iterations, count, best.reason
-        return quat.z_onto(directions.z_axes(best.q))
+        return quat.z_onto(quat.z_axes(best.q))
 
     def finish(self, q: Array, start: Array | None, target: float = 0.0) -> Array:
         """Converge fully, and never end above the user's start."""

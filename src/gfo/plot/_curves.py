@@ -27,15 +27,15 @@ def filter_spectra(
     shell that has orientations.
     """
     named, ax = as_sets(sets), flat_axes(ax)
-    matrices, names = [one.R for one in named], [one.name or str(len(one.R)) for one in named]
-    if not matrices:
+    names = [one.name or str(len(one.R)) for one in named]
+    if not named:
         raise ValueError("there are no sets to draw; pass a list of them")
     powers = np.maximum([one.band_powers(L) for one in named], floor)
     image = ax.imshow(
         powers, norm="log", vmin=floor, vmax=1, origin="lower", aspect="auto", cmap="magma"
     )
     sizes = not any(one.name for one in named)
-    rows = range(0, len(matrices), -(-len(matrices) // (8 if sizes else 30)))
+    rows = range(0, len(named), -(-len(named) // (8 if sizes else 30)))
     ax.set_yticks(rows, [names[row] for row in rows])
     ax.set(xlabel="band $l$", ylabel="$N$" * sizes, xticks=range(0, L + 1, 2))
     if colorbar:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._support.checks import Array, choice
 from gfo.plot._axes import Axes, flat_axes
@@ -93,7 +94,7 @@ def sphere(R: Any, *, axes: str = "xyz", ax: Axes | None = None) -> Axes:
         r = np.sqrt(1 - np.cos(polar))
         ax.plot(r * np.cos(turn), r * np.sin(turn), color="0.3" if r > 0.99 else "0.85", lw=0.8)
     for label, u, colour in marks:
-        u = u * np.copysign(1, u[:, 2:])
+        u = quat.upper(u)
         x, y = u[:, :2].T / np.sqrt(1 + u[:, 2])
         ax.scatter(x, y, s=18, color=colour, label=label, zorder=3)
     if len(marks) > 1 or any(one.name for one in sets):

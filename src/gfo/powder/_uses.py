@@ -54,7 +54,7 @@ def _spread(shell: Shell) -> Spread:
     if shell.distinct == 1 or N == 1:
         return Spread(np.nan, {})
     if shell.distinct == 2:
-        angle = _sphere.least_angle(quat.to_matrices(shell.q)[:, :, 2])
+        angle = _sphere.least_angle(quat.z_axes(shell.q))
     else:
         images = quat.images(shell.q, True).reshape(-1, 4)
         chord = KDTree(np.concatenate([images, -images])).query(shell.q, k=[2])[0].min()

@@ -20,7 +20,6 @@ from gfo.evaluate._estimators import Shell, factor_of
 from gfo.optimize import optimize
 from gfo.powder._shells import group
 from gfo.protocol import _order, _shells
-from gfo.tissues import _played as played
 from gfo.tissues import _signals as signals
 from gfo.tissues._pores import Mixture, Pore
 from gfo.waveforms._encode import SIGNATURE, signature
@@ -110,7 +109,7 @@ def build(
     if shipped and len(plain) < len(requests):
         raise ValueError('no shipped set is matched to a waveform; leave out sets="shipped"')
     # Pores are for the shells that have a waveform; the others take what is left of D.
-    seen = [] if D is None or len(plain) == len(requests) else played.listed(D)
+    seen = [] if D is None or len(plain) == len(requests) else signals.listed(D)
     gaussian = ([one for one in seen if not isinstance(one, Pore | Mixture)] or None) if seen else D
     tissues = signals.mix(gaussian, np.array([request.B for request in plain])) if plain else []
     if D is None and (bare := [request.B for request in requests if request.bare]):

@@ -127,15 +127,6 @@ def spectrum(played: list[Played], lowest: int) -> signals.Spectrum:
     return signals.expand(np.asarray, models, signals.orders_for(0, first), 1e-16, symmetric=False)
 
 
-def listed(D: Any) -> list[Any]:
-    """Return one tissue, or several, as a list."""
-    if isinstance(D, Pore | Mixture) or callable(D):
-        return [D]
-    if isinstance(D, list | tuple) and any(isinstance(d, Pore | Mixture) or callable(d) for d in D):
-        return list(D)
-    return list(tensors.as_tensors(D, "D"))
-
-
 def default_pores() -> list[tuple[float, Pore]]:
     """Return weighted pores of 1 to 12 µm: mostly cylinders, which depend most on orientation."""
     radii = np.geomspace(1, 12, 8).tolist()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry import gradients
+from gfo._geometry import gradients, tensors
 from gfo._geometry.gradients import Waveform
 from gfo._support.checks import Array, finite, positive
 from gfo.tissues import _modes as modes
@@ -44,7 +44,7 @@ class Pore:
         """Return the signal of a (T, 3) effective gradient in T/m, or of each in (..., T, 3)."""
         across, along = self._across_and_along(gradients.checked((g, dt), stack=True))
         n = np.divide(self.axis, np.linalg.norm(self.axis))
-        return np.exp(-np.trace(across, axis1=-2, axis2=-1) - (along - across) @ n @ n)
+        return np.exp(-tensors.trace(across) - (along - across) @ n @ n)
 
 
 @dataclass(frozen=True)

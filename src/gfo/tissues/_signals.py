@@ -81,18 +81,22 @@ def _model(D: Tissue, B: Array) -> Model:
     return Gaussian(tensor)
 
 
+def listed(D: Any) -> list[Any]:
+    """Return one tissue, or several, as a list."""
+    if isinstance(D, Pore | Mixture) or callable(D):
+        return [D]
+    if isinstance(D, list | tuple) and any(isinstance(d, Pore | Mixture) or callable(d) for d in D):
+        return list(D)
+    return list(tensors.as_tensors(D, "D"))
+
+
 def ensemble(D: Any, B: Array) -> list[tuple[float, Model]]:
     """Return weighted models: the user's tissues with equal weight, or the paper's ensemble."""
     if D is None:
         tensors.check_b(B)
         return paper_ensemble()
-    _refuse_pores(D if isinstance(D, list | tuple) else [D])
-    if callable(D):
-        items: Any = [D]
-    elif isinstance(D, list | tuple) and any(callable(item) for item in D):
-        items = D
-    else:
-        items = tensors.as_tensors(D, "D")
+    items = listed(D)
+    _refuse_pores(items)
     return [(1 / len(items), m) for m in _in_our_units([_model(item, B) for item in items], B)]
 
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from gfo import powder
 from gfo._geometry.record import Protocol, as_protocol
 from gfo._support.checks import MAX_L, Array, GFOWarning, choice, integer
-from gfo._support.files import PathLike, check_targets, protect_inputs, staged
+from gfo._support.files import PathLike, check_targets, fill_drafts, protect_inputs, staged
 from gfo.io._images import companions, corrected, summed
 from gfo.io._images.maps import Maps
 from gfo.io._images.reading import Image
@@ -139,8 +139,7 @@ def average_nifti(
                 main.reduce.warn()
         for draft, (start, stop) in zip(drafts, pairwise(ends), strict=False):
             out.write(draft, range(start, stop))
-        for draft, content in zip(drafts[len(images) :], files.values(), strict=True):
-            draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        fill_drafts(drafts[len(images) :], files.values())
     return listing
 
 

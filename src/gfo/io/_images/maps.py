@@ -18,7 +18,7 @@ def _read(given: Any, scan: Image, what: str, volumes: int) -> Any:
     if not isinstance(given, str | os.PathLike):
         return given
     image = Image(given)
-    image.check_grid(scan, what, (volumes,))
+    image.check_grid(scan, what, volumes)
     values = image.volume_shaped()
     return values[..., 0] if volumes == 1 else values
 
@@ -50,7 +50,7 @@ class Maps:
         self.outliers: Image | None = None
         if isinstance(exclude, str | os.PathLike) and _formats.named(Path(exclude)) == "image":
             self.outliers, exclude = Image(exclude), None
-            self.outliers.check_grid(scan, "exclude", (volumes,))
+            self.outliers.check_grid(scan, "exclude", volumes)
         elif isinstance(exclude, str | os.PathLike):
             exclude = _slices(Path(exclude), volumes, scan.shape[2])
         self.exclude = voxels.as_exclude(exclude, scan.shape, volumes)

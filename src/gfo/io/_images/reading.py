@@ -74,8 +74,8 @@ class Image:
         """Whether the data can only be read from the start."""
         return self.file.suffix.lower() == ".gz"
 
-    def check_grid(self, scan: "Image", what: str, volumes: tuple[int, ...] = ()) -> None:
-        """Refuse an image that is on another grid than the scan, or has none of these `volumes`."""
+    def check_grid(self, scan: "Image", what: str, volumes: int | None = None) -> None:
+        """Refuse an image that is on another grid than the scan, or has not this many `volumes`."""
         remedy = f"so it is on another grid; resample it onto {scan.path.name}"
         if self.shape != scan.shape:
             raise ValueError(
@@ -83,10 +83,9 @@ class Image:
             )
         if not np.allclose(self.affine, scan.affine, atol=1e-2):
             raise ValueError(f"{self.path}: the affine of {what} is not the scan's, {remedy}")
-        if volumes and self.volumes not in volumes:
-            wanted = " or ".join(map(str, volumes))
+        if volumes is not None and self.volumes != volumes:
             raise ValueError(
-                f"{self.path}: {what} has {self.volumes} volumes, and must have {wanted}"
+                f"{self.path}: {what} has {self.volumes} volumes, and must have {volumes}"
             )
 
     @contextmanager
@@ -124,12 +123,8 @@ class Image:
 
     def volume_shaped(self) -> Array:
         """Return a small image as (x, y, z, volumes)."""
-        return self.whole().reshape((*self.shape, -1), order="F")
-
-    def whole(self) -> Array:
-        """Return a small image as (voxels, volumes), with the voxels in the file's order."""
         values = np.empty((self.volumes, self.voxels), np.result_type(self.dtype, "f4"))
         with closing(self.blocks()) as blocks:
             for volume, start, block in blocks:
                 values[volume, start : start + len(block)] = block * self.slope + self.inter
-        return values.T
+        return values.T.reshape((*self.shape, -1), order="F")
