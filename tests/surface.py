@@ -1,6 +1,6 @@
 """Describe the public names, parameters and command flags of the gfo that is installed.
 
-`python tests/surface.py > tests/released/surface.json` records them for a release.
+`python tests/surface.py > tests/released/COMMIT/surface.json` records them for a release.
 """
 
 import argparse

@@ -1,32 +1,44 @@
 """The two promises: programs written against a release keep working, and its files still open.
 
-The files in `released` were written by commit 3f369c2. Never write them again.
+The files in each folder of `released` were written by the commit that names it. Never write them
+again.
 """
 
 import json
 import shutil
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import oracles
 import pytest
 import surface
 from numpy.testing import assert_allclose
+from scipy.io import loadmat
 
 import gfo
 from gfo import io
 from gfo.cli import main
 from gfo.library.build import build
 
-FOLDER = Path(__file__).parent / "released"
-RELEASED = json.loads((FOLDER / "surface.json").read_text())
+FIRST, SECOND = (Path(__file__).parent / "released" / name for name in ("3f369c2", "18d52d6"))
 R = gfo.load(6, edition=1)
 TABLE = np.concatenate([np.zeros((1, 3, 3)), *(oracles.tensors(R, (0, 0, b)) for b in (1, 2))])
+MIXED = np.concatenate([TABLE[:7], oracles.tensors(R, (1, 1, 0))])
 
 
-def test_released_names_take_the_same_arguments():
+@pytest.fixture(params=[FIRST, SECOND], ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+def recorded(release, section):
+    return json.loads((release / "surface.json").read_text())[section]
+
+
+def test_released_names_take_the_same_arguments(release):
     today = surface.names()
-    for name, parameters in RELEASED["names"].items():
+    for name, parameters in recorded(release, "names").items():
         assert name in today
         then, now = ([p.split(" ", 2) for p in listed] for listed in (parameters, today[name]))
         defaults = {parameter: default for parameter, _, default in now}
@@ -39,16 +51,16 @@ def test_released_names_take_the_same_arguments():
         assert all(default or kind == "VAR_KEYWORD" for _, kind, default in added), name
 
 
-def test_released_flags_take_the_same_choices():
+def test_released_flags_take_the_same_choices(release):
     today = surface.flags()
-    for flag, choices in RELEASED["flags"].items():
+    for flag, choices in recorded(release, "flags").items():
         assert flag in today
         assert not today[flag] or set(choices or ["anything"]) <= set(today[flag]), flag
 
 
 @pytest.mark.parametrize("name", ["set.txt", "set.mat", "set.npy"])
 def test_released_rotation_files(name):
-    assert np.array_equal(io.read_rotations(FOLDER / name), R)
+    assert np.array_equal(io.read_rotations(FIRST / name), R)
 
 
 @pytest.mark.parametrize(
@@ -57,31 +69,29 @@ def test_released_rotation_files(name):
 )
 def test_released_tables(name):
     bare = name in ("scan.bval", "scan.dvs", "philips.txt")
-    found = io.read_btensors(FOLDER / name, shape="linear" if bare else None)
+    found = io.read_btensors(FIRST / name, shape="linear" if bare else None)
     assert_allclose(found, TABLE, atol=1e-5)
 
 
 def test_released_waveforms():
-    A, B = io.read_lund_binary(FOLDER / "wave.bin")
+    A, B = io.read_lund_binary(FIRST / "wave.bin")
     assert_allclose([A[0, :, 0], B[0, :, 0]], [[0, 0.5, 1, 0.5, 0]] * 2)
-    g, _ = io.read_waveform(FOLDER / "wave_0001_AB.txt", gmax=0.05, dt=2e-5)
+    g, _ = io.read_waveform(FIRST / "wave_0001_AB.txt", gmax=0.05, dt=2e-5)
     assert_allclose(g, np.outer([0, 1, 0, 0, -1, 0], [0.05, 0, 0]))
 
 
 def test_weights_and_the_table_of_shells_keep_their_layout(tmp_path, monkeypatch):
-    import nibabel
-
     monkeypatch.chdir(tmp_path)
     np.save("scan.npy", TABLE)
     nibabel.save(nibabel.Nifti1Image(np.ones((1, 1, 1, 13)), np.eye(4)), "scan.nii")
     assert not main(["weights", "scan.npy", "--snr", "30", "-o", "weights.txt"])
     assert not main(["average", "scan.nii", "scan.npy", "-o", "mean.nii"])
-    assert Path("mean_shells.tsv").read_text() == (FOLDER / "mean_shells.tsv").read_text()
-    assert_allclose(np.loadtxt("weights.txt"), np.loadtxt(FOLDER / "weights.txt"), atol=1e-5)
+    assert Path("mean_shells.tsv").read_text() == (FIRST / "mean_shells.tsv").read_text()
+    assert_allclose(np.loadtxt("weights.txt"), np.loadtxt(FIRST / "weights.txt"), atol=1e-5)
 
 
-def test_a_released_checkpoint_resumes(tmp_path):
-    file = Path(shutil.copy(FOLDER / "gfo-0006.json", tmp_path))
+def test_a_released_checkpoint_resumes(release, tmp_path):
+    file = Path(shutil.copy(release / "gfo-0006.json", tmp_path))
     before = json.loads(file.read_text())["finds"]
     (record,) = build(
         tmp_path, designs=["gfo"], sizes=[6], rounds=2, effort=0.05, from_scratch=True
@@ -89,3 +99,50 @@ def test_a_released_checkpoint_resumes(tmp_path):
     after = json.loads(file.read_text())
     assert after["rounds"] == 2 and record["N"] == 6
     assert after["finds"][0]["quaternions"] == before[0]["quaternions"]
+
+
+@pytest.mark.parametrize("name", ["mixed.bval", "mixed.dvs", "tensor7.dat", "mixed.csv"])
+def test_released_tables_with_their_shapes(name):
+    assert_allclose(io.read_btensors(SECOND / name), MIXED, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["weights.mat", "weights.npy"])
+def test_released_weights(name):
+    assert io.read_weights(SECOND / name).tolist() == [0.25, 0.75]
+
+
+def test_a_released_record_comes_back_whole():
+    scan = io.read_protocol(SECOND / "record_xps.mat")
+    assert_allclose(scan.btens, MIXED, atol=1e-12)
+    assert np.array_equal(scan.rotations, [np.eye(3), *R, *R])
+    assert scan.shell.tolist() == [-1] + [0] * 6 + [1] * 6
+    assert scan.labels.tolist() == [3] + [1] * 6 + [2] * 6 and scan.follow_labels
+    assert scan.te.tolist() == [0.08] * 13 and scan.fields["s_ind"].tolist() == [1] * 13
+
+
+def test_the_tables_beside_an_average_keep_their_layout(run):
+    oracles.save_image("scan.nii", np.ones(13))
+    run(f"average scan.nii '{SECOND}/record_xps.mat' -o mean.nii")
+    for name in ("mean_shells.tsv", "mean.bval", "mean.bdelta"):
+        assert Path(name).read_text() == (SECOND / name).read_text()
+    now, then = (loadmat(f / "mean_xps.mat", simplify_cells=True)["xps"] for f in (Path(), SECOND))
+    assert now.keys() == then.keys()
+    for name in then:
+        assert_allclose(now[name], then[name], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "played", "sizes"),
+    [("one_waveform", [0, 0], [1, 6, 6]), ("two_waveforms", [0, 1], [1, 5, 6, 6])],
+)
+def test_released_rotations_stay_matched_to_their_waveforms(name, played, sizes):
+    g, dt = io.read_waveform(SECOND / "sphere_AB.txt", gmax=0.05, duration=0.1)
+    sources = [g, g[:, [1, 2, 0]]]
+    scan = io.read_protocol(SECOND / f"{name}_xps.mat")
+    assert sorted(row.volumes for row in gfo.powder.describe(scan)) == sizes
+    scan = scan[scan.shell < 2]
+    G = gfo.waveforms.encode(sources[::-1], dt, scan, match=True)
+    for shell, source in enumerate(played):
+        unturned = G[scan.shell == shell] @ scan.rotations[scan.shell == shell]
+        shapes = unturned / np.abs(unturned).max()
+        assert np.abs(shapes - sources[source] / np.abs(g).max()).max() < 1e-6
