@@ -11,9 +11,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from gfo import cost, designs, evaluate, harmonics, library, powder, protocol, tissues, waveforms
-from gfo._geometry.record import Protocol
 from gfo._geometry.rotations import as_matrices, as_quaternions
 from gfo._geometry.tensors import btensors
+from gfo._scan.record import Protocol
 from gfo._support.checks import GFOWarning
 from gfo._version import __version__
 from gfo.cost._priors import Prior

@@ -14,8 +14,8 @@ MAX_BD = 150.0
 #: The largest b-value in ms/µm² for which a signal is modelled, and the largest in a table.
 MAX_B, MAX_TABLE_B = 75.0, 500.0
 MAX_VOLUMES = 10_000
-#: In ms/µm². Up to here a volume is a reference, and needs no direction; so it is for DIPY too.
-B0 = 0.05
+#: In ms/µm². Up to here a volume counts as b = 0, as it does for DIPY.
+_REFERENCE = 0.05
 
 #: Eigenvalues closer than this fraction of b count as equal when a shape is named.
 SHAPE_TOLERANCE = 0.01
@@ -124,6 +124,11 @@ def _semidefinite(tensors: Array, name: str, slack: float, floor: float = 0.0) -
 def trace(tensors: Array) -> Array:
     """Return the b-values of b-tensors."""
     return np.trace(tensors, axis1=-2, axis2=-1)
+
+
+def is_reference(b: Any) -> Any:
+    """Say whether b counts as zero. Such a volume needs no direction, and has no orientation."""
+    return b <= _REFERENCE * (1 + 1e-8)  # 50 s/mm² must pass, however it was rounded
 
 
 def check_b(B: Array, limit: float = MAX_B) -> None:

@@ -83,6 +83,12 @@ class Shell:
         values, axes, distinct = tensors.about_z(btens, tolerance)
         return cls(as_quaternions(axes), values, distinct)
 
+    @classmethod
+    def acquired(cls, btens: Array) -> "Shell":
+        """Do that for a shell of a scan. At b = 0, the directions of a table mean nothing."""
+        is_reference = tensors.is_reference(tensors.trace(btens).mean())
+        return cls.of(np.zeros_like(btens) if is_reference else btens)
+
     def harmonics(self, l: int) -> Array:
         """Return the (N, k) harmonics of band l that this encoding excites, with unit power."""
         width = {3: None, 2: 1 - l % 2, 1: int(l == 0)}[self.distinct]

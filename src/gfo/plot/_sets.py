@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from gfo import evaluate, powder
+from gfo import evaluate
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
-from gfo._geometry.record import Protocol
 from gfo._geometry.rotations import as_matrices
+from gfo._scan.record import Protocol
+from gfo._scan.shells import shells_of
 from gfo._support.checks import Array
-from gfo.powder._shells import split
-from gfo.powder._weights import shell_of
+from gfo.evaluate._estimators import Shell
 
 
 class Set(NamedTuple):
@@ -60,11 +60,11 @@ def as_sets(given: Any, name: str = "") -> list[Set]:
     if isinstance(given, Mapping):
         return [one for key, item in given.items() for one in as_sets(item, str(key))]
     if is_table(given):
-        table, groups = split(given, None)
-        shells = [shell_of(table[members]) for members in groups]
+        found = shells_of(given)
+        shells = [Shell.acquired(table) for table in found.tables]
         labels = (
             f"b = {row.b:.3g}, $b_\\Delta$ = {round(row.b_delta, 2) + 0.0:g}"
-            for row in powder.describe(given)
+            for row in found.describe()
         )
         return [
             Set(f"{name}, {label}".removeprefix(", "), quat.to_matrices(shell.q), shell.eigenvalues)

@@ -7,13 +7,12 @@ from numpy.typing import ArrayLike
 
 from gfo import evaluate
 from gfo._geometry.tensors import PAPER_D
+from gfo._scan.shells import ShellInfo, shells_of
 from gfo._support import checks
 from gfo._support.parallel import tracked
 from gfo.cost._priors import for_encodings
-from gfo.evaluate._estimators import Weighted
+from gfo.evaluate._estimators import Shell, Weighted
 from gfo.optimize import optimize
-from gfo.powder._shells import ShellInfo, describe, split
-from gfo.powder._weights import shell_of
 from gfo.tissues import _signals as signals
 from gfo.tissues._signals import Tissue
 
@@ -49,13 +48,13 @@ def audit(
     >>> row.matched_cv < row.weighted_cv < row.cv
     True
     """
-    table, groups = split(btens, labels)
+    shells = shells_of(btens, labels)
     effort, rows = checks.positive(effort, "effort"), []
-    shells = [shell_of(table[members]) for members in groups]
-    fits = [Weighted(shell, None, snr) for shell in shells]  # checks b before the long work
-    signals.model(D, table)
+    # Both check b, before the long work.
+    fits = [Weighted(Shell.acquired(table), None, snr) for table in shells.tables]
+    signals.model(D, shells.scan.btens)
     matched: dict[tuple[Any, ...], float] = {}
-    for info, fit in zip(describe(btens, labels=labels), tracked(fits, "audit"), strict=True):
+    for info, fit in zip(shells.describe(), tracked(fits, "audit"), strict=True):
         q, B, w = fit.shell.q, fit.shell.eigenvalues, fit.weights()
         plain = evaluate.error_budget(q, B, D, snr=snr)
         cvs = [0.0, 0.0, 0.0]  # spherical encoding has no orientation

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import encodings, tensors
-from gfo._geometry.record import Protocol, as_protocol
+from gfo._scan.conditions import conditions
+from gfo._scan.record import Protocol, as_protocol
+from gfo._scan.shells import FLOOR, TOLERANCE
 from gfo._support.checks import Array, GFOWarning, positive
 from gfo._support.parallel import one_thread, progress_bar
 from gfo.powder import _deviation
 from gfo.powder._moments import Moments
-from gfo.powder._shells import FLOOR, TOLERANCE, conditions
 from gfo.powder._voxels import Block, Voxels
 
 #: The data does not support a target whose expected error is above this, and a voxel that lost
@@ -62,15 +63,11 @@ def _conditions(scan: Protocol, targets: Protocol) -> tuple[Array, Array]:
     """Number the volumes and the targets by what must never be mixed."""
     if scan.follow_labels:  # such labels name shells, and an estimate has none
         scan = replace(scan, labels=None, follow_labels=False)
-    own = conditions(scan)
+    own = conditions(scan, scan.labels).index
     if not own.any() and not (targets.timing and scan.timing):
         return own, np.zeros(len(targets), int)
     timing = {name: targets.timing.get(name, times[0]) for name, times in scan.timing.items()}
-    needed = [
-        name
-        for name, times in scan.timing.items()
-        if conditions(Protocol(scan.btens, timing={name: times})).any()
-    ]
+    needed = [name for name in scan.timing if name in conditions(scan, None).traits]
     labelled = scan.labels is not None and len(np.unique(scan.labels)) > 1
     if missing := [name for name in needed if name not in targets.timing] + ["labels"] * (
         labelled and targets.labels is None
@@ -82,9 +79,10 @@ def _conditions(scan: Protocol, targets: Protocol) -> tuple[Array, Array]:
             "volumes"
         )
     bare = Protocol(scan.btens, timing=scan.timing, labels=scan.labels if labelled else None)
-    both = conditions(
-        bare + Protocol(targets.btens, timing=timing, labels=targets.labels if labelled else None)
+    joined = bare + Protocol(
+        targets.btens, timing=timing, labels=targets.labels if labelled else None
     )
+    both = conditions(joined, joined.labels).index
     own, wanted = both[: len(scan)], both[len(scan) :]
     if not (found := np.isin(wanted, own)).all():
         raise ValueError(

@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from gfo._scan.shells import shells_of
 from gfo._support.checks import Array
-from gfo.powder._shells import split
 from gfo.powder._shellwise import Shellwise
 from gfo.powder._voxels import Voxels
 from gfo.powder._weights import per_shell, warn_of_coverage
@@ -45,7 +45,8 @@ def average(
     >>> average([10, 4, 6], [np.zeros((3, 3)), np.eye(3), np.eye(3)])
     array([10.,  5.])
     """
-    table, groups = split(btens, labels)
+    shells = shells_of(btens, labels)
+    table, groups = shells.scan.btens, shells.members
     voxels = Voxels(data, len(table), mask, sigma, noise, exclude)
     averages = Shellwise.averages(table, groups, per_shell(weights, groups), snr)
     warn_of_coverage(table, groups)
@@ -83,7 +84,8 @@ def invariants(
     >>> invariants(np.exp(-btens[:, 2, 2]), btens, 2).shape
     (1, 3)
     """
-    table, groups = split(btens, labels)
+    shells = shells_of(btens, labels)
+    table, groups = shells.scan.btens, shells.members
     voxels = Voxels(data, len(table), mask, sigma, noise, exclude)
     fits = Shellwise.invariants(table, groups, L, estimator, snr, D)
     if fits.determined:

@@ -11,9 +11,9 @@ from gfo._support import checks
 from gfo._support.checks import Array, GFOWarning
 from gfo._support.parallel import tracked
 from gfo.evaluate import _estimators as estimators
-from gfo.evaluate._estimators import Weighted
+from gfo.evaluate._estimators import Shell, Weighted
 from gfo.powder._voxels import Block
-from gfo.powder._weights import band_two, is_poor, shell_of
+from gfo.powder._weights import band_two, is_poor
 
 Maps = list[Array | None]
 
@@ -35,7 +35,7 @@ class Shellwise:
         snr = None if snr is None else checks.positive(snr, "snr")
         self._band_two = cache(lambda label: band_two(table[groups[label]]))
         self._fit: Callable[[int], Weighted] = cache(
-            lambda label: Weighted(shell_of(table[groups[label]]), D, snr)
+            lambda label: Weighted(Shell.acquired(table[groups[label]]), D, snr)
         )
         self._of_rest = lru_cache(maxsize=2**23 // (len(table) * len(maps[0]) ** 2) + 1)(
             self._solve
@@ -60,7 +60,7 @@ class Shellwise:
             raise ValueError(
                 'the paper\'s estimator has no use for snr or D; use estimator="weighted"'
             )
-        shells = [shell_of(table[members]) for members in groups]
+        shells = [Shell.acquired(table[members]) for members in groups]
         if weighted:
             maps = [
                 fit.maps(L)

@@ -9,12 +9,10 @@ from scipy.spatial import KDTree
 
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
-from gfo._geometry.record import Protocol
+from gfo._scan.shells import shells_of
 from gfo._support.checks import Array
 from gfo.evaluate._estimators import Shell
 from gfo.harmonics import _sphere
-from gfo.powder._shells import group, grouped, split
-from gfo.powder._weights import shell_of
 
 _HIGHEST_ORDER = 16
 
@@ -45,8 +43,7 @@ def spread(btens: ArrayLike, *, labels: ArrayLike | None = None) -> list[Spread]
     >>> round(spread(gfo.btensors(gfo.load(6, "esr-s2"), (0, 0, 1)))[0].least_angle, 2)
     63.43
     """
-    table, groups = split(btens, labels)
-    return [_spread(shell_of(table[members])) for members in groups]
+    return [_spread(Shell.acquired(table)) for table in shells_of(btens, labels).tables]
 
 
 def _spread(shell: Shell) -> Spread:
@@ -77,12 +74,11 @@ def ranks(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Ranks:
     >>> ranks(gfo.protocol.build(["linear:1000:30", "linear:2000:30"], b0=1, sets="shipped"))
     Ranks(dti=7, qti=22, skewness=28)
     """
-    table, groups = split(btens, labels)
-    shells = [shell_of(table[members]) for members in groups]
+    shells = [Shell.acquired(table) for table in shells_of(btens, labels).tables]
     values = np.array([shell.eigenvalues for shell in shells])
     b = values.sum(axis=1, keepdims=True)
     shapes = values / np.where(b > 0, b, 1)
-    for alike in grouped(group(Protocol(shapes[:, None] * np.eye(3)), floor=0)[0]):
+    for alike in shells_of(shapes[:, None] * np.eye(3), floor=0, quiet=True).members:
         shapes[alike] = shapes[alike].mean(axis=0)
     shapes[shapes < tensors.SHAPE_TOLERANCE] = 0
     pairs = zip(shells, b * shapes, strict=True)

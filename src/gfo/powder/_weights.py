@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry.tensors import B0, trace
+from gfo._geometry.tensors import trace
+from gfo._scan.shells import shells_of
 from gfo._support.checks import Array, GFOWarning, finite
 from gfo._support.parallel import tracked
 from gfo.evaluate._estimators import Shell, Weighted
-from gfo.powder._shells import split
-
-#: In ms/µm². Up to here a shell counts as b = 0, whatever directions the scanner gave it.
-_UNWEIGHTED = 0.02
 
 
 def weights(
@@ -43,17 +40,12 @@ def weights(
     >>> weights([x, y, z, z]).round(2)
     array([0.33, 0.33, 0.17, 0.17])
     """
-    table, groups = split(btens, labels)
-    out = np.empty(len(table))
-    fits = [Weighted(shell_of(table[members]), D, snr) for members in groups]
-    for members, fit in zip(groups, tracked(fits, "weights"), strict=True):
+    shells = shells_of(btens, labels)
+    out = np.empty(len(shells.scan))
+    fits = [Weighted(Shell.acquired(table), D, snr) for table in shells.tables]
+    for members, fit in zip(shells.members, tracked(fits, "weights"), strict=True):
         out[members] = fit.weights()
     return out
-
-
-def shell_of(btens: Array) -> Shell:
-    """Return the geometry of one shell."""
-    return Shell.of(btens if trace(btens).mean() > _UNWEIGHTED else np.zeros_like(btens))
 
 
 def per_shell(given: ArrayLike | None, groups: list[Array]) -> Array:
@@ -75,7 +67,7 @@ def noise_gain(weights: ArrayLike, btens: ArrayLike, *, labels: ArrayLike | None
     >>> noise_gain([1, 0, 0, 0], np.zeros((4, 3, 3)))
     array([2.])
     """
-    groups = split(btens, labels)[1]
+    groups = shells_of(btens, labels).members
     w = per_shell(weights, groups)
     return np.array([np.sqrt(len(members)) * np.linalg.norm(w[members]) for members in groups])
 
@@ -88,9 +80,7 @@ def is_poor(band: Array) -> bool:
 
 def band_two(btens: Array) -> Array:
     """Return the harmonics that judge a shell's coverage; none for reference volumes."""
-    if trace(btens).mean() <= B0 + 1e-9:
-        return np.zeros((len(btens), 0))
-    return shell_of(btens).harmonics(2)
+    return Shell.acquired(btens).harmonics(2)
 
 
 def warn_of_coverage(table: Array, groups: list[Array]) -> None:

@@ -1,6 +1,6 @@
 """Before the scan: a table of b-tensors in acquisition order."""
 
-from gfo._geometry.record import Protocol
+from gfo._scan.record import Protocol
 from gfo.protocol._build import build, outline
 from gfo.protocol._plan import Plan, plan
 

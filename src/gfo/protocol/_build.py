@@ -10,15 +10,15 @@ import numpy as np
 from gfo import library
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
-from gfo._geometry.record import Protocol
 from gfo._geometry.rotations import as_quaternions
+from gfo._scan.record import Protocol
+from gfo._scan.shells import shells_of
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.parallel import one_thread, tracked
 from gfo.cost._priors import Prior, for_encodings
 from gfo.evaluate._estimators import Shell, factor_of
 from gfo.optimize import optimize
-from gfo.powder._shells import group
 from gfo.protocol import _order, _shells
 from gfo.tissues import _signals as signals
 from gfo.tissues._pores import Mixture, Pore
@@ -176,11 +176,8 @@ def _outline(requests: list[_shells.Request], b0: int) -> Protocol:
     kinds = np.unique(marks.round(3), axis=0, return_inverse=True)[1].ravel()
     labelled = replace(scan, labels=kinds[shell], fields={SIGNATURE: marks[shell]})
     # Labels are needed only where two waveforms have one b-tensor, and must not be averaged.
-    return (
-        labelled
-        if group(labelled)[0].max() > group(scan)[0].max()
-        else replace(labelled, labels=None)
-    )
+    is_needed = shells_of(labelled, quiet=True).kept_apart_by()
+    return labelled if is_needed else replace(labelled, labels=None)
 
 
 def _outlines(R: Array, B: Array) -> Array:

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from gfo._geometry import gradients, tensors
 from gfo._geometry import quaternions as quat
 from gfo._geometry.gradients import Waveform
-from gfo._geometry.record import Protocol, as_protocol
 from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
+from gfo._scan.record import Protocol, as_protocol
+from gfo._scan.shells import shells_of
 from gfo._support import checks
 from gfo._support.checks import Array, GFOWarning
 from gfo._support.parallel import tracked
 from gfo.cost._priors import Prior
 from gfo.optimize._constrained import within_symmetry
-from gfo.powder._shells import group, grouped, split
 from gfo.tissues import Cylinder
 from gfo.waveforms._transform import is_round, realise, stretch
 
@@ -90,7 +90,7 @@ def encode(
                 f"there are {len(R)} rotations for {len(scan)} b-tensors; pass one each"
             )
         scan = Protocol(scan.btens, R, timing=scan.timing, labels=scan.labels)
-    groups = grouped(group(scan)[0]) if labels is None else split(scan, labels)[1]
+    groups = shells_of(scan, labels, quiet=True).members
     shells = [_Shell.of(scan[members], sources) for members in groups]
     G = np.empty((len(scan), *stack.shape[-2:]))
     for members, shell in zip(groups, shells, strict=True):  # any refusal comes before a search
@@ -159,7 +159,7 @@ class _Shell:
         low, middle, high = np.linalg.eigvalsh(self.btens).mean(axis=0)
         return (
             len(self.R) > 1
-            and low + middle + high > tensors.B0
+            and not tensors.is_reference(low + middle + high)
             and middle > tensors.SHAPE_TOLERANCE * high
         )
 

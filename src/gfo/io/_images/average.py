@@ -13,19 +13,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo import powder
-from gfo._geometry.record import Protocol, as_protocol
+from gfo._scan.conditions import conditions
+from gfo._scan.partitions import numbered
+from gfo._scan.record import Protocol, as_protocol
+from gfo._scan.shells import shells_of
 from gfo._support.checks import MAX_L, Array, GFOWarning, choice, integer
 from gfo._support.files import PathLike, check_targets, fill_drafts, protect_inputs, staged
+from gfo.evaluate._estimators import Shell
 from gfo.io._images import companions, corrected, summed
 from gfo.io._images.maps import Maps
 from gfo.io._images.reading import Image
 from gfo.io._images.writing import Volumes
 from gfo.powder import _deviation
 from gfo.powder._estimate import Estimator, as_targets
-from gfo.powder._shells import conditions, numbered, split
 from gfo.powder._shellwise import Shellwise
 from gfo.powder._voxels import Block, check_volumes
-from gfo.powder._weights import per_shell, shell_of, warn_of_coverage
+from gfo.powder._weights import per_shell, warn_of_coverage
 
 
 def average_nifti(
@@ -92,7 +95,7 @@ def average_nifti(
                 "targets and a deviation call for an estimate, which needs snr (--snr) and takes "
                 "no weights"
             )
-        groups = split(scan, labels)[1] if targets is None or invariants else []
+        groups = shells_of(scan, labels).members if targets is None or invariants else []
         maps = Maps(series[0], len(kept), mask, sigma, exclude, deviation, axes)
         bands = _bands(scan, groups, invariants)
         images = [output, *(companions.beside(output, f"_S{l}" + _suffix(output)) for l in bands)]
@@ -178,7 +181,7 @@ def _estimates(
             btens=np.array([np.diag(row.eigenvalues) for row in shells]),
         )
     elif not (wanted := as_targets(targets)).timing and wanted.labels is None:
-        firsts = np.unique(conditions(own), return_index=True)[1]
+        firsts = np.unique(conditions(own, own.labels).index, return_index=True)[1]
         wanted = replace(
             own[np.tile(firsts, len(wanted))], btens=np.repeat(wanted.btens, len(firsts), axis=0)
         )
@@ -199,7 +202,7 @@ def _bands(scan: Protocol, groups: list[Array], L: int | None) -> list[int]:
     """Return the bands to map. Odd ones are zero unless a shell is triaxial."""
     if L is None:
         return []
-    triaxial = any(shell_of(scan.btens[members]).distinct == 3 for members in groups)
+    triaxial = any(Shell.acquired(scan.btens[members]).distinct == 3 for members in groups)
     return list(range(2, integer(L, "invariants", 2, MAX_L) + 1, 1 if triaxial else 2))
 
 

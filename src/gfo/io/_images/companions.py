@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gfo import powder
-from gfo._geometry.record import Protocol
+from gfo._scan.record import Protocol
 from gfo._support.checks import Array, GFOWarning
 from gfo._support.files import is_input
 from gfo.io import _binary, _text

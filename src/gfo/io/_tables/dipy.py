@@ -11,6 +11,9 @@ from gfo._support.checks import Array, finite, optional
 from gfo.io._tables import vectors as _vectors
 from gfo.io._tables.options import Options
 
+#: Nominal bvals and the traces of full b-matrices agree to this share of b, or of 1 ms/µm².
+_AGREE = 0.05
+
 
 def to_dipy(btens: ArrayLike) -> Any:
     """Return a DIPY `GradientTable` with `btens` in s/mm², so that fits give mm²/s."""
@@ -37,9 +40,8 @@ def from_dipy(gtab: Any, *, shape: Any = None, units: str | None = None) -> Arra
     btens = finite(gtab.btens, "btens")
     # DIPY never checks one against the other, so they may differ in unit, or outright.
     for size in UNITS.values():
-        if np.allclose(
-            tensors.trace(btens) / size, b, rtol=0.05, atol=min(tensors.B0, b.max() / 2)
-        ):
+        traces = tensors.trace(btens) / size
+        if np.allclose(traces, b, rtol=_AGREE, atol=min(_AGREE, b.max() / 2)):
             return tensors.as_table(btens / size)
     raise ValueError(
         "the traces of the table's btens are not its bvals in any unit; rebuild the table"

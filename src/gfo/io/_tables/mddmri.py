@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from gfo import powder
 from gfo._geometry import tensors
-from gfo._geometry.record import Protocol
+from gfo._scan.partitions import grouped
+from gfo._scan.record import Protocol
+from gfo._scan.shells import ShellInfo, shells_of
 from gfo._support.checks import Array, GFOWarning
 from gfo.io import _binary
 from gfo.io._tables import six_columns
 from gfo.io._tables import vectors as _vectors
 from gfo.io._tables.options import Options
-from gfo.powder._shells import group, grouped
 
 #: The fields that are times: of echo, repetition, inversion, saturation, mixing and diffusion, and
 #: the lengths and spacings of pulses.
@@ -129,7 +129,7 @@ def disagreement(scan: Protocol) -> str | None:
     names = [name for name in ("a_ind", "s_ind") if name in scan.fields]
     if not names or len(scan) > tensors.MAX_VOLUMES:
         return None
-    ours, findings = group(scan)[0], []
+    ours, findings = shells_of(scan, quiet=True).index, []
     for name in names:
         theirs = np.unique(scan.fields[name], return_inverse=True)[1]
         split = sum(np.ptp(theirs[members]) > 0 for members in grouped(ours))
@@ -174,7 +174,7 @@ def xps(scan: Protocol) -> bytes:
         **scan.fields,
     }
     if np.isnan(fields.get("a_ind", np.nan)).any():
-        fields["a_ind"] = powder.shells(scan) + 1.0
+        fields["a_ind"] = shells_of(scan).index + 1.0
     ours: dict[str, Array] = {}
     if scan.rotations is not None:
         own = tensors.rotate(scan.rotations.swapaxes(1, 2), btens)
@@ -196,7 +196,7 @@ def xps(scan: Protocol) -> bytes:
     return _binary.mat_bytes({"xps": fields | ours})
 
 
-def averaged_xps(shells: list[powder.ShellInfo], fields: dict[str, Array]) -> bytes:
+def averaged_xps(shells: list[ShellInfo], fields: dict[str, Array]) -> bytes:
     """Return the xps that md-dmri expects beside a powder-averaged image: no bt and no u."""
     columns = {
         "b": [row.b * 1e9 for row in shells],

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
-from gfo._geometry.record import Protocol, as_protocol
+from gfo._scan.record import Protocol, as_protocol
+from gfo._scan.shells import shells_of
 from gfo._support.checks import Array, GFOWarning, choice, finite, integer
 from gfo._support.files import PathLike
 from gfo.io import _binary, _formats, _text
 from gfo.io._formats import FORMATS
 from gfo.io._tables import bruker, fsl, ge, mddmri, mrtrix, shapes, siemens, six_columns, vectors
 from gfo.io._tables.options import SHAPELESS, Options
-from gfo.powder._shells import conditions, group
 
 _FOLLOW = (None, "shells", "labels", "a_ind", "s_ind", "a_ind+s_ind")
 
@@ -245,14 +245,7 @@ def read_btensors(
 
 def separating(scan: Protocol) -> str:
     """Name what keeps shells apart that the b-tensors alone would merge."""
-    if len(scan) > tensors.MAX_VOLUMES or not conditions(scan).any():
+    if len(scan) > tensors.MAX_VOLUMES:
         return ""
-    bare = Protocol(scan.btens)
-    shells = group(bare)[0]
-    parts = {name: replace(bare, timing={name: times}) for name, times in scan.timing.items()}
-    parts["label"] = replace(bare, labels=scan.labels)
-    count = {
-        name: len(np.unique(shells * len(scan) + conditions(part))) for name, part in parts.items()
-    }
-    words = {"te": "echo time (te)"}
-    return " and ".join(words.get(name, name) for name in parts if count[name] > shells.max() + 1)
+    names = shells_of(scan, quiet=True).kept_apart_by()
+    return " and ".join("echo time (te)" if name == "te" else name for name in names)

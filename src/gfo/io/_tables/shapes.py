@@ -9,12 +9,11 @@ import numpy as np
 
 from gfo._geometry import tensors
 from gfo._geometry.encodings import b_delta_of
-from gfo._geometry.record import Protocol
+from gfo._scan.shells import TOLERANCE, shells_of
 from gfo._support.checks import Array, GFOWarning
 from gfo.io import _text
 from gfo.io._tables import fsl
 from gfo.io._tables.vectors import as_b_delta
-from gfo.powder._shells import FLOOR, TOLERANCE, describe, group
 
 _NAMES = {1.0: "linear", -0.5: "planar", 0.0: "spherical"}
 
@@ -57,7 +56,7 @@ def _is_shape(text: str) -> bool:
 
 def check_against_file(btens: Array, shape: Any, path: Path, format: str) -> None:
     """Warn if one shape was given for a table whose file of shapes says otherwise."""
-    usual, weighted = beside(path, format), tensors.trace(btens) > tensors.B0
+    usual, weighted = beside(path, format), ~tensors.is_reference(tensors.trace(btens))
     if np.ndim(shape) or not usual.is_file() or len(noted := _read(usual)) != len(btens):
         return
     if np.abs(as_b_delta(shape, len(btens)) - noted)[weighted].max(initial=0) > 0.05:
@@ -73,12 +72,17 @@ def series(btens: Array) -> dict[str, Array]:
     """Return the volumes of each shape, by name. Each gets a share of the reference volumes."""
     values = tensors.principal(btens)[0]
     b = values.sum(axis=1)
-    weighted, references = np.flatnonzero(b > FLOOR), np.flatnonzero(b <= FLOOR)
+    weighted, references = (
+        np.flatnonzero(~tensors.is_reference(b)),
+        np.flatnonzero(tensors.is_reference(b)),
+    )
     if not len(weighted):
         return {"b0": references}
-    unit = Protocol(btens[weighted] / b[weighted, None, None])
-    labels, found = group(unit, 2 * TOLERANCE, 0)[0], {}
-    for label, row in enumerate(describe(unit, labels=labels)):
+    unit = shells_of(
+        btens[weighted] / b[weighted, None, None], tolerance=2 * TOLERANCE, floor=0, quiet=True
+    )
+    labels, found = unit.index, {}
+    for label, row in enumerate(unit.describe()):
         name = _NAMES.get(round(row.b_delta * 20) / 20, f"delta{row.b_delta:.2f}")
         if min(np.diff(row.eigenvalues)) > tensors.SHAPE_TOLERANCE:
             name = f"delta{row.b_delta:.2f}_eta{row.b_eta:.2f}"

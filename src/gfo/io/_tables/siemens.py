@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gfo._geometry.record import Protocol
+from gfo._scan.record import Protocol
 from gfo._support.checks import Array, choice
 from gfo.io import _text
 from gfo.io._tables import blocks

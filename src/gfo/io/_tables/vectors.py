@@ -7,11 +7,9 @@ import numpy as np
 
 from gfo._geometry import tensors
 from gfo._geometry.encodings import UNITS, b_delta_of, size_of
-from gfo._geometry.record import Protocol
-from gfo._geometry.tensors import B0
+from gfo._scan.shells import shells_of
 from gfo._support.checks import Array, GFOWarning
 from gfo.io._tables.options import Options
-from gfo.powder._shells import group, grouped
 
 
 def unit_size(b: Array | float, units: str | None, usual: str) -> float:
@@ -23,7 +21,7 @@ def unit_size(b: Array | float, units: str | None, usual: str) -> float:
     ask = f"state the unit with units= (--units), one of {', '.join(UNITS)}"
     if usual == "s/mm2" and 0 < largest <= tensors.MAX_B:
         # Only a ladder of low b, as for IVIM, has much use for such numbers in s/mm².
-        if largest <= B0 * size and (len(levels) < 4 or (levels % 5).any()):
+        if tensors.is_reference(largest / size) and (len(levels) < 4 or (levels % 5).any()):
             raise ValueError(
                 f"its largest b-value, {largest:g}, looks like ms/µm² and not like this format's "
                 f"s/mm²; {ask}"
@@ -68,10 +66,11 @@ def to_btensors(b: Array, vectors: Array, options: Options, *, scaled: bool = Fa
         )
     b_delta, kept = as_b_delta(options.shape, len(b)), ~np.isin(np.arange(len(b)), options.drop)
     b = np.where(kept, b, 0)
-    vectors = np.where((b <= B0)[:, None] & np.isnan(vectors), 0.0, vectors)
+    weighted = ~tensors.is_reference(b)
+    vectors = np.where(~weighted[:, None] & np.isnan(vectors), 0.0, vectors)
     length = np.linalg.norm(vectors, axis=1)
-    blank = (b > B0) & (length == 0)
-    uneven = (b > B0) & ~blank & (np.abs(length - 1) > 0.02)
+    blank = weighted & (length == 0)
+    uneven = weighted & ~blank & (np.abs(length - 1) > 0.02)
     scaled = scaled if options.lengths is None else options.lengths == "scale"
     if scaled and (uneven.any() or options.lengths):
         b, blank = np.where(blank, 0, b), blank & False
@@ -90,7 +89,7 @@ def to_btensors(b: Array, vectors: Array, options: Options, *, scaled: bool = Fa
         f"with drop=[{volumes}] (--drop {volumes}); a true spherical encoding needs "
         'shape="spherical"',
     )
-    if scaled and blank.any() and ((b > B0) & ~blank & (b_delta == 0)).any():
+    if scaled and blank.any() and (weighted & ~blank & (b_delta == 0)).any():
         _warn(
             f"volume {blank.argmax()} has a zero vector and kept its b; if that means b = 0, pass "
             'lengths="scale" (--lengths scale)'
@@ -133,7 +132,7 @@ def axes_of(btens: Array) -> Array:
     u[free] = np.stack(
         [np.sqrt(1 - z * z) * np.cos(azimuth), np.sqrt(1 - z * z) * np.sin(azimuth), z], 1
     )
-    for members in grouped(group(Protocol(btens))[0]):
+    for members in shells_of(btens, quiet=True).members:
         u[members] *= _balancing_signs(u[members])[:, None]
     return u
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
-from gfo._geometry.record import Protocol, as_protocol
+from gfo._scan.record import Protocol, as_protocol
 from gfo._support.checks import Array, GFOWarning, choice
 from gfo._support.files import PathLike, write_files
 from gfo.io import _binary, _formats
@@ -144,7 +144,7 @@ def _shapes(path: Path, format: str, btens: Array) -> dict[Path, str]:
         shapes.beside(path, format),
         tensors.shape_parameters(tensors.principal(btens)[0])[0],
     )
-    weighted = b_delta[tensors.trace(btens) > tensors.B0]
+    weighted = b_delta[~tensors.is_reference(tensors.trace(btens))]
     if len(weighted) and np.ptp(weighted) > 0.05:
         _warn(
             f"{path.name} mixes shapes, which only {name.name} records. A scanner runs one shape "

@@ -1,0 +1,1 @@
+"""What a scan is: its record, the conditions of its volumes, and its shells."""

@@ -1,0 +1,231 @@
+"""Telling the jitter of one shell from the small steps between several, in linear time.
+
+Volumes are first cut wherever b or the shape leaves a gap wider than the *reach*, which is the
+tolerance times b, or the floor. A run that is left may be longer than the reach. It stays whole if
+it is a *cloud* around one value, and is cut at its steps if it is a *ladder*.
+
+Each threshold names the kind of table that it is there for. b is in ms/µm², but in s/mm² in those
+examples.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gfo._geometry.tensors import is_reference
+from gfo._scan.partitions import SLACK, cut
+from gfo._support.checks import Array
+
+#: Scanners round b by less than this. Exact repeats at 290, 300 and 310 are one shell, but those
+#: at 6000, 6090 and 6180 are meant.
+_ROUNDING = 0.03
+#: Values closer than this are one b, printed with few decimals.
+_PRINTED = 1e-4
+
+#: A ladder is cut at each step over this share of its largest, because a q-space grid skips some
+#: values of q² and so has double steps.
+_LEAST_STEP = 0.3
+#: Levels are exact repeats, as in a typed table, if each is narrower than this share of a step.
+_EXACT = 0.1
+
+#: A cloud has a deviation of at most this many reaches. Jitter spread evenly over one reach to
+#: either side, as from 2925 to 3075, has 0.58.
+_CLOUD = 0.72
+#: From this deviation on it could be a fine ladder too, as 975, 985, ... 1025 is.
+_DOUBTFUL_CLOUD = 0.6
+#: At low b the floor is a large share of b, so a cloud must also be narrow against b itself. The
+#: IVIM ladder 10, 20, 30, 40 is not.
+_NARROW = 0.04
+#: Steps up to this share of the reach are rounding to 5 s/mm², which widens a cloud at low b:
+#: 50, 55, ... 70 may deviate by this much of b.
+_FINE_STEP, _NARROW_IF_ROUNDED = 0.4, 0.12
+#: An exact ladder needs no word once it spans this many reaches. 0, 10, 20 does not.
+_PLAIN_LADDER = 2
+
+#: On a dense q-space grid, the gaps leave short runs that look like jitter. Such a run is cut if a
+#: ladder within this factor in b has steps that are not much larger.
+_NEARBY, _SIMILAR_STEP = 2, 0.75
+#: A floor above this was typed to get a single reference, even from an IVIM table.
+_USUAL_FLOOR = 0.02
+#: In an IVIM table, 0, 5 and 10 are kept apart down to this step.
+_IVIM_STEP = 5e-4
+
+#: Two shells such as 310 and 330 may be one, scanned twice. That is said if no other comes within
+#: this many of their steps, and their step is below both these shares, of the reach and of b.
+_LONE, _NEAR_MISS_OF_REACH, _NEAR_MISS_OF_B = 3, 2, 0.1
+#: Shells are neighbours if their shapes differ by less than the first, and alike below the second.
+_RELATED_SHAPE, _SAME_SHAPE = 0.05, 0.01
+#: Advice names the tolerance up to this share of b, and past it the floor, which suits low b.
+_LARGEST_ADVISED_TOLERANCE = 0.2
+
+
+def fractions(eigenvalues: Array) -> Array:
+    """Return the (2, V) shares of b in the largest eigenvalue, and outside the smallest."""
+    b = eigenvalues.sum(axis=1, keepdims=True)
+    low, _, high = np.where(b > 0, eigenvalues / np.where(b > 0, b, 1), 1 / 3).T
+    return np.array([high, 1 - low])
+
+
+class _Steps(NamedTuple):
+    """A run, read as a ladder."""
+
+    levels: list[Array]
+    largest: float
+    is_exact: bool
+
+    @classmethod
+    def of(cls, run: Array, values: Array) -> "_Steps":
+        largest = float(np.diff(np.sort(values[run])).max(initial=0))
+        levels = cut(run, values, _LEAST_STEP * largest)
+        widest = max(np.ptp(values[level]) for level in levels)
+        is_repeated = len(run) >= 2 * len(levels)
+        return cls(levels, largest, is_repeated and widest <= _EXACT * largest)
+
+    @property
+    def are_meant(self) -> bool:
+        return self.is_exact and self.largest > _ROUNDING
+
+
+@dataclass
+class Grouping:
+    """Cuts volumes into shells, and keeps what was doubtful."""
+
+    b: Array
+    shapes: Array  #: as from `fractions`
+    tolerance: float
+    floor: float
+    doubts: list[str] = field(default_factory=list)
+    #: The b and the least step of each ladder that was found.
+    _ladders: list[tuple[float, float]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.reach = np.maximum(self.tolerance * self.b, self.floor)
+        #: A tensor that lies wholly within the floor has no shape that could be told from another.
+        self.is_resolved = self.b > self.floor + SLACK
+
+    def shells(self, members: Array) -> list[Array]:
+        """Return the shells among volumes that nothing but their b-tensors separates."""
+        self._ladders = []
+        pending, runs = [members], []
+        while pending:
+            run = pending.pop()
+            pieces = self._at_gaps(run)
+            if len(pieces) == 1:
+                pieces = self._at_steps_of_b(run)
+            if len(pieces) > 1:
+                pending += pieces
+            else:
+                runs.append(run)
+        lowest = self.b[members][self.is_resolved[members]].min(initial=np.inf)
+        found = [piece for run in runs for piece in self._like_neighbours(run, lowest)]
+        self._doubt_near_misses(found)
+        return found
+
+    def _at_gaps(self, run: Array) -> list[Array]:
+        pieces = cut(run, self.b, self.reach)
+        if not self.is_resolved[run].all():
+            return pieces
+        # What one eigenvalue gains another loses, so a change of shape counts twice.
+        gap = self.reach[run].mean() / self.b[run].mean() / 2
+        for shape in self.shapes:
+            if len(pieces) == 1:
+                pieces = cut(run, shape, gap)
+        return pieces
+
+    def _at_steps_of_b(self, run: Array) -> list[Array]:
+        b = self.b[run]
+        reach = self.reach[run].max() + SLACK
+        if np.ptp(b) <= reach:
+            return self._at_steps_of_shape(run)
+        steps = _Steps.of(run, self.b)
+        narrow = _NARROW_IF_ROUNDED if steps.largest <= _FINE_STEP * reach else _NARROW
+        is_cloud = b.std() <= min(_CLOUD * reach, max(narrow, self.tolerance) * b.mean())
+        if is_cloud and not steps.are_meant:
+            if b.std() > _DOUBTFUL_CLOUD * reach:
+                finer = _LEAST_STEP * steps.largest
+                self._doubt(b, "were taken for one shell with jitter", finer, "keeps them apart")
+            return self._at_steps_of_shape(run)
+        centres = [self.b[level].mean() for level in steps.levels]
+        self._ladders.append((b.mean(), np.diff(centres).min()))
+        if not steps.is_exact or np.ptp(b) <= _PLAIN_LADDER * reach:
+            self._doubt(b, "rise in small steps, and were kept apart", np.ptp(b), "joins them")
+        return steps.levels
+
+    def _at_steps_of_shape(self, run: Array) -> list[Array]:
+        """Cut a run that leads in small steps from one shape to another."""
+        if not self.is_resolved[run].all():
+            return [run]
+        b = self.b[run].mean()
+        for shape in self.shapes:
+            if 2 * b * shape[run].std() > _CLOUD * self.reach[run].max() + SLACK:
+                self.doubts.append(
+                    f"the shape at b = {b:.4g} ms/µm² changes in small steps, which were "
+                    "kept apart; a higher tolerance (--tolerance) joins them"
+                )
+                return _Steps.of(run, shape).levels
+        return [run]
+
+    def _like_neighbours(self, run: Array, lowest: float) -> list[Array]:
+        """Cut a run within the reach, if the table shows nearby that steps this small are meant.
+
+        `lowest` is the table's lowest b above the floor.
+        """
+        b = self.b[run]
+        if np.ptp(b) <= _PRINTED:
+            return [run]
+        if not self.is_resolved[run].any():
+            is_ivim = is_reference(lowest) and self.floor <= _USUAL_FLOOR
+            if not is_ivim:
+                return [run]
+            what = f"were kept apart, as the table samples b = {lowest:.3g} too"
+            past_usual = 1.1 * _USUAL_FLOOR
+            self._doubt(b, what, max(b.max(), past_usual), "makes them one reference")
+            return cut(run, self.b, _IVIM_STEP)
+        steps = _Steps.of(run, self.b)
+        nearby = [step for at, step in self._ladders if 1 / _NEARBY < at / b.mean() < _NEARBY]
+        is_similar = steps.largest > _SIMILAR_STEP * min(nearby, default=np.inf)
+        return steps.levels if steps.are_meant and is_similar else [run]
+
+    def _doubt_near_misses(self, shells: list[Array]) -> None:
+        """Speak of two lone shells of one shape that only just fail to be one."""
+        shapes = np.array([self.shapes[:, shell].mean(axis=1) for shell in shells])
+        b = np.array([self.b[shell].mean() for shell in shells])
+        for related in cut(np.arange(len(shells)), shapes[:, 0], _RELATED_SHAPE):
+            related = related[np.argsort(b[related])]
+            steps = np.diff(b[related], prepend=-np.inf, append=np.inf)
+            for i in range(len(related) - 1):
+                lower, upper = related[i : i + 2]
+                before, step, after = steps[i : i + 3]
+                both = np.concatenate([shells[lower], shells[upper]])
+                reach = self.reach[both].max()
+                is_lone = min(before, after) > _LONE * step
+                is_near = (
+                    reach < step < min(_NEAR_MISS_OF_REACH * reach, _NEAR_MISS_OF_B * b[lower])
+                )
+                is_alike = np.abs(shapes[lower] - shapes[upper]).max() < _SAME_SHAPE
+                if is_lone and is_near and is_alike:
+                    width = np.ptp(self.b[both])
+                    self._doubt(self.b[both], "were taken for two shells", width, "joins them")
+
+    def _doubt(self, b: Array, what: str, reach: float, effect: str) -> None:
+        """Note a doubt, with the options that give this `reach` at these b-values."""
+        if reach < max(self.floor, self.tolerance * b.max()):
+            options = {"tolerance": _rounded_up(reach / b.max()), "floor": 0.0}
+        elif reach < _LARGEST_ADVISED_TOLERANCE * b.max():
+            options = {"tolerance": _rounded_up(reach / b.min())}
+        else:
+            options = {"floor": _rounded_up(reach)}
+        keywords = ", ".join(f"{name}={value:g}" for name, value in options.items())
+        flags = " ".join(f"--{name} {value:g}" for name, value in options.items())
+        self.doubts.append(
+            f"b-values from {b.min():.4g} to {b.max():.4g} ms/µm² {what}; "
+            f"{keywords} ({flags}) {effect}"
+        )
+
+
+def _rounded_up(value: float) -> float:
+    """Return the next larger number of two digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return math.ceil(value / unit * (1 + 1e-6)) * unit

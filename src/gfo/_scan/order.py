@@ -1,0 +1,37 @@
+"""The order in which shells are numbered. Jitter in a table must never change it."""
+
+import numpy as np
+
+from gfo._scan.grouping import fractions
+from gfo._scan.partitions import SLACK, cut, numbered
+from gfo._support.checks import Array
+
+#: Shares of b that are this close tie even at a tolerance of zero.
+_ROUNDING = 1e-6
+
+
+def of_shells(eigenvalues: Array, condition: Array, tolerance: float, floor: float) -> list[int]:
+    """Sort shells by level of b, then by shape and condition, from their mean eigenvalues."""
+    b = eigenvalues.sum(axis=1)
+    shapes = np.where(b > floor + SLACK, fractions(eigenvalues), 0)
+    order: list[int] = []
+    for run in cut(np.arange(len(b)), b, np.maximum(tolerance * b, floor)):
+        ranks = [_ranks(shape[run], tolerance) for shape in shapes]
+        kinds = zip(*ranks, condition[run], strict=True)
+        levels: list[dict[tuple[int, ...], int]] = [{}]
+        for shell, kind in zip(run, kinds, strict=True):
+            if kind in levels[-1]:  # two shells of one kind are steps of a ladder, however close
+                levels.append({})
+            levels[-1][kind] = shell
+        for level in levels:
+            order += [level[kind] for kind in sorted(level)]
+    return order
+
+
+def _ranks(shares: Array, tolerance: float) -> Array:
+    """Rank shares of b. Those within the tolerance tie, unless they form a longer chain."""
+    ties = []
+    for run in cut(np.arange(len(shares)), shares, max(tolerance, _ROUNDING) / 2):
+        is_chain = np.ptp(shares[run]) > tolerance
+        ties += cut(run, shares, 0.0) if is_chain else [run]
+    return numbered(ties)

@@ -1,0 +1,181 @@
+"""The shells of a scan. Whatever builds, encodes, averages or writes a scan asks `shells_of`."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo._geometry import tensors
+from gfo._scan import order
+from gfo._scan.conditions import Conditions, conditions
+from gfo._scan.grouping import Grouping, fractions
+from gfo._scan.partitions import SLACK, grouped, numbered, ranked
+from gfo._scan.record import Protocol, as_protocol
+from gfo._support.checks import Array, GFOWarning, positive
+
+#: The share of b to which the volumes of a shell agree, as those of HCP do.
+TOLERANCE = 0.025
+#: In ms/µm²: the least tolerance. Imaging gradients add up to about this much to any b.
+FLOOR = 0.015
+#: Two shells of the user's whose b agrees to this share do not come from a finer tolerance.
+_SAME_B = 0.01
+
+
+class _Row(NamedTuple):
+    volumes: int
+    b: float
+    b_delta: float
+    b_eta: float
+    eigenvalues: tuple[float, float, float]
+
+
+class ShellInfo(_Row):
+    """A row of the table of shells. b and the rising eigenvalues are means, in ms/µm².
+
+    `timing` and `label` are attributes only: the tuple has five items, whatever the scan knows.
+    """
+
+    #: The shell's times in seconds, by name.
+    timing: Mapping[str, float] = MappingProxyType({})
+    #: The label of your own that its volumes share, if any.
+    label: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Shells:
+    """A scan, with the condition and the shell of each volume."""
+
+    scan: Protocol
+    conditions: Conditions
+    #: (V,) the shell of each volume, from 0.
+    index: Array
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    @cached_property
+    def members(self) -> list[Array]:
+        """The volumes of each shell."""
+        return grouped(self.index)
+
+    @cached_property
+    def tables(self) -> list[Array]:
+        """The b-tensors of each shell."""
+        return [self.scan.btens[members] for members in self.members]
+
+    def describe(self) -> list[ShellInfo]:
+        """Return a row for each shell."""
+        return [self.row(self.scan.btens[members], members) for members in self.members]
+
+    def row(self, btens: Array, alike: Array, size: int | None = None) -> ShellInfo:
+        """Describe b-tensors that have the condition of the volumes `alike`."""
+        values = tensors.principal(btens)[0].mean(axis=0)
+        b_delta, b_eta = map(float, tensors.shape_parameters(values))
+        if np.ptp(values) <= tensors.SHAPE_TOLERANCE * values.sum():
+            b_eta = 0.0  # near the sphere it is noise
+        b = float(values.sum())
+        row = ShellInfo(size or len(btens), b, b_delta, b_eta, tuple(values.tolist()))
+        row.timing = {name: float(np.median(t[alike])) for name, t in self.scan.timing.items()}
+        labels = self.scan.labels
+        if labels is not None and len(np.unique(labels[alike])) == 1:
+            row.label = labels[alike[0]].item()
+        return row
+
+    def kept_apart_by(self) -> list[str]:
+        """Name the traits that separate shells which the b-tensors alone would merge."""
+        if not self.conditions.traits:
+            return []
+        bare = shells_of(self.scan.btens, quiet=True)
+        traits = self.conditions.traits.items()
+        return [name for name, ranks in traits if ranked(bare.index, ranks).max() >= len(bare)]
+
+
+def shells_of(
+    btens: Protocol | ArrayLike,
+    labels: ArrayLike | None = None,
+    *,
+    tolerance: float = TOLERANCE,
+    floor: float = FLOOR,
+    quiet: bool = False,
+) -> Shells:
+    """Return the shells: `labels`, or the record's labels if it follows them, or else our own.
+
+    Unless `quiet`, a warning says where our own could be found in two ways.
+    """
+    scan = as_protocol(btens)
+    tolerance = positive(tolerance, "tolerance", or_zero=True)
+    floor = positive(floor, "floor", or_zero=True)
+    if tolerance >= 0.5:
+        raise ValueError(f"tolerance is a fraction of b (0.025 is 2.5%), got {tolerance:g}")
+    tensors.check_count(len(scan))
+    if labels is not None:
+        return _given(scan, _as_index(labels, len(scan)))
+    if scan.follow_labels:
+        return _given(scan, ranked(scan.labels, conditions(scan, None).index))
+    found = conditions(scan, scan.labels)
+    index, doubts = _by_encoding(scan.btens, found.index, tolerance, floor)
+    if doubts and not quiet:
+        more = f" (and {len(doubts) - 1} more such places)" if len(doubts) > 1 else ""
+        warnings.warn(doubts[0] + more, GFOWarning, stacklevel=3)
+    return Shells(scan, found, index)
+
+
+def _by_encoding(
+    btens: Array, condition: Array, tolerance: float, floor: float
+) -> tuple[Array, list[str]]:
+    """Return the shell of each volume, and the doubts about that as sentences."""
+    values = np.maximum(np.linalg.eigvalsh(btens), 0)
+    grouping = Grouping(values.sum(axis=1), fractions(values), tolerance, floor)
+    found = [shell for members in grouped(condition) for shell in grouping.shells(members)]
+    means = np.array([values[shell].mean(axis=0) for shell in found])
+    firsts = [shell[0] for shell in found]
+    places = order.of_shells(means, condition[firsts], tolerance, floor)
+    doubts = list(dict.fromkeys(grouping.doubts))
+    if floor >= max(1, grouping.b.max()):
+        doubts.insert(
+            0, f"floor = {floor:g} joins every b; it is in ms/µm², where 0.015 is 15 s/mm²"
+        )
+    return numbered([found[place] for place in places]), doubts
+
+
+def _as_index(labels: ArrayLike, V: int) -> Array:
+    index = np.asarray(labels)
+    are_integers = index.shape == (V,) and index.dtype.kind in "iu"
+    if not are_integers or not np.array_equal(np.unique(index), np.arange(index.max() + 1)):
+        raise ValueError(
+            f"labels must be {V} integers that count from 0 without gaps, as "
+            "powder.shells returns them"
+        )
+    return index.astype(int)
+
+
+def _given(scan: Protocol, index: Array) -> Shells:
+    """Return the user's own shells, with the conditions that they imply.
+
+    As a rule they only number the encodings. But if two of them have the same encoding, something
+    that the record does not show sets them apart, and then each is a condition of its own.
+    """
+
+    def is_mixed(ranks: Array) -> bool:
+        return ranked(index, ranks).max() > index.max()
+
+    found = conditions(scan, None)
+    mixed = [name for name, ranks in found.traits.items() if is_mixed(ranks)]
+    if mixed:
+        raise ValueError(
+            f"labels puts volumes that differ in {' and '.join(mixed)} into one shell; take them "
+            "from powder.shells(protocol), or to mix them on purpose pass protocol.btens"
+        )
+    if scan.labels is not None and not scan.follow_labels and not is_mixed(scan.labels):
+        found = conditions(scan, scan.labels)
+    b = tensors.trace(scan.btens)
+    for members in grouped(_by_encoding(scan.btens, found.index, TOLERANCE, FLOOR)[0]):
+        pieces = np.sort([b[members[piece]].mean() for piece in grouped(index[members])])
+        if (np.diff(pieces) <= _SAME_B * pieces[1:] + SLACK).any():
+            return Shells(scan, conditions(scan, index), index)
+    return Shells(scan, found, index)
