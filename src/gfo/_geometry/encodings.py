@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from gfo._geometry import tensors
 from gfo._support.checks import Array, choice, finite, positive
 
 #: How many of each unit make 1 ms/µm².
 UNITS = {"ms/um2": 1.0, "s/mm2": 1e3, "s/m2": 1e9}
 #: The b_delta of each named shape.
 SHAPES = {"linear": 1.0, "planar": -0.5, "spherical": 0.0, "lte": 1.0, "pte": -0.5, "ste": 0.0}
+#: A b_delta this close to one of those has its name.
+_NAMED_SHAPE = 0.025
 
 
 def size_of(units: str) -> float:
@@ -69,6 +72,21 @@ def b_value(b: Any, name: str, units: str | None) -> float:
             f"{1e3 * b:g}, or state the unit with units= (--units), ms/um2 or s/mm2"
         )
     return b / size_of(units or "s/mm2")
+
+
+def shape_name(eigenvalues: Array) -> str:
+    """Name the shape of three eigenvalues, in a way that suits a file's name too."""
+    b_delta, b_eta = map(float, tensors.shape_parameters(eigenvalues))
+    if np.diff(np.sort(eigenvalues)).min() > tensors.SHAPE_TOLERANCE * eigenvalues.sum():
+        return f"delta{b_delta:.2f}_eta{b_eta:.2f}"
+    near = [name for name, value in SHAPES.items() if abs(b_delta - value) <= _NAMED_SHAPE]
+    return near[0] if near else f"delta{b_delta:.2f}"
+
+
+def spoken(eigenvalues: Array) -> str:
+    """Return an encoding as people type it, such as "linear:1000"."""
+    b = eigenvalues.sum()
+    return f"{shape_name(eigenvalues)}:{1e3 * b:.0f}" if b else "b = 0"
 
 
 def named(text: str) -> Array:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry import tensors
+from gfo._geometry import encodings, tensors
 from gfo._scan import order
 from gfo._scan.conditions import Conditions, conditions
 from gfo._scan.grouping import Grouping, fractions
@@ -24,6 +24,8 @@ TOLERANCE = 0.025
 FLOOR = 0.015
 #: Two shells of the user's whose b agrees to this share do not come from a finer tolerance.
 _SAME_B = 0.01
+#: In ms/µm². References this close differ in signal by under 1%.
+_SAME_REFERENCE = 0.003
 
 
 class _Row(NamedTuple):
@@ -37,13 +39,15 @@ class _Row(NamedTuple):
 class ShellInfo(_Row):
     """A row of the table of shells. b and the rising eigenvalues are means, in ms/µm².
 
-    `timing` and `label` are attributes only: the tuple has five items, whatever the scan knows.
+    The others are attributes only: the tuple has five items, whatever the scan knows.
     """
 
     #: The shell's times in seconds, by name.
     timing: Mapping[str, float] = MappingProxyType({})
     #: The label of your own that its volumes share, if any.
     label: Any = None
+    #: If two waveforms of the scan have one shape: its own, numbered from 1 by rising duration.
+    waveform: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +84,34 @@ class Shells:
             b_eta = 0.0  # near the sphere it is noise
         b = float(values.sum())
         row = ShellInfo(size or len(btens), b, b_delta, b_eta, tuple(values.tolist()))
-        row.timing = {name: float(np.median(t[alike])) for name, t in self.scan.timing.items()}
+        row.timing = {name: _typical(times[alike]) for name, times in self.scan.timing.items()}
         labels = self.scan.labels
         if labels is not None and len(np.unique(labels[alike])) == 1:
             row.label = labels[alike[0]].item()
+        waveforms = self.conditions.traits.get("waveform")
+        if waveforms is not None and waveforms[alike[0]] > 0:
+            row.waveform = int(waveforms[alike[0]])
         return row
+
+    def name(self, shell: int) -> str:
+        """Return a shell's name in a message."""
+        row = self.row(self.tables[shell], self.members[shell])
+        return (
+            f"shell {shell} ({encodings.spoken(np.array(row.eigenvalues))}, {row.volumes} volumes)"
+        )
+
+    def references(self) -> Array:
+        """Number the volumes that show the level at b = 0, by what weights them; others are -1.
+
+        Of an IVIM ladder, all of which may count as b = 0, only the lowest shell does.
+        """
+        b = np.array([tensors.trace(table).mean() for table in self.tables])[self.index]
+        kinds = self.conditions.without_pulses()
+        found = np.full(len(b), -1)
+        for kind, members in enumerate(grouped(kinds)):
+            is_lowest = b[members] <= b[members].min() + _SAME_REFERENCE
+            found[members[is_lowest & tensors.is_reference(b[members])]] = kind
+        return found
 
     def kept_apart_by(self) -> list[str]:
         """Name the traits that separate shells which the b-tensors alone would merge."""
@@ -93,6 +120,11 @@ class Shells:
         bare = shells_of(self.scan.btens, quiet=True)
         traits = self.conditions.traits.items()
         return [name for name, ranks in traits if ranked(bare.index, ranks).max() >= len(bare)]
+
+
+def _typical(times: Array) -> float:
+    known = times[~np.isnan(times)]
+    return float(np.median(known)) if len(known) else np.nan
 
 
 def shells_of(

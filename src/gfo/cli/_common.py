@@ -119,7 +119,7 @@ def figure(value: float | None) -> str:
 def print_shells(
     shells: Sequence[gfo.powder.ShellInfo], columns: Mapping[str, Sequence[str]] = {}
 ) -> None:
-    """Print the table of shells, with their timing and labels, and then these columns."""
+    """Print the table of shells, with their conditions, and then these columns."""
     cells = {
         "shell": [str(label) for label in range(len(shells))],
         "N": [str(row.volumes) for row in shells],
@@ -133,6 +133,8 @@ def print_shells(
     }
     if any(row.label is not None for row in shells):
         cells["label"] = [str(row.label).removesuffix(".0") for row in shells]
+    if any(row.waveform for row in shells):
+        cells["waveform"] = [str(row.waveform or "-") for row in shells]
     print_table([*cells, *columns], list(zip(*cells.values(), *columns.values(), strict=True)))
 
 

@@ -10,6 +10,9 @@ from gfo.cli import _tables as tables
 from gfo.cli import _waves as waves
 from gfo.cli._common import Arguments
 
+#: In seconds. Waveforms that come on different rasters are brought onto this one.
+_RASTER = 1e-5
+
 
 def register(commands: Any) -> None:
     """Add the commands."""
@@ -101,15 +104,14 @@ def waveforms(arguments: Arguments) -> None:
     if len(arguments.items) < 2:
         raise ValueError("give a waveform file, and then the table of b-tensors")
     found = [waves.read(name, arguments) for name in arguments.items[:-1]]
-    if len({(len(g), dt) for g, dt in found}) > 1:
-        raise ValueError(
-            "the waveforms differ in their number of samples; export each with its own table"
-        )
+    if len({dt for _, dt in found}) > 1:
+        found = [gfo.io.Waveform(gfo.waveforms.resample(*one, _RASTER), _RASTER) for one in found]
     scan, labels = tables.read_one(arguments.items[-1], arguments)
     g, dt = gfo.io.for_export(arguments.output, [g for g, _ in found], found[0].dt)
     limits = common.given(arguments, "max_gradient", "max_slew")
     writing = common.given(arguments, "halves", "refocus", "overwrite", "force")
     with warnings.catch_warnings(action="ignore"):  # the real run gives them
+        places = gfo.waveforms.assign(g, dt, scan, labels=labels)
         draft = gfo.waveforms.encode(g, dt, scan, labels=labels, match=False)
         gfo.io.write_waveforms(arguments.output, draft, dt, dry_run=True, **writing)
     search = common.given(arguments, "seed", "effort")
@@ -122,7 +124,8 @@ def waveforms(arguments: Arguments) -> None:
         for name, D in tissues.items()
     }
     export = gfo.io.write_waveforms(arguments.output, G, dt, **limits, **writing)
-    waves.report(scan, labels, cvs)
+    plays = ["-" if place < 0 else Path(arguments.items[place]).name for place in places]
+    waves.report(scan, labels, cvs, plays)
     common.print_table(
         ["peak", "x", "y", "z"],
         [

@@ -62,10 +62,13 @@ def tissues(arguments: Arguments, default: bool = False) -> dict[str, Any]:
     return named or dict(map(_pore, _JUDGES * default))
 
 
-def report(scan: Any, labels: Array, columns: dict[str, list[float]]) -> None:
-    """Print errors for each shell."""
+def report(
+    scan: Any, labels: Array, columns: dict[str, list[float]], plays: list[str] | None = None
+) -> None:
+    """Print errors for each shell, after the name of the waveform that it plays."""
     print("Errors of each shell's powder average as fractions, with sizes in um:")
-    cells = {name: list(map(figure, values)) for name, values in columns.items()}
+    cells = {"plays": plays} if plays else {}
+    cells |= {name: list(map(figure, values)) for name, values in columns.items()}
     common.print_shells(gfo.powder.describe(scan, labels=labels), cells)
 
 

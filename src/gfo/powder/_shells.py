@@ -10,9 +10,9 @@ def shells(btens: ArrayLike, *, tolerance: float = TOLERANCE, floor: float = FLO
     """Return the (V,) shell of each volume, numbered from 0 by rising b.
 
     Volumes share a shell if b and the shape agree to `tolerance` times b or to `floor` (in
-    ms/µm²), whichever is larger, and if a `Protocol` gives them the same timing and label. Small
-    steps do not chain, and a warning says where a table could be read in two ways. Shells of one b
-    run from spherical through planar to linear, then by timing, then by label.
+    ms/µm²), whichever is larger, and if a `Protocol` gives them the same timing, label and
+    waveform. Small steps do not chain, and a warning says where a table could be read in two ways.
+    Shells of one b run from spherical through planar to linear, then by those three in turn.
 
     >>> shells([np.diag([0, 0, b]) for b in (0.005, 1.495, 1.5, 2.995, 3.01)]).tolist()
     [0, 1, 1, 2, 2]

@@ -1,5 +1,6 @@
 """From shells to a table of b-tensors."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,6 +12,7 @@ from gfo import library
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._geometry.rotations import as_quaternions
+from gfo._scan import fingerprint
 from gfo._scan.record import Protocol
 from gfo._scan.shells import shells_of
 from gfo._support import checks
@@ -22,7 +24,6 @@ from gfo.optimize import optimize
 from gfo.protocol import _order, _shells
 from gfo.tissues import _signals as signals
 from gfo.tissues._pores import Mixture, Pore
-from gfo.waveforms._encode import SIGNATURE, signature
 
 
 @overload
@@ -102,6 +103,14 @@ def build(
     """
     requests, rng = _shells.parse(shells, units), checks.generator(seed)
     scan = _outline(requests, b0)
+    lost = [] if full_output else shells_of(scan, quiet=True).kept_apart_by()
+    if lost:
+        warnings.warn(
+            f"these shells differ in {' and '.join(lost)}, which bare b-tensors do not keep, so "
+            "they would be merged; pass full_output=True",
+            checks.GFOWarning,
+            stacklevel=2,
+        )
     shipped = checks.choice(sets, "sets", ("matched", "shipped")) == "shipped"
     if edition is not None and not shipped:
         raise ValueError('an edition applies to shipped sets; pass sets="shipped" too')
@@ -170,14 +179,11 @@ def _outline(requests: list[_shells.Request], b0: int) -> Protocol:
     scan = Protocol(encodings[shell], shell=shell)
     if all(request.waveform is None for request in requests):
         return scan
-    marks = np.array(
-        [signature(r.waveform) if r.waveform else np.zeros(6) for r in requests] + [np.zeros(6)]
-    )
-    kinds = np.unique(marks.round(3), axis=0, return_inverse=True)[1].ravel()
-    labelled = replace(scan, labels=kinds[shell], fields={SIGNATURE: marks[shell]})
-    # Labels are needed only where two waveforms have one b-tensor, and must not be averaged.
-    is_needed = shells_of(labelled, quiet=True).kept_apart_by()
-    return labelled if is_needed else replace(labelled, labels=None)
+    prints = np.full((len(encodings), fingerprint.WIDTH), np.nan)
+    for index, request in enumerate(requests):
+        if request.waveform:
+            prints[index] = fingerprint.of(request.waveform)
+    return replace(scan, fields={fingerprint.FIELD: prints[shell]})
 
 
 def _outlines(R: Array, B: Array) -> Array:

@@ -5,12 +5,14 @@
 
 from gfo._geometry.gradients import GAMMA, Peaks, Waveform, btensor, check_limits, peaks, resample
 from gfo.waveforms._encode import encode
+from gfo.waveforms._sources import assign
 from gfo.waveforms._transform import reshape, rotate
 
 __all__ = [
     "GAMMA",
     "Peaks",
     "Waveform",
+    "assign",
     "btensor",
     "check_limits",
     "encode",

@@ -1,7 +1,7 @@
 """A waveform for each volume of a scan, matched where the b-tensors leave a choice."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,24 +11,16 @@ from gfo._geometry import gradients, tensors
 from gfo._geometry import quaternions as quat
 from gfo._geometry.gradients import Waveform
 from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
+from gfo._scan import fingerprint
 from gfo._scan.record import Protocol, as_protocol
-from gfo._scan.shells import shells_of
+from gfo._scan.shells import Shells, shells_of
 from gfo._support import checks
 from gfo._support.checks import Array, GFOWarning
 from gfo._support.parallel import tracked
 from gfo.cost._priors import Prior
 from gfo.optimize._constrained import within_symmetry
-from gfo.tissues import Cylinder
+from gfo.waveforms import _sources
 from gfo.waveforms._transform import is_round, realise, stretch
-
-#: The field of a `Protocol` that holds the `signature` of the waveform its rotations were made for.
-SIGNATURE = "gfo_waveform"
-
-
-def signature(waveform: Waveform) -> Array:
-    """Return six numbers that tell waveforms apart, and their orientations, but not their b."""
-    A = Cylinder(5)._across_and_along(waveform)[0]
-    return A[np.triu_indices(3)] / (A.trace() or 1)
 
 
 def encode(
@@ -53,8 +45,7 @@ def encode(
     Parameters
     ----------
     g
-        One (T, 3) waveform, or (W, T, 3) of them. Each shell then takes the one that it was built
-        for, or else the one nearest to its shape.
+        One (T, 3) waveform, or (W, T, 3) of them; `assign` says which each shell plays.
     rotations
         By default those of a `Protocol`, or else the b-tensors' own axes.
     match
@@ -77,11 +68,10 @@ def encode(
     >>> encode(g, 0.02, [np.zeros((3, 3)), np.diag([0, 0, 1.0])]).shape
     (2, 2, 3)
     """
-    stack, dt = gradients.checked((g, dt), stack=True)
-    sources = [Waveform(one, dt) for one in stack.reshape(-1, *stack.shape[-2:])]
+    waveforms = _sources.as_list(g, dt)
     scan, limits = as_protocol(btens), {"max_gradient": max_gradient, "max_slew": max_slew}
     tensors.check_b(scan.btens)
-    gradients.check_limits(0 * stack, dt, **limits)
+    gradients.check_limits(0 * waveforms[0].g, dt, **limits)
     seed, effort = checks.integer(seed, "seed", 0), checks.positive(effort, "effort")
     if rotations is not None:
         R = as_matrices(rotations)
@@ -89,19 +79,24 @@ def encode(
             raise ValueError(
                 f"there are {len(R)} rotations for {len(scan)} b-tensors; pass one each"
             )
-        scan = Protocol(scan.btens, R, timing=scan.timing, labels=scan.labels)
-    groups = shells_of(scan, labels, quiet=True).members
-    shells = [_Shell.of(scan[members], sources) for members in groups]
-    G = np.empty((len(scan), *stack.shape[-2:]))
-    for members, shell in zip(groups, shells, strict=True):  # any refusal comes before a search
+        scan = replace(scan, rotations=R)
+    found = shells_of(scan, labels, quiet=True)
+    is_by_hand = rotations is not None or (scan.shell is None and not fingerprint.recorded(scan))
+    shells = [
+        _Shell.of(scan[members], waveforms[source.place], source.is_own or is_by_hand)
+        for members, source in zip(found.members, _sources.choose(waveforms, found), strict=True)
+    ]
+    G = np.empty((len(scan), *waveforms[0].g.shape))
+    for members, shell in zip(found.members, shells, strict=True):
         G[members] = realise(shell.source, shell.btens, shell.R)
-        if not shell.has_choice:
-            gradients.check_limits(G[members], dt, **limits)
+    fits = [_within(G[members], dt, limits) for members in found.members]
+    if not all(fit or shell.has_choice for fit, shell in zip(fits, shells, strict=True)):
+        _check_limits(G, dt, limits, found)  # no search could help, so none is made
     for label, shell in enumerate(tracked(shells, "matching", progress) if match else []):
-        if shell.has_choice and not (shell.settled and _within(G[groups[label]], dt, limits)):
-            found = shell.matched(label, D, limits, seed, effort)
-            if _within(found, dt, limits) or not _within(G[groups[label]], dt, limits):
-                G[groups[label]] = found
+        if shell.has_choice and not (shell.settled and fits[label]):
+            matched = shell.matched(label, D, limits, seed, effort)
+            if _within(matched, dt, limits) or not fits[label]:
+                G[found.members[label]] = matched
     loose = [str(label) for label, shell in enumerate(shells) if shell.is_loose]
     if match is None and loose:
         warnings.warn(
@@ -111,8 +106,31 @@ def encode(
             GFOWarning,
             stacklevel=2,
         )
-    gradients.check_limits(G, dt, **limits)
+    _check_limits(G, dt, limits, found)
     return G
+
+
+def _check_limits(G: Array, dt: float, limits: dict[str, Any], shells: Shells) -> None:
+    """Refuse waveforms past a limit, with the worst shell and a factor for b that suits all.
+
+    A new protocol has other rotations, so the factor is for the worst: a peak along an axis.
+    """
+    if _within(G, dt, limits):
+        return
+    slew = np.diff(G, axis=1, prepend=0, append=0) / dt
+    demands = []
+    for (name, limit), samples in zip(limits.items(), (G, slew), strict=True):
+        if limit is not None:
+            peaks = np.linalg.norm(samples, axis=2).max(axis=1)
+            demands.append((peaks.max() / limit, name, shells.index[peaks.argmax()]))
+    excess, name, shell = max(demands)
+    factor = np.floor(1000 / excess**2) / 1000
+    unit = "T/m" if name == "max_gradient" else "T/m/s"
+    raise ValueError(
+        f"{shells.name(shell)} needs up to {excess * limits[name]:.4g} {unit} on an axis, past "
+        f"{name} = {limits[name]:g}. Scale b by {factor:g} or less, which suits every shell in any "
+        "rotation, or use a longer waveform"
+    )
 
 
 def _within(G: Array, dt: float, limits: dict[str, Any]) -> bool:
@@ -131,27 +149,13 @@ class _Shell:
     settled: bool
 
     @classmethod
-    def of(cls, scan: Protocol, sources: list[Waveform]) -> "_Shell":
-        values, R = tensors.principal(scan.btens)
-        known = (
-            np.zeros(len(scan), bool)
-            if scan.rotations is None
-            else ~np.isnan(scan.rotations[:, 0, 0])
-        )
-        if scan.rotations is not None:
-            R[known] = scan.rotations[known]
-        marks = scan.fields.get(SIGNATURE, np.full((len(scan), 6), np.nan))
-        for source in sources if known.all() and not np.isnan(marks).any() else []:
-            if np.abs(marks - signature(source)).max() < 0.005:
-                return cls(scan.btens, R, source, True)
-
-        def distance(source: Waveform) -> float:
-            own, wanted = np.linalg.eigvalsh(gradients.integrate(*source)[0]), values.mean(axis=0)
-            own, wanted = own / (own.sum() or 1), wanted / (wanted.sum() or 1)
-            return float(np.abs(own - wanted).sum() + 10 * ((own < 1e-3) & (wanted > 2e-3)).any())
-
-        own_choice = known.all() and scan.shell is None and SIGNATURE not in scan.fields
-        return cls(scan.btens, R, min(sources, key=distance), bool(own_choice))
+    def of(cls, scan: Protocol, source: Waveform, keeps_rotations: bool) -> "_Shell":
+        R = tensors.principal(scan.btens)[1]
+        if scan.rotations is None:
+            return cls(scan.btens, R, source, False)
+        known = ~np.isnan(scan.rotations[:, 0, 0])
+        R[known] = scan.rotations[known]
+        return cls(scan.btens, R, source, keeps_rotations and bool(known.all()))
 
     @property
     def has_choice(self) -> bool:

@@ -12,6 +12,8 @@ from gfo._support.checks import Array, GFOWarning
 
 #: Two shapes agree if their eigenvalues, as fractions of b, are this close.
 _SAME_SHAPE = 0.03
+#: A waveform lacks an axis that has less than this share of b. Real linear ones have some 1e-4.
+_ABSENT = 1e-3
 
 
 def _normalized(B: Array, what: str) -> Array:
@@ -63,6 +65,13 @@ def is_round(B: Array) -> bool:
     return bool(values[0] > 0.8 * values[2])
 
 
+def can_stretch(own: Array, wanted: Array) -> Array:
+    """Say whether a waveform has every axis that is wanted, from their rising eigenvalues."""
+    is_absent = own <= _ABSENT * own.sum()
+    is_wanted = wanted > 2 * _ABSENT * wanted.sum(axis=-1, keepdims=True)
+    return np.asarray(~(is_absent & is_wanted).any(axis=-1))
+
+
 def stretch(own: Array, B: Array) -> Array:
     """Return M with M own M.T = B, for (V, 3, 3) targets."""
     _normalized(own, "the waveform")
@@ -71,8 +80,8 @@ def stretch(own: Array, B: Array) -> Array:
     if is_round(own):
         # A near sphere has no axes to speak of, so keep x on x, y on y and z on z.
         return root @ (axes / np.sqrt(values)) @ axes.T
-    present = values > 1e-3 * values.sum()
-    lacking = (wanted[:, ~present] > 2e-3 * wanted.sum(axis=1, keepdims=True)).any(axis=1)
+    present = values > _ABSENT * values.sum()
+    lacking = ~can_stretch(values, wanted)
     if lacking.any():
         raise ValueError(
             f"a waveform with eigenvalues {tensors.triple(values)} cannot be stretched to "

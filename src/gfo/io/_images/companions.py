@@ -3,6 +3,7 @@
 import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,18 +23,32 @@ def beside(image: Path, ending: str) -> Path:
 
 
 def listing(shells: list[powder.ShellInfo], columns: dict[str, Array]) -> str:
-    """Return the table of shells, with these further columns and then the timing and the labels."""
-    timing, labelled = list(shells[0].timing), any(row.label is not None for row in shells)
-    lines = ["# gfo shells, format 1; b and eigenvalues in ms/um2" + "; times in s" * bool(timing)]
-    headings = ["shell", "volumes", "b", "b_delta", "b_eta", "b1", "b2", "b3", *columns, *timing]
-    lines += ["\t".join(headings + ["label"] * labelled)]
-    for i, row in enumerate(shells):
-        extras = [*(column[i] for column in columns.values()), *row.timing.values()]
-        numbers = np.round([row.b, row.b_delta, row.b_eta, *row.eigenvalues, *extras], 9) + 0.0
-        label = f"{row.label:g}" if isinstance(row.label, float) else _text.one_line(str(row.label))
-        cells = [str(i), str(row.volumes), *(f"{x:.6g}" for x in numbers)]
-        lines.append("\t".join(cells + [label] * labelled))
+    """Return the table of shells, with these further columns and then the conditions."""
+    timing = {name: [row.timing[name] for row in shells] for name in shells[0].timing}
+    numbers: dict[str, Any] = {
+        **{name: [getattr(row, name) for row in shells] for name in ("b", "b_delta", "b_eta")},
+        **{f"b{i + 1}": [row.eigenvalues[i] for row in shells] for i in range(3)},
+        **columns,
+        **timing,
+    }
+    cells = {
+        "shell": [str(i) for i in range(len(shells))],
+        "volumes": [str(row.volumes) for row in shells],
+    }
+    for name, values in numbers.items():
+        cells[name] = [f"{value:.6g}" for value in np.round(values, 9) + 0.0]
+    if any(row.label is not None for row in shells):
+        cells["label"] = [_word(row.label) for row in shells]
+    if any(row.waveform for row in shells):
+        cells["waveform"] = [str(row.waveform or 0) for row in shells]
+    title = "# gfo shells, format 1; b and eigenvalues in ms/um2"
+    lines = [f"{title}; times in s" if timing else title, "\t".join(cells)]
+    lines += ["\t".join(row) for row in zip(*cells.values(), strict=True)]
     return "\n".join(lines) + "\n"
+
+
+def _word(label: Any) -> str:
+    return f"{label:g}" if isinstance(label, float) else _text.one_line(str(label))
 
 
 def shared_fields(scan: Protocol, groups: list[Array]) -> dict[str, Array]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gfo._geometry import tensors
+from gfo._scan import fingerprint, times
 from gfo._scan.partitions import grouped
 from gfo._scan.record import Protocol
 from gfo._scan.shells import ShellInfo, shells_of
@@ -17,16 +18,10 @@ from gfo.io._tables import six_columns
 from gfo.io._tables import vectors as _vectors
 from gfo.io._tables.options import Options
 
-#: The fields that are times: of echo, repetition, inversion, saturation, mixing and diffusion, and
-#: the lengths and spacings of pulses.
-_TIMING = re.compile(
-    r"(mde_)?(t_?([erismdf]|mix|diff|ex|ramp)|tau|(big_?|small_?|capital_)?delta|ramp_time"
-    r"|(echo|mixing|diffusion|inversion|repetition)_?time)_?\d*",
-    re.I,
-)
-#: Those that follow from the b-tensors, and are made anew for each file.
+#: The fields that follow from the b-tensors, and are made anew for each file.
 _DERIVED = ("n", "b", "b_delta", "b_eta", "bt", "u")
-_FORMAT = 1
+#: Format 2 adds the fingerprints of waveforms. A file that has none is still written as format 1.
+_FORMAT = 2
 
 
 def read(path: Path, options: Options) -> Protocol:
@@ -36,7 +31,7 @@ def read(path: Path, options: Options) -> Protocol:
     btens = _btensors(xps, options)
     V, fields, timing = len(btens), {}, {}
     for name, values in xps.items():
-        timed = _TIMING.fullmatch(name)
+        timed = times.is_time(name)
         if name in _DERIVED or not values.size:
             continue
         if timed and values.size in (1, V):
@@ -151,7 +146,7 @@ def _check_names(scan: Protocol) -> None:
     for name in [*scan.timing, *scan.fields]:
         if name in _DERIVED or not re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.A):
             raise ValueError(f"an xps cannot have a field of your own named {name!r}; rename it")
-        if (name in scan.timing) != bool(_TIMING.fullmatch(name)):
+        if (name in scan.timing) != times.is_time(name):
             raise ValueError(
                 f"in an xps {name!r} would not come back as what it is; name times as md-dmri does "
                 "(te, tr, ti, tm, ts, td, mde_delta1, ...), and other fields otherwise"
@@ -191,8 +186,10 @@ def xps(scan: Protocol) -> bytes:
             "gfo_label": labels.astype(float),
             "gfo_follow": np.full(V, float(scan.follow_labels)),
         }
-    if ours:
+    if fingerprint.FIELD in scan.fields:
         ours["gfo_format"] = np.full(V, float(_FORMAT))
+    elif ours:
+        ours["gfo_format"] = np.ones(V)
     return _binary.mat_bytes({"xps": fields | ours})
 
 

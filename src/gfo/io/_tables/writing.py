@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
+from gfo._scan import fingerprint
 from gfo._scan.record import Protocol, as_protocol
 from gfo._support.checks import Array, GFOWarning, choice
 from gfo._support.files import PathLike, write_files
@@ -17,7 +18,6 @@ from gfo.io._formats import FORMATS
 from gfo.io._tables import fsl, ge, mddmri, mrtrix, philips, shapes, siemens, six_columns
 from gfo.io._tables.options import SHAPELESS
 from gfo.io._tables.reading import separating
-from gfo.waveforms._encode import SIGNATURE
 
 _WRITERS: dict[str, Callable[[Array], str]] = {
     "text": six_columns.text,
@@ -87,7 +87,7 @@ def write_btensors(
                 _warn(
                     f"{name.name} cannot hold the {lost} that keeps shells apart; write an xps too"
                 )
-    if "xps" not in formats.values() and SIGNATURE in scan.fields:
+    if "xps" not in formats.values() and fingerprint.recorded(scan):
         _warn(
             "only an xps (.mat) keeps the rotations that were matched to the waveform; write one "
             "too"

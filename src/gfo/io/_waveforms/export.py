@@ -128,12 +128,20 @@ def write_waveforms(
 
 def _pause(G: Array, dt: float, refocus: float | None) -> tuple[int, int]:
     """Return the first and last sample of the stretch in which every gradient is off."""
-    active = np.flatnonzero(np.abs(G).max(axis=(0, 2)) > 1e-9 * np.abs(G).max())
+    is_on = np.abs(G).max(axis=2) > 1e-9 * np.abs(G).max()
+    active = np.flatnonzero(is_on.any(axis=0))
     gaps = [
         (int(active[i]) + 1, int(active[i + 1]) - 1) for i in np.flatnonzero(np.diff(active) > 1)
     ]
     if refocus is None:
         gaps = [(start, stop) for start, stop in gaps if stop > start] or gaps  # not mere crossings
+        # Between the pulses of a long waveform and those of a short one, nothing is refocused.
+        played = is_on[is_on.any(axis=1)]
+        gaps = [
+            (start, stop)
+            for start, stop in gaps
+            if played[:, :start].any(axis=1).all() and played[:, stop:].any(axis=1).all()
+        ]
     else:
         sample = positive(refocus, "refocus") / dt
         gaps = [(start, stop) for start, stop in gaps if start - 1e-6 <= sample <= stop + 1e-6]

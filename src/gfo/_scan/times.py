@@ -1,0 +1,74 @@
+"""The names of a scan's times, which are those of md-dmri's xps, and what each describes."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from gfo._support.checks import positive
+
+#: Lengths and spacings of the encoding's pulses, and diffusion times. At b = 0 there are none.
+_OF_PULSES = r"t_?(d|diff|ramp)|tau|(big_?|small_?|capital_)?delta|ramp_time|diffusion_?time"
+#: Times of echo, repetition, inversion, saturation and mixing, which weight every volume.
+_OF_SEQUENCE = r"t_?([erismf]|mix|ex)|(echo|mixing|inversion|repetition)_?time"
+_SPELLINGS = {"TE": "te", "TR": "tr", "TI": "ti", "TM": "tm", "δ": "delta", "Δ": "Delta"}
+
+#: Times that agree to this fraction differ by rounding alone.
+_ROUNDING = 1e-4
+#: Scanners lengthen TR by a few percent to fit a series, which hardly changes the signal.
+_SAME_TR = 0.05
+#: In seconds. A longer time was given in ms; only TR, TI and saturation times reach seconds.
+_LONGEST, _LONGEST_RECOVERY = 2.0, 100.0
+
+
+def is_time(name: str) -> bool:
+    """Say whether a field of this name is a time."""
+    return bool(re.fullmatch(rf"(mde_)?({_OF_PULSES}|{_OF_SEQUENCE})_?\d*", name, re.I))
+
+
+def is_of_pulses(name: str) -> bool:
+    """Say whether a time describes the diffusion encoding alone."""
+    return bool(re.fullmatch(rf"mde_.*|({_OF_PULSES})_?\d*", name, re.I))
+
+
+def tolerance(name: str) -> float:
+    """Return the fraction by which this time may differ between volumes that are alike."""
+    return _SAME_TR if name.lower() == "tr" else _ROUNDING
+
+
+def usual_name(name: str) -> str:
+    """Return our name for a time that others write in capitals or in Greek."""
+    return _SPELLINGS.get(name, name)
+
+
+def check_seconds(name: str, time: float) -> None:
+    """Refuse a time that cannot be in seconds."""
+    longest = _LONGEST_RECOVERY if name in ("tr", "ti", "ts") else _LONGEST
+    if not 0 <= time <= longest:
+        raise ValueError(f"{name} is in seconds, so 80 ms is 0.08; got {time:g}")
+
+
+def typed(times: Mapping[str, Any] | str) -> dict[str, float]:
+    """Return checked times from a mapping, or from a text such as "te=0.08,Delta=0.03"."""
+    if isinstance(times, str):
+        try:
+            pairs = [item.split("=") for item in times.split(",")]
+            items = [(name.strip(), float(value)) for name, value in pairs]
+        except ValueError:
+            raise ValueError(f"{times!r} is no list of times such as te=0.08,Delta=0.03") from None
+    else:
+        items = list(times.items())
+    found = {}
+    for spelled, time in items:
+        name = usual_name(spelled)
+        if not is_time(name):
+            raise ValueError(
+                f"{spelled!r} is no name of a time; use te, tr, ti, tm (mixing), delta, Delta, or "
+                "one of md-dmri's such as mde_tm12"
+            )
+        if name in found:
+            raise ValueError(f"{name} is given twice; give it once")
+        found[name] = positive(time, name, or_zero=True)
+        check_seconds(name, found[name])
+    if found.get("delta", 0) > found.get("Delta", float("inf")):
+        raise ValueError("delta (a pulse's length) is above Delta (their spacing); swap them")
+    return found
