@@ -3,6 +3,7 @@ import oracles
 import pytest
 from numpy.testing import assert_allclose
 from oracles import SHAPE, D, haar
+from scipy.io import loadmat
 
 import gfo
 from gfo import protocol
@@ -119,3 +120,51 @@ def test_edition_1_still_gives_its_own_sets_to_linear_shells():
     assert oracles.cv(R, (0, 0, 1), D) == pytest.approx(
         oracles.cv(gfo.load(20, edition=1), (0, 0, 1), D)
     )
+
+
+def test_shells_take_their_times_to_the_xps(run):
+    shells = [f"linear:1000:6:te={te},Δ={Delta}" for te in (0.06, 0.1) for Delta in (0.02, 0.04)]
+    run(f"protocol {' '.join(shells)} --timing delta=0.01,TR=3 --b0 4 --sets shipped -o a_xps.mat")
+    xps = loadmat("a_xps.mat", simplify_cells=True)["xps"]
+    rows = np.transpose([xps[name] for name in ("a_ind", "te", "Delta", "delta", "tr")])
+    expected = [(0.06, 0), (0.1, 0), (0.06, 0.02), (0.06, 0.04), (0.1, 0.02), (0.1, 0.04)]
+    kinds, counts = np.unique(rows, axis=0, return_counts=True)
+    assert kinds.tolist() == [[i, *times, 0.01, 3] for i, times in enumerate(expected, 1)]
+    assert counts.tolist() == [2, 2, 6, 6, 6, 6]
+
+
+def test_a_shell_s_own_time_wins():
+    shells = [((0, 0, 1), 2, {"tm": 0.2}), ("planar", 1000, 2), ("planar", 1000, 2, "tm=0.3")]
+    scan = gfo.protocol.outline(shells, timing={"tm": 0.1})
+    assert np.array_equal(scan.timing["tm"], np.array([0.2, 0.1, 0.3])[scan.shell])
+
+
+@pytest.mark.parametrize(
+    ("rest", "cause"),
+    [
+        ("LTE:1000:6:te=80", "in seconds"),
+        ("LTE:1000:6:echo=0.08", "no name of a time"),
+        ("LTE:1000:6:te=0.08,TE=0.09", "twice"),
+        ("LTE:1000:6:te=", "such as te=0.08"),
+        ("LTE:1000:6:delta=0.04 --timing Delta=0.01", "swap"),
+        ("LTE:1000:6:te=0.06 LTE:1000:6:te=0.09 --b0 1", "at least 2"),
+        ("LTE:1000:6 --b0 1 --b0 2", "--b0 is given twice"),
+    ],
+)
+def test_bad_times_name_the_cause(run, rest, cause):
+    assert cause in run(f"protocol {rest} -o a.mat", 2)
+
+
+def test_each_timing_gets_a_series_with_references_of_its_own(run):
+    shells = "LTE:1000:6:te=0.06 LTE:2000:6:te=0.06 LTE:1000:6:te=0.1 STE:1000:3:te=0.1"
+    run(f"protocol {shells} --b0 6 --sets shipped --split -o a_xps.mat -o a.dvs")
+    for name, te, weighted, references in (
+        ("linear_te60", 0.06, 12, 3),
+        ("linear_te100", 0.1, 6, 1),
+        ("spherical_te100", 0.1, 3, 2),
+    ):
+        scan = gfo.io.read_protocol(f"a_{name}_xps.mat")
+        is_zero = ~scan.btens.any(axis=(1, 2))
+        assert set(scan.te) == {te} and is_zero[0]
+        assert (is_zero.sum(), (~is_zero).sum()) == (references, weighted)
+        assert np.allclose(gfo.io.read_btensors(f"a_{name}.dvs"), scan.btens, atol=1e-6)

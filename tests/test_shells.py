@@ -138,6 +138,23 @@ def test_a_record_is_sliced_and_joined_with_all_it_knows():
         built.btens = None
 
 
+def test_a_record_and_an_array_are_never_added():
+    table = linear([0, 1000, 1000])
+    scan = Protocol(table)
+    for other in (table, table[:2]):
+        for first, second in ((scan, other), (other, scan)):
+            with pytest.raises(TypeError, match=r"Protocol\.join"):
+                first + second
+    assert Protocol.join([scan, table, scan + scan])[::3].series.tolist() == [0, 1, 2, 3]
+    assert np.array_equal(np.float64(2) * scan, 2 * table)
+    assert np.array_equal(haar(3) @ scan, haar(3) @ table)
+
+
+def test_repetition_times_must_differ_by_five_percent():
+    scan = Protocol(linear([0] * 4), timing={"tr": [3.2, 3.3, 3.4, 7]})
+    assert powder.shells(scan).tolist() == [0, 0, 1, 2]
+
+
 @pytest.mark.parametrize(
     "options",
     [{"timing": {"te": [1, 2]}}, {"labels": [1, 2]}, {"rotations": haar(2)}, {"fields": {"a": 1}}],

@@ -153,3 +153,15 @@ def test_the_factor_for_b_is_that_of_the_worst_shell(sampled):
         encode(2000)
     factor = float(re.search(r"Scale b by (\S+)", str(refusal.value))[1])
     assert 0.012 < np.abs(encode(2000 * factor)).max() <= 0.015
+
+
+def test_each_file_may_have_its_own_duration_and_a_name_may_follow_it(run):
+    save("w_AB.txt", pulsed(40))
+    shells = "w_AB.txt:1000:6:te=0.06 w_AB.txt:1000:6:te=0.11"
+    run(f"protocol --duration 0.05 --duration 0.1 {shells} --effort 0.1 --split -o a.mat")
+    for duration, name in ((0.05, "te60_waveform1"), (0.1, "te110_waveform2")):
+        line = f"waveforms w_AB.txt --duration {duration} a_linear_{name}.mat -o {name}.bin"
+        assert "note" not in run(line)
+    assert "3 times for 2 files" in run(
+        f"protocol {shells} --duration 1 --duration 0.5 --duration 0.1 -o b.mat", 2
+    )

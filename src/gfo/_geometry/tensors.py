@@ -1,5 +1,6 @@
 """The one place where b-tensors and diffusion tensors are converted and validated."""
 
+import os
 import warnings
 from typing import Any
 
@@ -79,6 +80,10 @@ def as_tensors(value: Any, name: str) -> Array:
 
 def as_table(btens: ArrayLike) -> Array:
     """Return the b-tensors of a scan as (V, 3, 3), in ms/µm²."""
+    if isinstance(btens, str | os.PathLike):
+        raise ValueError(
+            f"btens must be b-tensors, not a file's name; pass gfo.io.read_protocol({str(btens)!r})"
+        )
     array = finite(btens, "btens")
     if array.ndim != 3 or array.shape[1:] != (3, 3) or not len(array):
         hint = ""

@@ -40,6 +40,9 @@ class Protocol:
     follow_labels: bool = False
     #: Other numbers with a row for each volume, by name. They are carried along, into an xps too.
     fields: Mapping[str, Any] = field(default_factory=dict)
+    #: (V,) the series that each volume was scanned in, from 0, or None. Joining numbers them. They
+    #: separate no shells, but their gains are compared.
+    series: Array | None = None
 
     def __post_init__(self) -> None:
         btens = as_table(self.btens)
@@ -50,6 +53,7 @@ class Protocol:
             "btens": btens,
             "rotations": None if self.rotations is None else _rotations(self.rotations, V),
             "shell": None if self.shell is None else _column(self.shell, "shell", V),
+            "series": None if self.series is None else _column(self.series, "series", V),
             "timing": {name: _seconds(times, name, V) for name, times in self.timing.items()},
             "labels": None if self.labels is None else _labels(self.labels, V),
             "fields": {
@@ -65,10 +69,14 @@ class Protocol:
         return self.timing.get("te")
 
     def __repr__(self) -> str:
-        shells = "" if self.shell is None else f", {self.shell.max() + 1} shells"
+        parts = [f"{len(self)} volumes"]
+        if self.shell is not None:
+            parts.append(f"{self.shell.max() + 1} shells")
         known = [name for name in ("rotations", "labels") if getattr(self, name) is not None]
-        extras = ", ".join([*known, *self.timing, *self.fields])
-        return f"<Protocol: {len(self)} volumes{shells}{', with ' * bool(extras)}{extras}>"
+        extras = [*known, *self.timing, *self.fields]
+        if extras:
+            parts.append(f"with {', '.join(extras)}")
+        return f"<Protocol: {', '.join(parts)}>"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.btens, dtype=dtype)
@@ -80,7 +88,8 @@ class Protocol:
         rows = np.atleast_1d(np.arange(len(self))[volumes])
         if rows.ndim != 1 or not len(rows):
             raise ValueError("the index must choose one or more volumes")
-        arrays = {name: getattr(self, name) for name in ("btens", "rotations", "shell", "labels")}
+        names = ("btens", "rotations", "shell", "labels", "series")
+        arrays = {name: getattr(self, name) for name in names}
         return replace(
             self,
             **{name: array[rows] for name, array in arrays.items() if array is not None},
@@ -89,13 +98,22 @@ class Protocol:
         )
 
     def __add__(self, other: "Protocol") -> "Protocol":
-        return Protocol.join([self, other]) if isinstance(other, Protocol) else NotImplemented
+        if isinstance(other, Protocol):
+            return Protocol.join([self, other])
+        _refuse_sum([other])
+        return NotImplemented
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        arrays = [item.btens if isinstance(item, Protocol) else item for item in inputs]
+        if ufunc is np.add and method == "__call__":
+            _refuse_sum([item for item in inputs if not isinstance(item, Protocol)])
+        return getattr(ufunc, method)(*arrays, **options)
 
     @staticmethod
     def join(scans: Iterable["Protocol | ArrayLike"]) -> "Protocol":
         """Return one scan after another. What only some of them know is NaN for the others.
 
-        Numberings (`shell`, labels that are followed, and fields named like `s_ind`) count on.
+        Numberings count on: `shell`, `series`, followed labels, and fields named like `s_ind`.
         """
         parts = [as_protocol(scan) for scan in scans]
         if not parts:
@@ -115,6 +133,7 @@ class Protocol:
             }
 
         shells, labels = [part.shell for part in parts], [part.labels for part in parts]
+        series = [np.zeros(len(p), int) if p.series is None else p.series for p in parts]
         if parts[0].follow_labels:
             labels = _counted_on([np.unique(own, return_inverse=True)[1] for own in labels], 0)
         return Protocol(
@@ -125,6 +144,7 @@ class Protocol:
             labels=_joined(labels, sizes),
             follow_labels=parts[0].follow_labels,
             fields=by_name([part.fields for part in parts]),
+            series=np.concatenate(_counted_on(series, 0)),
         )
 
 
@@ -132,6 +152,18 @@ def as_protocol(btens: Protocol | ArrayLike) -> Protocol:
     """Return a record, given one or bare b-tensors."""
     given: Any = btens
     return given if isinstance(given, Protocol) else Protocol(given)
+
+
+class _AmbiguousSum(TypeError, ValueError):
+    """An array in place of a record is as much a wrong value as a wrong type."""
+
+
+def _refuse_sum(others: list[Any]) -> None:
+    if any(np.ndim(other) == 3 for other in others):
+        raise _AmbiguousSum(
+            "+ joins records but adds arrays, so it takes no mix of them. To join, use "
+            "Protocol.join([first, second]); to add b-tensors, use protocol.btens"
+        )
 
 
 def _rows(array: Array, name: str, V: int) -> Array:

@@ -28,13 +28,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=_common.Parser)
     for module in (_sets, _evaluate, _scan, _average, _library):
         module.register(commands)
-    arguments = parser.parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings(), gfo.io.protect_inputs():
         warnings.simplefilter("default", gfo.GFOWarning)
         warnings.showwarning = _note
         try:
+            arguments = parser.parse_args(argv)
             arguments.run(arguments)
         except BrokenPipeError:  # as in `gfo export 44 | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -16,19 +16,54 @@ Arguments = argparse.Namespace
 Array = np.ndarray[Any, Any]
 
 
+class _Once(argparse.Action):
+    """Stores an option, and refuses a second value for it, which would hide the first."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        if parser.typed.setdefault(self.dest, values) != values:
+            raise ValueError(f"{flag} is given twice, and only one can count; give it once")
+        setattr(namespace, self.dest, values)
+
+
 class Parser(argparse.ArgumentParser):
     """A command whose list of `items` may have options within it, and start with a minus sign."""
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # as in -0.5:2000:24
+        self.register("action", None, _Once)
+        self.typed: dict[str, Any] = {}
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """Give the words that are left over to `items`."""
-        arguments, rest = super().parse_known_args(args, namespace)
+        arguments, rest = super().parse_known_args(_with_joined_durations(args), namespace)
         if hasattr(arguments, "items") and not any(re.match(r"-[^.\d]", word) for word in rest):
             arguments.items, rest = [*arguments.items, *rest], []
         return arguments, rest
+
+
+def _with_joined_durations(words: list[str]) -> list[str]:
+    """Make one word of the numbers after --duration, so that a name after them is none of them."""
+    joined: list[str] = []
+    for word in words:
+        follows_duration = len(joined) > 1 and re.fullmatch("--du[ration]*", joined[-2])
+        if follows_duration and re.fullmatch(r"[\d.]+(e[+-]?\d+)?", word, re.I):
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def for_each(values: list[Any], count: int, name: str, what: str) -> list[Any]:
+    """Return a repeated option's value for each of `count` things."""
+    if all(value == values[0] for value in values):
+        return values[:1] * count
+    if len(values) != count:
+        raise ValueError(
+            f"--{name.replace('_', '-')} is given {len(values)} times for {count} {what}"
+            f"{'s' if count > 1 else ''}; give it once, or once for each"
+        )
+    return values
 
 
 def command(commands: Any, name: str, run: Callable[[Arguments], None]) -> Parser:

@@ -44,8 +44,10 @@ def run(arguments: Arguments) -> None:
     if not arguments.waveform and (
         arguments.gmax or any(name.lower().endswith(".bin") for name in arguments.items)
     ):
-        for name in arguments.items:
-            _exported(name, arguments)
+        for name, timing in zip(
+            arguments.items, waves.timing(arguments, len(arguments.items)), strict=True
+        ):
+            _exported(name, timing, arguments)
         return
     if not arguments.waveform and (arguments.pore or arguments.b_value or arguments.duration):
         raise ValueError(
@@ -116,7 +118,7 @@ def _errors(R: Array | None, waveform: Any, D: Any, arguments: Arguments) -> dic
 def _played(sets: dict[str, Array], arguments: Arguments) -> None:
     if (arguments.gmax is None) == (arguments.b_value is None):
         raise ValueError("the waveform file holds no amplitude; pass either --b-value or --gmax")
-    g, dt = waves.read(arguments.waveform, arguments, arguments.gmax)
+    ((g, dt),) = waves.read([arguments.waveform], arguments, arguments.gmax)
     if arguments.b_value is not None:
         g = gfo.waveforms.reshape(
             g, dt, gfo.protocol.outline([((g, dt), arguments.b_value, 1)]).btens[0]
@@ -131,12 +133,12 @@ def _played(sets: dict[str, Array], arguments: Arguments) -> None:
     common.print_table(list(rows[0]), [list(row.values()) for row in rows])
 
 
-def _exported(name: str, arguments: Arguments) -> None:
+def _exported(name: str, timing: dict[str, Any], arguments: Arguments) -> None:
     if arguments.gmax is None:
         raise ValueError(
             f"{name} holds no amplitude; pass --gmax, in T/m, as gfo waveforms printed it"
         )
-    G, dt = gfo.io.read_waveforms(name, **common.given(arguments, "gmax", "duration", "pause"))
+    G, dt = gfo.io.read_waveforms(name, gmax=arguments.gmax, **timing)
     scan = gfo.Protocol(gfo.waveforms.btensor(G, dt))
     labels = tables.shells(scan, arguments)
     for tissue, D in waves.tissues(arguments, default=True).items():

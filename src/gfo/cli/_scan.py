@@ -23,10 +23,13 @@ def register(commands: Any) -> None:
         metavar="SHELL",
         help="SHAPE:b:N with b in s/mm2, where SHAPE is linear, planar, spherical (LTE, PTE, STE), "
         "a b_delta, three eigenvalues or a waveform file; or X,Y,Z:N in ms/um2. Such as "
-        "linear:1000:30 or 0,1,2:24",
+        "linear:1000:30 or 0,1,2:24. Its times in s may follow: linear:1000:30:te=0.08,Delta=0.03",
     )
     parser.add_argument("--units", choices=tables.UNITS, help="of b in SHAPE:b:N (default s/mm2)")
     parser.add_argument("--b0", type=int, default=0, help="the number of b = 0 volumes")
+    parser.add_argument(
+        "--timing", metavar="NAME=S,...", help="times for all shells: te, tr, delta, Delta, tm"
+    )
     parser.add_argument("--sets", choices=("matched", "shipped"), default="matched")
     parser.add_argument("--edition", type=int, help="of shipped sets")
     common.add_tensor(
@@ -35,7 +38,9 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--format", choices=gfo.io.FORMATS, help="for the names that do not give it"
     )
-    parser.add_argument("--split", action="store_true", help="write a table for each shape")
+    parser.add_argument(
+        "--split", action="store_true", help="write a table for each shape, timing and waveform"
+    )
     waves.add_options(
         parser, "Matches waveform shells to it (default: pores of 1 to 12 um, and Gaussian tissue)"
     )
@@ -71,23 +76,30 @@ def register(commands: Any) -> None:
     tables.add_options(parser)
 
 
-def _shell(text: str, arguments: Arguments) -> Any:
-    """Read the waveform of FILE:b:N. Every other form is the library's to parse."""
-    path, *rest = text.rsplit(":", 2)
-    if len(rest) != 2 or not (Path(path).suffix[1:2].isalpha() or Path(path).is_file()):
-        return text
-    try:
-        b, N = float(rest[0]), int(rest[1])
-    except ValueError:
-        raise ValueError(f"{text!r} is not FILE:b:N, such as wave_AB.txt:2000:16") from None
-    return waves.read(path, arguments), b, N
+def _shells(arguments: Arguments) -> list[Any]:
+    """Read the waveforms of FILE:b:N[:TIMES]. Every other form is the library's to parse."""
+    shells, files = list(arguments.items), {}
+    for place, text in enumerate(shells):
+        head, _, last = text.rpartition(":")
+        head, times = (head, [last]) if "=" in last else (text, [])
+        path, *rest = head.rsplit(":", 2)
+        if len(rest) == 2 and (Path(path).suffix[1:2].isalpha() or Path(path).is_file()):
+            try:
+                shells[place] = (float(rest[0]), int(rest[1]), *times)
+            except ValueError:
+                raise ValueError(f"{text!r} is not FILE:b:N, such as wave_AB.txt:2000:16") from None
+            files[place] = path
+    found = waves.read(list(files.values()), arguments) if files else []
+    for place, waveform in zip(files, found, strict=True):
+        shells[place] = (waveform, *shells[place])
+    return shells
 
 
 def protocol(arguments: Arguments) -> None:
     """Build a table of b-tensors from shells, in acquisition order."""
-    layout = common.given(arguments, "b0", "units")
+    layout = common.given(arguments, "b0", "units", "timing")
     writing = common.given(arguments, "format", "split", "overwrite")
-    shells = [_shell(item, arguments) for item in arguments.items]
+    shells = _shells(arguments)
     outline = gfo.protocol.outline(shells, **layout)
     with warnings.catch_warnings(action="ignore"):  # the real write gives them
         gfo.io.write_btensors(arguments.output, outline, dry_run=True, **writing)
@@ -103,7 +115,12 @@ def waveforms(arguments: Arguments) -> None:
     """Make a waveform for every volume of a table, matched where the table leaves a choice."""
     if len(arguments.items) < 2:
         raise ValueError("give a waveform file, and then the table of b-tensors")
-    found = [waves.read(name, arguments) for name in arguments.items[:-1]]
+    found = waves.read(arguments.items[:-1], arguments)
+    if len({round((len(g) - 1) * dt, 9) for g, dt in found}) > 1:
+        raise ValueError(
+            "one export has one duration; export each waveform with its own table, as gfo "
+            "protocol --split writes them"
+        )
     if len({dt for _, dt in found}) > 1:
         found = [gfo.io.Waveform(gfo.waveforms.resample(*one, _RASTER), _RASTER) for one in found]
     scan, labels = tables.read_one(arguments.items[-1], arguments)
@@ -136,3 +153,8 @@ def waveforms(arguments: Arguments) -> None:
     times = " + ".join(f"{1e3 * value:.6g}" for value in export.durations)
     print(f"Wrote {len(export.files)} files, from {export.files[0]} on.")
     print(f"In them 1 stands for {1e3 * export.gmax:.6g} mT/m, and the timing is {times} ms.")
+    if (
+        scan.te is not None
+        and len({row.timing["te"] for row in gfo.powder.describe(scan, labels=labels)}) > 1
+    ):
+        print("They hold no echo times; gfo protocol --split makes a series for each.")

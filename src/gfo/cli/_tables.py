@@ -66,12 +66,7 @@ def options_for(arguments: Arguments, count: int) -> list[dict[str, Any]]:
     """Return the options of each of `count` tables."""
     each: list[dict[str, Any]] = [common.given(arguments, "follow", "drop") for _ in range(count)]
     for name, values in common.given(arguments, *_EACH).items():
-        values = values[-1:] * count if 1 in (count, len(values)) else values
-        if len(values) != count:
-            raise ValueError(
-                f"--{name.replace('_', '-')} is given {len(values)} times for {count} tables; give "
-                "it once, or once for each"
-            )
+        values = common.for_each(values, count, name, "table")
         for options, value in zip(each, values, strict=True):
             if value != "auto":
                 options[name] = _number(value, name) if name in ("b_max", "te") else value

@@ -30,13 +30,23 @@ def _pore(text: str) -> tuple[str, Any]:
         ) from None
 
 
+def _seconds(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split()]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no time in seconds, such as 0.076") from None
+
+
 def add_options(parser: Parser, pore_help: str, *, required: bool = False) -> Any:
     """Add the timing of waveform files and --pore, and return their group."""
     group = parser.add_argument_group("waveforms")
     group.add_argument(
-        "--duration", type=float, nargs="+", required=required, help="in s: of AB, or of A and B"
+        "--duration", type=_seconds, action="append", required=required, metavar="S [S]",
+        help="in s: of AB, or of A and B; once for all files, or once for each",
+    )  # fmt: skip
+    group.add_argument(
+        "--pause", type=float, action="append", help="in s, between A and B; likewise"
     )
-    group.add_argument("--pause", type=float, help="in s, between A and B")
     group.add_argument(
         "--pore", type=_pore, action="append", metavar="KIND:SIZE",
         help=f"such as cylinder:5, planes:4 or spheroid:2,8, in um; repeatable. {pore_help}",
@@ -44,12 +54,25 @@ def add_options(parser: Parser, pore_help: str, *, required: bool = False) -> An
     return group
 
 
-def read(path: str, arguments: Arguments, gmax: float | None = None) -> gfo.io.Waveform:
-    """Read one waveform."""
+def timing(arguments: Arguments, count: int) -> list[dict[str, Any]]:
+    """Return the duration and the pause of each of `count` files."""
+    each: list[dict[str, Any]] = [{} for _ in range(count)]
+    for name, values in common.given(arguments, "duration", "pause").items():
+        for options, value in zip(each, common.for_each(values, count, name, "file"), strict=True):
+            options[name] = value
+    return each
+
+
+def read(
+    paths: list[str], arguments: Arguments, gmax: float | None = None
+) -> list[gfo.io.Waveform]:
+    """Read waveforms."""
     if arguments.duration is None:
-        raise ValueError(f"{path} holds no timing; pass --duration, in seconds")
-    timing = common.given(arguments, "duration", "pause")
-    return gfo.io.read_waveform(path, gmax=gmax or _ANY_AMPLITUDE, **timing)
+        raise ValueError(f"{paths[0]} holds no timing; pass --duration, in seconds")
+    return [
+        gfo.io.read_waveform(path, gmax=gmax or _ANY_AMPLITUDE, **own)
+        for path, own in zip(paths, timing(arguments, len(paths)), strict=True)
+    ]
 
 
 def tissues(arguments: Arguments, default: bool = False) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """From shells to a table of b-tensors."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, overload
@@ -12,7 +12,7 @@ from gfo import library
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._geometry.rotations import as_quaternions
-from gfo._scan import fingerprint
+from gfo._scan import fingerprint, times
 from gfo._scan.record import Protocol
 from gfo._scan.shells import shells_of
 from gfo._support import checks
@@ -38,6 +38,7 @@ def build(
     effort: float = ...,
     n_jobs: int = ...,
     units: str | None = ...,
+    timing: Mapping[str, float] | str | None = ...,
     progress: bool | None = ...,
     full_output: Literal[False] = ...,
 ) -> Array: ...
@@ -55,6 +56,7 @@ def build(
     effort: float = ...,
     n_jobs: int = ...,
     units: str | None = ...,
+    timing: Mapping[str, float] | str | None = ...,
     progress: bool | None = ...,
     full_output: Literal[True],
 ) -> Protocol: ...
@@ -71,6 +73,7 @@ def build(
     effort: float = 1.0,
     n_jobs: int = 1,
     units: str | None = None,
+    timing: Mapping[str, float] | str | None = None,
     progress: bool | None = None,
     full_output: bool = False,
 ) -> Array | Protocol:
@@ -86,22 +89,27 @@ def build(
         `(shape, b, N)` or `"shape:b:N"`, with b in s/mm² unless `units` says otherwise. A shape is
         "linear", "planar" or "spherical" (or LTE, PTE, STE), a b_delta, or three eigenvalues of
         any sum. A waveform `(g, dt)` can stand for B or for the shape: the set is then matched to
-        it as by `Prior.from_waveform`, and `waveforms.encode` keeps those rotations.
+        it as by `Prior.from_waveform`, and `waveforms.encode` keeps those rotations. Times in
+        seconds may come last, as `(B, N, {"te": 0.08})` or `"linear:1000:30:te=0.08,Delta=0.03"`.
     b0
         The number of b = 0 volumes. The scan starts with one, and the rest are spread through it.
+        If the shells differ in echo time or the like, they are dealt out among those.
+    timing
+        Times for all shells, such as "te", "delta", "Delta" and "tm", unless one has its own.
     sets
         "matched" optimises a set for each shell and the tissues `D` as `optimize(N, B=B)` does.
         "shipped" loads one from the `edition`: "linear" for an axisymmetric shell, and else "gfo".
         A size that is not shipped is made.
     full_output
-        Return a `Protocol`, which has the rotations too. Other arguments are those of `optimize`.
+        Return a `Protocol`, which has the rotations, times and waveforms too. Other arguments are
+        those of `optimize`.
 
     Examples
     --------
     >>> build(["linear:1000:12", ((0, 1, 2), 24)], b0=2, sets="shipped").shape
     (38, 3, 3)
     """
-    requests, rng = _shells.parse(shells, units), checks.generator(seed)
+    requests, rng = _shells.parse(shells, units, timing), checks.generator(seed)
     scan = _outline(requests, b0)
     lost = [] if full_output else shells_of(scan, quiet=True).kept_apart_by()
     if lost:
@@ -125,7 +133,7 @@ def build(
         tensors.doubt_b(np.array(bare))
     search = partial(optimize, seed=seed, effort=effort, n_jobs=n_jobs, progress=False)
     rotations, taken = np.tile(np.eye(3), (len(scan), 1, 1)), np.zeros((0, 9))
-    for index, (B, N, _, waveform) in enumerate(tracked(requests, "protocol", progress)):
+    for index, (B, N, _, waveform, _) in enumerate(tracked(requests, "protocol", progress)):
         prior = waveform and Prior.from_waveform(*waveform, D=D)
         R = (
             search(N, prior=prior)
@@ -159,7 +167,13 @@ def _for_btensor(
     return search(N, prior=for_encodings(np.diag(eigenvalues)[None], D)) @ axes.T
 
 
-def outline(shells: Sequence[Any], *, b0: int = 0, units: str | None = None) -> Protocol:
+def outline(
+    shells: Sequence[Any],
+    *,
+    b0: int = 0,
+    units: str | None = None,
+    timing: Mapping[str, float] | str | None = None,
+) -> Protocol:
     """Return at once the scan that `build` would make, with no volume rotated.
 
     Pass it to `io.write_btensors(..., dry_run=True)` to learn before a long search whether the
@@ -168,7 +182,7 @@ def outline(shells: Sequence[Any], *, b0: int = 0, units: str | None = None) -> 
     >>> outline(["planar:2000:3"], b0=1).btens.diagonal(0, 1, 2).tolist()
     [[0.0, 0.0, 0.0], [1.0, 1.0, 0.0], [1.0, 1.0, 0.0], [1.0, 1.0, 0.0]]
     """
-    return _outline(_shells.parse(shells, units), b0)
+    return _outline(_shells.parse(shells, units, timing), b0)
 
 
 def _outline(requests: list[_shells.Request], b0: int) -> Protocol:
@@ -176,7 +190,7 @@ def _outline(requests: list[_shells.Request], b0: int) -> Protocol:
     tensors.check_count(b0 + sum(counts))
     encodings = np.array([*(request.B for request in requests), np.zeros((3, 3))])
     shell = _order.through_scan(counts, tensors.trace(encodings[:-1]), b0)
-    scan = Protocol(encodings[shell], shell=shell)
+    scan = Protocol(encodings[shell], shell=shell, timing=_timing(requests, shell))
     if all(request.waveform is None for request in requests):
         return scan
     prints = np.full((len(encodings), fingerprint.WIDTH), np.nan)
@@ -184,6 +198,30 @@ def _outline(requests: list[_shells.Request], b0: int) -> Protocol:
         if request.waveform:
             prints[index] = fingerprint.of(request.waveform)
     return replace(scan, fields={fingerprint.FIELD: prints[shell]})
+
+
+def _timing(requests: list[_shells.Request], shell: Array) -> dict[str, Array]:
+    """Return the times of each volume. The b = 0 volumes take turns at the sequences in use."""
+    names = list(dict.fromkeys(name for request in requests for name in request.timing))
+    sequences: dict[tuple[Any, ...], list[_shells.Request]] = {}
+    for request in requests:
+        key = tuple(request.timing.get(name) for name in names if not times.is_of_pulses(name))
+        sequences.setdefault(key, []).append(request)
+    references = np.flatnonzero(shell < 0)
+    if 0 < len(references) < len(sequences):
+        raise ValueError(
+            f"the shells have {len(sequences)} sets of echo time and the like, and each needs a "
+            f"b = 0 volume; raise b0 (--b0) from {len(references)} to at least {len(sequences)}"
+        )
+    timing = {}
+    for name in names:
+        timing[name] = np.array([request.timing.get(name, np.nan) for request in requests])[shell]
+        for turn, sequence in enumerate(sequences.values()):
+            values = {request.timing.get(name, np.nan) for request in sequence}
+            # Where the shells differ in their pulses, b = 0 has none.
+            value = values.pop() if len(values) == 1 else 0.0
+            timing[name][references[turn :: len(sequences)]] = value
+    return timing
 
 
 def _outlines(R: Array, B: Array) -> Array:

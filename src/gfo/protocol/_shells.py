@@ -1,12 +1,13 @@
 """The shells of a protocol, from the ways in which people write them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gfo._geometry import encodings, gradients, tensors
 from gfo._geometry.gradients import Waveform
+from gfo._scan import times
 from gfo._support import checks
 from gfo._support.checks import Array
 
@@ -25,20 +26,35 @@ class Request(NamedTuple):
     bare: bool
     #: What the shell plays before it is rotated, if that is known.
     waveform: Waveform | None = None
+    #: In seconds, by name.
+    timing: Mapping[str, float] = {}
 
 
-def parse(shells: Sequence[Any], units: str | None) -> list[Request]:
-    """Return checked shells. `units` are those of the named ones."""
+def parse(shells: Sequence[Any], units: str | None, timing: Any) -> list[Request]:
+    """Return checked shells. `units` are those of the named ones, and `timing` is for all."""
+    common = {} if timing is None else times.typed(timing)
     try:
-        items = [
-            _words(s) if isinstance(s, str) else tuple(s)
-            for s in ([shells] if isinstance(shells, str) else shells)
-        ]
+        pairs = [_without_times(s) for s in ([shells] if isinstance(shells, str) else shells)]
     except TypeError:
-        items = []
-    if not items or any(len(item) not in (2, 3) for item in items):
+        pairs = []
+    if not pairs or any(len(item) not in (2, 3) for item, _ in pairs):
         raise ValueError(_FORMS)
-    return [_request(item, f"shell {i}", units) for i, item in enumerate(items)]
+    requests = []
+    for place, (item, own) in enumerate(pairs):
+        request = _request(item, f"shell {place}", units)
+        requests.append(request._replace(timing=times.typed(common | times.typed(own))))
+    return requests
+
+
+def _without_times(shell: Any) -> tuple[tuple[Any, ...], Any]:
+    """Return the items of a shell, and the times that may follow them."""
+    if isinstance(shell, str):
+        head, _, last = shell.rpartition(":")
+        return (_words(head), last) if "=" in last else (_words(shell), {})
+    items = tuple(shell)
+    if items and isinstance(items[-1], Mapping | str):
+        return items[:-1], items[-1]
+    return items, {}
 
 
 def _words(text: str) -> tuple[Any, ...]:

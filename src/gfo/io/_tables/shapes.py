@@ -9,13 +9,10 @@ import numpy as np
 
 from gfo._geometry import tensors
 from gfo._geometry.encodings import b_delta_of
-from gfo._scan.shells import TOLERANCE, shells_of
 from gfo._support.checks import Array, GFOWarning
 from gfo.io import _text
 from gfo.io._tables import fsl
 from gfo.io._tables.vectors import as_b_delta
-
-_NAMES = {1.0: "linear", -0.5: "planar", 0.0: "spherical"}
 
 
 def beside(path: Path, format: str) -> Path:
@@ -66,28 +63,3 @@ def check_against_file(btens: Array, shape: Any, path: Path, format: str) -> Non
             GFOWarning,
             stacklevel=4,
         )
-
-
-def series(btens: Array) -> dict[str, Array]:
-    """Return the volumes of each shape, by name. Each gets a share of the reference volumes."""
-    values = tensors.principal(btens)[0]
-    b = values.sum(axis=1)
-    weighted, references = (
-        np.flatnonzero(~tensors.is_reference(b)),
-        np.flatnonzero(tensors.is_reference(b)),
-    )
-    if not len(weighted):
-        return {"b0": references}
-    unit = shells_of(
-        btens[weighted] / b[weighted, None, None], tolerance=2 * TOLERANCE, floor=0, quiet=True
-    )
-    labels, found = unit.index, {}
-    for label, row in enumerate(unit.describe()):
-        name = _NAMES.get(round(row.b_delta * 20) / 20, f"delta{row.b_delta:.2f}")
-        if min(np.diff(row.eigenvalues)) > tensors.SHAPE_TOLERANCE:
-            name = f"delta{row.b_delta:.2f}_eta{row.b_eta:.2f}"
-        share = references[label :: labels.max() + 1]
-        share = share if len(share) else references[:1]
-        # A series starts with a reference volume, as some scanners demand.
-        found[name] = np.concatenate([share[:1], np.sort([*share[1:], *weighted[labels == label]])])
-    return found

@@ -18,6 +18,7 @@ from gfo.io._formats import FORMATS
 from gfo.io._tables import fsl, ge, mddmri, mrtrix, philips, shapes, siemens, six_columns
 from gfo.io._tables.options import SHAPELESS
 from gfo.io._tables.reading import separating
+from gfo.io._tables.series import split_into_series
 
 _WRITERS: dict[str, Callable[[Array], str]] = {
     "text": six_columns.text,
@@ -56,7 +57,8 @@ def write_btensors(
         For FSL, takes the b-tensors from scanner axes to those of that image.
     split
         Write a table for each shape, as `NAME_linear.dvs` or, where the scanner fixes the name, as
-        `linear/NAME`. The b = 0 volumes are dealt out among them, and each starts with one.
+        `linear/NAME`. Times and waveforms divide a shape further, as in `NAME_linear_te80.dvs`. The
+        b = 0 volumes are dealt out among the tables, and each starts with one.
     dry_run
         Make every check, and write nothing.
     """
@@ -68,7 +70,7 @@ def write_btensors(
     if format not in (None, *formats.values()):
         _warn(f"each name gives its own format, so format {format!r} was not used")
     series = (
-        {name: scan[rows] for name, rows in shapes.series(scan.btens).items()}
+        {name: scan[rows] for name, rows in split_into_series(scan).items()}
         if split
         else {"": scan}
     )

@@ -1,0 +1,47 @@
+"""Dividing a scan into the series that a scanner runs: one shape, timing and waveform in each."""
+
+import numpy as np
+
+from gfo._geometry import encodings, tensors
+from gfo._scan.partitions import grouped, ranked
+from gfo._scan.record import Protocol
+from gfo._scan.shells import TOLERANCE, Shells, shells_of
+from gfo._support.checks import Array
+
+
+def split_into_series(scan: Protocol) -> dict[str, Array]:
+    """Return the volumes of each series, by name. Each gets a share of its b = 0 volumes."""
+    # Labels are the analyst's, and a scanner can mix them.
+    shells = shells_of(Protocol(scan.btens, timing=scan.timing, fields=scan.fields), quiet=True)
+    is_reference = shells.references() >= 0
+    weighted = np.flatnonzero(~is_reference)
+    if not len(weighted):
+        return {"b0": np.arange(len(scan))}
+    unit = scan.btens[weighted] / tensors.trace(scan.btens[weighted])[:, None, None]
+    shapes = shells_of(unit, tolerance=2 * TOLERANCE, floor=0, quiet=True).index
+    kinds = ranked(shapes, shells.conditions.index[weighted])
+    series = [weighted[members] for members in grouped(kinds)]
+    served = [shells.conditions.shared_with(volumes[0]) for volumes in series]
+    shares: list[list[int]] = [[] for _ in series]
+    for reference in np.flatnonzero(is_reference).tolist():
+        takers = [share for share, own in zip(shares, served, strict=True) if reference in own]
+        min(takers or shares, key=len).append(reference)
+    found: dict[str, Array] = {}
+    for volumes, share, own in zip(series, shares, served, strict=True):
+        share = share or own[is_reference[own]][:1].tolist()
+        name = _name(shells, volumes)
+        if name in found:  # shapes that are too close for their names to differ
+            name += f"_{len(found)}"
+        # A series starts with a reference volume, as some scanners demand.
+        found[name] = np.array(share[:1] + sorted([*share[1:], *volumes]))
+    return found
+
+
+def _name(shells: Shells, volumes: Array) -> str:
+    """Return the shape, and then each time in ms and the waveform, where the scan has several."""
+    row = shells.row(shells.scan.btens[volumes], volumes)
+    words = [encodings.shape_name(np.array(row.eigenvalues))]
+    for trait in shells.conditions.traits:
+        value = (row.waveform or 0) if trait == "waveform" else 1e3 * row.timing[trait]
+        words.append(f"{trait}{value:g}")
+    return "_".join(words)
