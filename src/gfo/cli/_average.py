@@ -9,6 +9,7 @@ from typing import Any
 
 import gfo
 from gfo.cli import _common as common
+from gfo.cli import _series as series
 from gfo.cli import _tables as tables
 from gfo.cli._common import Arguments, Array
 
@@ -31,6 +32,9 @@ def register(commands: Any) -> None:
     parser.add_argument("--weighted", action="store_true", help="use weights, not the plain mean")
     parser.add_argument("--snr", type=float, help="at b = 0, for weights, estimates and invariants")
     parser.add_argument("--mask", help="an image; voxels outside it are 0")
+    parser.add_argument(
+        "--no-sidecars", action="store_true", help="read no times from NAME.json beside an image"
+    )
     group = parser.add_argument_group("corrections for a real scan")
     group.add_argument(
         "--sigma", help="the noise's deviation, as a number or an image; removes its floor"
@@ -79,46 +83,6 @@ def weights(arguments: Arguments) -> None:
     print(f"Wrote {arguments.output}" if arguments.output else "Add -o FILE to save the weights.")
 
 
-def _axes(formats: list[str | None], arguments: Arguments) -> str:
-    """Return the axes that all tables are brought into. Only FSL's can be converted."""
-    if arguments.grad_dev and not arguments.axes and not set(formats) <= {"fsl", "mrtrix"}:
-        raise ValueError(
-            "--grad-dev is in the axes of the .bvec, and this table does not say which it is in; "
-            "pass --axes bvec (as for an xps made from a .bvec) or --axes scanner"
-        )
-    if "mrtrix" in formats and arguments.axes == "bvec":
-        raise ValueError("an MRtrix table is in scanner axes; leave out --axes")
-    return "scanner" if "mrtrix" in formats else arguments.axes or "bvec"
-
-
-def _read_series(arguments: Arguments) -> tuple[gfo.Protocol, int, str]:
-    """Return the joined tables, each checked against its image; their volumes; and their axes."""
-    images, names = arguments.items[::2], arguments.items[1::2]
-    if len(images) != len(names):
-        raise ValueError("give each image with its table after it: IMAGE TABLE [IMAGE TABLE ...]")
-    each = tables.options_for(arguments, len(names))
-    formats = [
-        "fsl" if "bvec" in own else gfo.io.table_format(name, format=own.get("format"))
-        for name, own in zip(names, each, strict=True)
-    ]
-    scans, first, axes = [], 0, _axes(formats, arguments)
-    for image, name, options, format in zip(images, names, each, formats, strict=True):
-        info = gfo.io.image_info(image)
-        if format == "fsl" and axes == "scanner":
-            options["affine"] = info.affine
-        drop = sorted({v - first for v in options.pop("drop", []) if 0 <= v - first < info.volumes})
-        first += info.volumes
-        if len(drop) == info.volumes:
-            continue
-        scans.append(tables.read(name, drop=drop, **options))
-        if (listed := len(scans[-1]) + len(drop)) != info.volumes:
-            raise ValueError(
-                f"{image} has {info.volumes} volumes but the table {name} has {listed}; pass the "
-                "table of this scan"
-            )
-    return gfo.Protocol.join(scans), first, axes
-
-
 def _corrections(arguments: Arguments, volumes: int) -> dict[str, Any]:
     options = common.given(arguments, "sigma", "noise", "exclude", "invariants", "snr")
     with suppress(KeyError, ValueError):  # else it names a file
@@ -145,7 +109,7 @@ def average(arguments: Arguments) -> None:
         raise ValueError("--snr applies to weights; pass --weighted too")
     if arguments.noise and arguments.sigma is None:
         raise ValueError("--noise says what --sigma is the deviation of; pass that too")
-    scan, volumes, axes = _read_series(arguments)
+    scan, volumes, axes = series.read(arguments)
     labels = (
         None if arguments.target and not arguments.invariants else tables.shells(scan, arguments)
     )
@@ -159,6 +123,7 @@ def average(arguments: Arguments) -> None:
         arguments.output,
         labels=labels,
         axes=axes,
+        sidecars=False,
         **options,
     )
     w = None

@@ -34,8 +34,11 @@ _EACH: dict[str, dict[str, Any]] = {
         "metavar": "FILE",
         "help": "a number or a word for each volume; unlike ones never share a shell",
     },
+    "leading_b0": {"metavar": "N", "help": "b = 0 volumes that the scanner put before the table"},
+    "repeats": {"metavar": "N", "help": "how often the scanner ran the whole table"},
     "te": {"help": "the echo time in s, for a table that holds none"},
 }
+_NUMBERS: dict[str, type] = {"b_max": float, "te": float, "leading_b0": int, "repeats": int}
 
 
 def add_options(parser: Parser) -> None:
@@ -69,13 +72,13 @@ def options_for(arguments: Arguments, count: int) -> list[dict[str, Any]]:
         values = common.for_each(values, count, name, "table")
         for options, value in zip(each, values, strict=True):
             if value != "auto":
-                options[name] = _number(value, name) if name in ("b_max", "te") else value
+                options[name] = _number(value, name) if name in _NUMBERS else value
     return each
 
 
-def _number(text: str, name: str) -> float:
+def _number(text: str, name: str) -> Any:
     try:
-        return float(text)
+        return _NUMBERS[name](text)
     except ValueError:
         raise ValueError(f"--{name.replace('_', '-')} takes a number, got {text!r}") from None
 

@@ -8,6 +8,7 @@ from gfo._support.files import protect_inputs
 from gfo.io._formats import FORMATS
 from gfo.io._images.average import average_nifti
 from gfo.io._images.reading import ImageInfo, image_info
+from gfo.io._images.series import add_sidecars
 from gfo.io._rotations import format_rotations, read_rotations, write_rotations
 from gfo.io._tables.dipy import from_dipy, to_dipy
 from gfo.io._tables.reading import read_btensors, read_protocol, table_format
@@ -23,6 +24,7 @@ __all__ = [
     "Export",
     "ImageInfo",
     "Waveform",
+    "add_sidecars",
     "average_nifti",
     "for_export",
     "format_rotations",

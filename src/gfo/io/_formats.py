@@ -3,8 +3,9 @@
 import re
 from pathlib import Path
 
-#: The formats of tables of b-tensors.
-FORMATS = ("xps", "text", "npy", "fsl", "mrtrix", "siemens", "philips", "ge", "ge-dat", "bruker")
+#: The formats of tables that gfo writes, and those that it only reads.
+WRITTEN = ("xps", "text", "npy", "fsl", "mrtrix", "siemens", "philips", "ge", "ge-dat")
+FORMATS = (*WRITTEN, "bruker", "camino", "mdt")
 
 _NAMES = {
     r".*\.mat": "xps",

@@ -1,6 +1,5 @@
 """The powder average of NIfTI images, in bounded memory."""
 
-import os
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
@@ -22,12 +21,12 @@ from gfo._support.files import PathLike, check_targets, fill_drafts, protect_inp
 from gfo.evaluate._estimators import Shell
 from gfo.io._images import companions, corrected, summed
 from gfo.io._images.maps import Maps
-from gfo.io._images.reading import Image
+from gfo.io._images.series import Series
 from gfo.io._images.writing import Volumes
 from gfo.powder import _deviation
 from gfo.powder._estimate import Estimator, as_targets
 from gfo.powder._shellwise import Shellwise
-from gfo.powder._voxels import Block, check_volumes
+from gfo.powder._voxels import Block
 from gfo.powder._weights import per_shell, warn_of_coverage
 
 
@@ -48,6 +47,7 @@ def average_nifti(
     deviation: Any = None,
     axes: str = "bvec",
     invariants: int | None = None,
+    sidecars: bool = True,
     dry_run: bool = False,
     overwrite: bool = False,
     progress: bool | None = None,
@@ -80,15 +80,16 @@ def average_nifti(
     invariants
         Also write `NAME_S2`, ... up to this band, with a volume for each shell. They are those of
         `powder.invariants`, which takes no account of a deviation.
+    sidecars
+        Whether to read times from `NAME.json` beside each image, as `add_sidecars` does.
     dry_run
         Make the checks that need no pass through the data, and write nothing.
     """
     with protect_inputs(), ExitStack() as stack:
-        scan, output, series = as_protocol(btens), _output_name(output), _open_series(image)
-        kept, estimating = (
-            _kept(series, drop, len(scan)),
-            targets is not None or deviation is not None,
-        )
+        output, opened = _output_name(output), Series(image, as_protocol(btens), drop)
+        scan = opened.with_sidecars() if sidecars else opened.scan
+        series, kept = opened.images, opened.kept
+        estimating = targets is not None or deviation is not None
         choice(noise, "noise", ("rician", "gaussian"))
         if estimating and (snr is None or weights is not None):
             raise ValueError(
@@ -214,21 +215,3 @@ def _output_name(output: PathLike) -> Path:
     if not companions.SUFFIX.search(name := Path(output).name):
         raise ValueError(f"the output must be named .nii or .nii.gz, got {name}")
     return Path(output)
-
-
-def _open_series(image: PathLike | Sequence[PathLike]) -> list[Image]:
-    series = [Image(path) for path in ([image] if isinstance(image, str | os.PathLike) else image)]
-    if not series:
-        raise ValueError("there is no image to average; pass one, or a list of them")
-    for other in series[1:]:
-        other.check_grid(series[0], "this series")
-    return series
-
-
-def _kept(series: list[Image], drop: Iterable[int], V: int) -> Array:
-    """Return which volumes of the images the table has a row for."""
-    total = sum(image.volumes for image in series)
-    kept = np.ones(total, bool)
-    kept[[integer(volume, "each of drop", 0, total - 1) for volume in drop]] = False
-    check_volumes(int(kept.sum()), V, " + ".join(str(image.path) for image in series))
-    return kept

@@ -2,6 +2,7 @@
 
 import gzip
 import math
+import re
 import zlib
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -68,6 +69,11 @@ class Image:
                 else nibabel.Nifti1Image
             )
             self.header = kind.from_image(source).header
+
+    @property
+    def stem(self) -> str:
+        """The file's name without its suffixes."""
+        return re.sub(r"\.(nii|hdr|img)(\.gz)?$", "", self.path.name, flags=re.I)
 
     @property
     def compressed(self) -> bool:

@@ -2,10 +2,12 @@
 
 import re
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gfo._scan.shells import shells_of
 from gfo._support.checks import Array, finite
 from gfo._support.files import PathLike
 from gfo.io import _text
@@ -29,10 +31,10 @@ def pair(path: Path) -> tuple[Path, Path]:
     return path.with_name(head + _as("bval", tail)), path.with_name(head + _as("bvec", tail))
 
 
-def find(path: Path, bvec: PathLike | None) -> tuple[Path, Path]:
+def find(path: Path, bvec: PathLike | Literal[False] | None) -> tuple[Path, Path | None]:
     """Return the two files that are there. A partner is taken only if its name makes it plain."""
     if bvec is not None:
-        return path if path.is_file() else pair(path)[0], Path(bvec)
+        return path if path.is_file() else pair(path)[0], Path(bvec) if bvec else None
     usual = pair(path)
     if all(file.exists() for file in usual) or not path.is_file():
         return usual
@@ -41,6 +43,8 @@ def find(path: Path, bvec: PathLike | None) -> tuple[Path, Path]:
     endings = [word, word + "s"] + ["eddy_rotated_bvecs"] * (word == "bvec")
     names = {_as(word, path.name), *(f"{stem}.{ending}" for stem in stems for ending in endings)}
     found = sorted(name for name in names - {path.name} if path.with_name(name).is_file())
+    if word == "bvec" and not found and not _text.read_table(path).array().any():
+        return path, None  # b = 0 has no direction
     if len(found) != 1:
         missing = usual[word == "bvec"].name
         cause = (
@@ -75,6 +79,8 @@ def read(path: Path, options: Options) -> Array:
         if 1 not in b.shape:
             raise ValueError(f"it must be one row or one column of b-values, and is {b.shape}")
         b = b.ravel() / _vectors.unit_size(b, options.units, "s/mm2")
+    if bvec is None:
+        return _vectors.to_btensors(b, _stand_ins(b), options)
     with _text.naming(bvec):
         vectors = _text.read_table(bvec, allow_nan=True).array()
         vectors = vectors.T if len(vectors) == 3 else vectors
@@ -84,6 +90,15 @@ def read(path: Path, options: Options) -> Array:
                 f"has {len(b)} b-values; one of them is cut short, or of another scan"
             )
         return _vectors.to_btensors(b, vectors @ to_scanner(options.affine).T, options)
+
+
+def _stand_ins(b: Array) -> Array:
+    """Return evenly spread directions for each shell."""
+    vectors = np.empty((len(b), 3))
+    spheres = np.maximum(b, 0)[:, None, None] * np.eye(3) / 3
+    for members in shells_of(spheres, quiet=True).members:
+        vectors[members] = _vectors.spiral(len(members))
+    return vectors
 
 
 def files(path: Path, btens: Array, affine: ArrayLike | None) -> dict[Path, str]:

@@ -34,13 +34,16 @@ class Options:
 
 
 #: The formats that hold an axis for each volume, but no shape.
-SHAPELESS = ("fsl", "mrtrix", "siemens", "philips", "ge-dat")
+SHAPELESS = ("fsl", "mrtrix", "siemens", "philips", "ge-dat", "camino", "mdt")
 _ONLY = {
     "shape": (SHAPELESS, "it holds whole b-tensors, which fix the shape"),
     "b_max": (("siemens", "ge-dat"), "it holds its own b-values"),
     "bvec": (("fsl",), "it is no .bval"),
     "block": (("siemens", "ge-dat"), "it has no blocks to choose from"),
-    "lengths": (("fsl", "mrtrix", "philips", "ge"), "its format settles what a length means"),
-    "columns": (("text", "mrtrix", "philips", "ge"), "it is no table of rows"),
+    "lengths": (
+        ("fsl", "mrtrix", "philips", "ge", "camino", "mdt"),
+        "its format settles what a length means",
+    ),
+    "columns": (("text", "mrtrix", "philips", "ge"), "its format settles the order of its numbers"),
     "off_diagonal": (("text",), "it is no table of six columns"),
 }

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,18 @@ from gfo._support.checks import Array, GFOWarning, choice, finite, integer
 from gfo._support.files import PathLike
 from gfo.io import _binary, _formats, _text
 from gfo.io._formats import FORMATS
-from gfo.io._tables import bruker, fsl, ge, mddmri, mrtrix, shapes, siemens, six_columns, vectors
+from gfo.io._tables import (
+    bruker,
+    fsl,
+    ge,
+    mddmri,
+    mrtrix,
+    shapes,
+    siemens,
+    six_columns,
+    timed,
+    vectors,
+)
 from gfo.io._tables.options import SHAPELESS, Options
 
 _FOLLOW = (None, "shells", "labels", "a_ind", "s_ind", "a_ind+s_ind")
@@ -34,7 +45,8 @@ def _by_content(path: Path) -> str | None:
     table = _text.read_table(path, allow_nan=True)
     if [len(row) for row in table.rows[:2]] == [1, 3] and path.suffix.lower() == ".dat":
         return "ge-dat"
-    return {4: "mrtrix", 5: "ge", 6: "text"}.get(table.array().shape[1])
+    by_width = {4: "mrtrix", 5: "ge", 6: "text"}
+    return timed.format_of(table) or by_width.get(table.array().shape[1])
 
 
 def table_format(path: PathLike, *, format: str | None = None) -> str | None:
@@ -71,7 +83,7 @@ def read_protocol(
     units: str | None = None,
     affine: ArrayLike | None = None,
     b_max: float | None = None,
-    bvec: PathLike | None = None,
+    bvec: PathLike | Literal[False] | None = None,
     block: int | str | None = None,
     lengths: str | None = None,
     columns: str | Sequence[str] | None = None,
@@ -79,6 +91,8 @@ def read_protocol(
     labels: PathLike | ArrayLike | None = None,
     follow: str | None = None,
     drop: Iterable[int] = (),
+    leading_b0: int = 0,
+    repeats: int = 1,
 ) -> Protocol:
     """Return a scan's b-tensors in ms/µm², with the rotations, timing and all else the file holds.
 
@@ -99,7 +113,8 @@ def read_protocol(
         For a .dvs or a tensorNN.dat: the b-value that was set on the scanner, in s/mm²; and which
         of several sets, by its number of directions or, as "#2", by its place.
     bvec
-        The file of vectors, if its name does not follow from that of the .bval.
+        The file of vectors, if its name does not follow from that of the .bval. False if there is
+        none: made-up directions then stand in, which serve a plain mean and nothing else.
     lengths
         "scale" if a vector's squared length multiplies b, or "ignore" if it means nothing.
     columns, off_diagonal
@@ -113,15 +128,24 @@ def read_protocol(
         md-dmri's. Volumes that differ in timing stay apart in any case.
     drop
         Volumes to leave out, counting from 0, such as a trace image that the scanner derived.
+    leading_b0, repeats
+        For an image with more volumes than its table: the b = 0 volumes that the scanner put first,
+        as GE's does; and how often it ran the whole table, as Bruker's may. `labels` and `drop`
+        count those too.
     """
     path, dropped = Path(path), tuple(integer(volume, "each of drop", 0) for volume in drop)
     choice(format, "format", (None, *FORMATS))
     choice(follow, "follow", _FOLLOW)
-    options = Options(
-        shape, units, affine, b_max, bvec, block, lengths, columns, off_diagonal, dropped
-    )
+    leading_b0 = integer(leading_b0, "leading_b0", 0, tensors.MAX_VOLUMES)
+    repeats = integer(repeats, "repeats", 1, tensors.MAX_VOLUMES)
+    rows = tuple(volume - leading_b0 for volume in dropped)
+    options = Options(shape, units, affine, b_max, bvec, block, lengths, columns, off_diagonal)
     with _text.naming(path):
-        scan = _read_by_name(path, format or ("fsl" if bvec else None), options)
+        # A dropped row may be unreadable, but one that is repeated is still needed.
+        options = replace(options, drop=rows if repeats == 1 else ())
+        is_fsl = bvec is not None and format is None
+        scan = _read_by_name(path, "fsl" if is_fsl else format, options)
+        scan = _as_scanned(scan, leading_b0, repeats)
         if labels is not None:
             if follow not in (None, "shells", "labels"):
                 raise ValueError(f"pass either labels or follow={follow!r}, not both")
@@ -139,6 +163,18 @@ def read_protocol(
     if not scan.follow_labels and (finding := mddmri.disagreement(scan)):
         warnings.warn(f"{path}: {finding}", GFOWarning, stacklevel=2)
     return scan
+
+
+def _as_scanned(table: Protocol, leading_b0: int, repeats: int) -> Protocol:
+    """Return the volumes that the scanner made of a table."""
+    if not leading_b0 and repeats == 1:
+        return table
+    tensors.check_count(leading_b0 + repeats * len(table))
+    rows = np.tile(np.arange(len(table)), repeats)
+    # Those at b = 0 have the times of the table's first row.
+    scan = table[np.append(np.zeros(leading_b0, int), rows)]
+    is_added = np.arange(len(scan)) < leading_b0
+    return replace(scan, btens=np.where(is_added[:, None, None], 0, scan.btens))
 
 
 def _labels(labels: Any, V: int) -> Any:
@@ -176,8 +212,8 @@ def _read(path: Path, format: str | None, options: Options) -> Protocol:
     if format is None:
         width = _text.read_table(path, allow_nan=True).array().shape[1]
         raise ValueError(
-            f"its rows have {width} numbers, where 6 (b-tensors), 4 (x y z b) or 5 (with b_delta) "
-            "were expected; for another layout pass format= (--format)"
+            f"its rows have {width} numbers, where 6 (b-tensors), 4 (x y z b), 5 (with b_delta) "
+            "or 7 (Camino's) were expected; for another layout pass format= (--format)"
         )
     options.check(format)
     given = options.shape
@@ -208,6 +244,8 @@ _READERS: dict[str, Callable[[Path, Options], Array | Protocol]] = {
     "siemens": siemens.read,
     "ge-dat": ge.read_dat,
     "bruker": bruker.read,
+    "camino": lambda path, options: timed.read_camino(_rows(path), options),
+    "mdt": lambda path, options: timed.read_mdt(_rows(path), options),
     "text": lambda path, options: six_columns.read(_rows(path), options),
     "ge": lambda path, options: ge.read_table(_rows(path), options),
     "mrtrix": lambda path, options: mrtrix.read(_rows(path), options),

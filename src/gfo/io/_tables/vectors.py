@@ -59,12 +59,13 @@ def as_b_delta(shape: Any, V: int) -> Array:
 
 def to_btensors(b: Array, vectors: Array, options: Options, *, scaled: bool = False) -> Array:
     """Return axisymmetric b-tensors. If `scaled`, the format lets a squared length multiply b."""
-    if options.shape is None:
+    if options.shape is None and not tensors.is_reference(b).all():
         raise ValueError(
             'this format does not say what shape the encoding has; pass shape="linear", "planar" '
             'or "spherical", or a file with a shape for each volume (--shape)'
         )
-    b_delta, kept = as_b_delta(options.shape, len(b)), ~np.isin(np.arange(len(b)), options.drop)
+    shape = "linear" if options.shape is None else options.shape
+    b_delta, kept = as_b_delta(shape, len(b)), ~np.isin(np.arange(len(b)), options.drop)
     b = np.where(kept, b, 0)
     weighted = ~tensors.is_reference(b)
     vectors = np.where(~weighted[:, None] & np.isnan(vectors), 0.0, vectors)
@@ -127,14 +128,18 @@ def axes_of(btens: Array) -> Array:
     values = tensors.principal(btens)[0]
     u = tensors.main_axis(btens)
     free = np.flatnonzero(np.ptp(values, axis=1) <= 1e-6 * values.sum(axis=1))
-    z = 1 - (2 * np.arange(len(free)) + 1) / (2 * max(len(free), 1))
-    azimuth = np.pi * (3 - np.sqrt(5)) * np.arange(len(free))
-    u[free] = np.stack(
-        [np.sqrt(1 - z * z) * np.cos(azimuth), np.sqrt(1 - z * z) * np.sin(azimuth), z], 1
-    )
+    u[free] = spiral(len(free))
     for members in shells_of(btens, quiet=True).members:
         u[members] *= _balancing_signs(u[members])[:, None]
     return u
+
+
+def spiral(count: int) -> Array:
+    """Return unit vectors that are spread over half of the sphere, by the golden angle."""
+    z = 1 - (2 * np.arange(count) + 1) / (2 * max(count, 1))
+    azimuth = np.pi * (3 - np.sqrt(5)) * np.arange(count)
+    across = np.sqrt(1 - z * z)
+    return np.stack([across * np.cos(azimuth), across * np.sin(azimuth), z], axis=1)
 
 
 def _balancing_signs(u: Array) -> Array:

@@ -108,10 +108,10 @@ def _format(path: Path, format: str | None) -> str:
     if kind is None:
         raise ValueError(
             f"the name {path.name} gives no format; end it in {_NAMES}, or pass a format: "
-            f"{', '.join(FORMATS[:-1])}"
+            f"{', '.join(_formats.WRITTEN)}"
         )
-    if kind == "bruker":
-        raise ValueError(f"gfo reads Bruker's method files and cannot write one; use {_NAMES}")
+    if kind not in _formats.WRITTEN:
+        raise ValueError(f"gfo reads {kind} tables and cannot write one; use {_NAMES}")
     suffix = path.suffix.lower()
     if (_formats.is_sheet(path) and kind not in ("text", "mrtrix", "ge")) or (
         suffix == ".txt" and kind in ("xps", "npy")
