@@ -48,7 +48,7 @@ EXAMPLES = {
     "simulate_scan": (None, lambda out: "Wrote scan.nii.gz" in out),
     "make_waveform": (51, lambda out: numbers("lasts #", out) == [0.1]),
     "microscopic_fa": (12, lambda out: abs(np.diff(numbers("FA #", out))[0]) < 0.03),
-    "tutorial": (14, lambda out: falls(numbers("largest error #", out))),
+    "tutorial": (30, lambda out: falls(numbers("largest error #", out))),
 }
 
 

@@ -1,8 +1,11 @@
+import re
+
 import numpy as np
 import oracles
 import pytest
 from numpy.testing import assert_allclose
 from oracles import SHAPE, D, haar, linear
+from scipy.spatial.transform import Rotation
 
 import gfo
 from gfo import evaluate, powder
@@ -62,10 +65,25 @@ def test_integers_do_not_overflow_and_weights_apply(linear_table, rng):
     assert_allclose(powder.average(data, linear_table, weights=w), np.bincount(labels, w * data))
 
 
-@pytest.mark.parametrize("table", [linear([1000] * 3), np.tile(linear([1000]), (12, 1, 1))])
+FLAT = oracles.tensors(
+    Rotation.from_rotvec(np.outer(np.arange(30), (0, 0, np.pi / 30))).as_matrix(), (2, 0, 0)
+)
+
+
+@pytest.mark.parametrize("table", [linear([1000] * 3), np.tile(linear([1000]), (12, 1, 1)), FLAT])
 def test_a_poor_shell_is_kept_with_a_word(table):
     with pytest.warns(gfo.GFOWarning, match="poor coverage"):
         assert_allclose(powder.average(np.arange(len(table)), table), [(len(table) - 1) / 2])
+
+
+def test_coverage_is_judged_with_the_weights_and_against_brute_force():
+    R = haar(30)
+    btens = oracles.tensors(R, (0, 0, 2))
+    with pytest.warns(gfo.GFOWarning, match="linear:2000, 30 volumes") as notes:
+        powder.average(np.ones(30), btens)
+    reported = float(re.search(r"error (\S+)%", str(notes[0].message))[1]) / 100
+    assert oracles.cv(R, (0, 0, 2), D) / 3 < reported < oracles.cv(R, (0, 0, 2), D)
+    powder.average(np.ones(30), btens, weights=powder.weights(btens))  # a warning would fail
 
 
 def test_weights_mend_a_repulsion_set():
@@ -103,6 +121,7 @@ def test_weights_never_lose_to_the_plain_mean_in_expectation(R, B, snr):
 
 
 @pytest.mark.parametrize("B", [SHAPE, (2 / 3, 0, 1 / 3), (1, 0, 0), (0.5, 0, 0.5)])
+@pytest.mark.filterwarnings("ignore:poor coverage")
 def test_invariants_from_b_tensors_alone(B):
     R = oracles.haar(44)
     btens = gfo.btensors(R, B)
@@ -120,12 +139,13 @@ def test_invariants_from_b_tensors_alone(B):
 
 
 @pytest.mark.parametrize("estimator", ["weighted", "paper"])
+@pytest.mark.filterwarnings("ignore:poor coverage")
 def test_undetermined_invariants_are_nan_and_excluded_ones_zero(estimator):
     R = gfo.load(12, edition=1)
     repeated = np.tile(gfo.btensors(R[:5], (0, 0, 2)), (6, 1, 1))
     table = np.concatenate([gfo.btensors(R, (0.1, 0.1, 0.1)), gfo.btensors(R, SHAPE), repeated])
     with pytest.warns(
-        gfo.GFOWarning, match=r"S_3, S_4 in shell 1 \(12 volumes\); S_2, S_4 in shell 2"
+        gfo.GFOWarning, match=r"S_3, S_4 in shell 1 \(.*12 volumes\); S_2, S_4 in shell 2"
     ):
         found = powder.invariants(np.ones(54), table, 4, estimator=estimator)
     assert np.argwhere(np.isnan(found)).tolist() == [[1, 3], [1, 4], [2, 2], [2, 4]]

@@ -110,6 +110,7 @@ def test_ten_thousand_jittered_volumes_need_little_memory(rng):
     assert np.array_equal(labels, shell) and peak < 10_000**2 / 4  # far below a byte for each pair
 
 
+@pytest.mark.filterwarnings("ignore:poor coverage")
 def test_timing_and_labels_separate_shells():
     table, _ = ladder([0, 1000])
     scan = Protocol(table, timing={"te": 0.12}) + Protocol(table, timing={"te": 0.06})

@@ -86,7 +86,12 @@ def shape_name(eigenvalues: Array) -> str:
 def spoken(eigenvalues: Array) -> str:
     """Return an encoding as people type it, such as "linear:1000"."""
     b = eigenvalues.sum()
-    return f"{shape_name(eigenvalues)}:{1e3 * b:.0f}" if b else "b = 0"
+    if not b:
+        return "b = 0"
+    shape = shape_name(eigenvalues)
+    if shape not in SHAPES:
+        shape = ",".join(f"{share:.2g}" for share in (eigenvalues / b).round(3))
+    return f"{shape}:{1e3 * b:.0f}"
 
 
 def named(text: str) -> Array:

@@ -10,15 +10,13 @@ import numpy as np
 
 from gfo._geometry import tensors
 from gfo._scan import fingerprint, times
-from gfo._scan.grouping import fractions
-from gfo._scan.partitions import SLACK, cut, ranked
+from gfo._scan.grouping import by_shape
+from gfo._scan.partitions import SLACK, ranked
 from gfo._scan.record import Protocol
 from gfo._support.checks import Array
 
 #: The rank of a b = 0 volume that plays no pulses, in the traits that describe pulses.
 NO_PULSES = -1
-#: Two waveforms have one shape if their shares of b are this close.
-_SAME_SHAPE = 0.05
 
 
 def is_of_pulses(trait: str) -> bool:
@@ -88,7 +86,5 @@ def _share_a_shape(btens: Array, waveforms: Array) -> bool:
     """
     if waveforms.max() < 1:
         return False
-    runs = [np.flatnonzero(waveforms != NO_PULSES)]
-    for shares in fractions(tensors.principal(btens)[0]):
-        runs = [piece for run in runs for piece in cut(run, shares, _SAME_SHAPE)]
+    runs = by_shape(tensors.principal(btens)[0], np.flatnonzero(waveforms != NO_PULSES))
     return any(np.ptp(waveforms[run]) for run in runs)

@@ -55,7 +55,8 @@ _IVIM_STEP = 5e-4
 #: Two shells such as 310 and 330 may be one, scanned twice. That is said if no other comes within
 #: this many of their steps, and their step is below both these shares, of the reach and of b.
 _LONE, _NEAR_MISS_OF_REACH, _NEAR_MISS_OF_B = 3, 2, 0.1
-#: Shells are neighbours if their shapes differ by less than the first, and alike below the second.
+#: Shapes are of one kind if their shares of b differ by less than the first, and equal below the
+#: second.
 _RELATED_SHAPE, _SAME_SHAPE = 0.05, 0.01
 #: Advice names the tolerance up to this share of b, and past it the floor, which suits low b.
 _LARGEST_ADVISED_TOLERANCE = 0.2
@@ -66,6 +67,14 @@ def fractions(eigenvalues: Array) -> Array:
     b = eigenvalues.sum(axis=1, keepdims=True)
     low, _, high = np.where(b > 0, eigenvalues / np.where(b > 0, b, 1), 1 / 3).T
     return np.array([high, 1 - low])
+
+
+def by_shape(eigenvalues: Array, members: Array) -> list[Array]:
+    """Divide volumes by the shape of their encoding alone, whatever their b."""
+    runs = [members]
+    for shares in fractions(eigenvalues):
+        runs = [piece for run in runs for piece in cut(run, shares, _RELATED_SHAPE)]
+    return runs
 
 
 class _Steps(NamedTuple):

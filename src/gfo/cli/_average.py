@@ -3,8 +3,8 @@
 import argparse
 import re
 import warnings
-from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import gfo
@@ -37,16 +37,23 @@ def register(commands: Any) -> None:
     )
     group = parser.add_argument_group("corrections for a real scan")
     group.add_argument(
-        "--sigma", help="the noise's deviation, as a number or an image; removes its floor"
-    )
+        "--sigma", action="append",
+        help="the noise's deviation, as a number or an image, to remove its floor; "
+        "once for all series, or once for each",
+    )  # fmt: skip
     group.add_argument(
         "--noise", choices=("rician", "gaussian"), help="gaussian for real-valued data"
     )
     group.add_argument(
-        "--exclude", metavar="LIST|FILE",
-        help="volumes such as 3,17, an image of outliers or eddy's outlier map; reweights the rest",
+        "--exclude", action="append", metavar="LIST|FILE",
+        help="lost samples, to predict from the rest: volumes such as 3,17 or a file of them, an "
+        "image of outliers, or eddy's outlier map; repeatable, and a map may be of one series",
     )  # fmt: skip
-    group.add_argument("--grad-dev", metavar="IMAGE", help="HCP's gradient deviations; needs --snr")
+    group.add_argument("--grad-dev", metavar="IMAGE", help="the gradient deviation of each voxel")
+    group.add_argument(
+        "--grad-dev-format", choices=("hcp", "tortoise"),
+        help="L as in HCP's grad_dev (the default), or I + L as from TORTOISE and qsiprep",
+    )  # fmt: skip
     group.add_argument(
         "--axes",
         choices=("bvec", "scanner"),
@@ -83,59 +90,59 @@ def weights(arguments: Arguments) -> None:
     print(f"Wrote {arguments.output}" if arguments.output else "Add -o FILE to save the weights.")
 
 
-def _corrections(arguments: Arguments, volumes: int) -> dict[str, Any]:
-    options = common.given(arguments, "sigma", "noise", "exclude", "invariants", "snr")
-    with suppress(KeyError, ValueError):  # else it names a file
-        options["sigma"] = float(options["sigma"])
-    if re.fullmatch(r"[\d,-]+", options.get("exclude", "")):
-        try:
-            lost = set(common.integers(options["exclude"]))
-        except argparse.ArgumentTypeError as error:
-            raise ValueError(f"--exclude: {error}") from None
-        if max(lost) >= volumes:
-            raise ValueError(
-                f"--exclude names volume {max(lost)}, and they count from 0 to {volumes - 1}"
-            )
-        options["exclude"] = [volume in lost for volume in range(volumes)]
-    return options | {"targets": arguments.target, "deviation": arguments.grad_dev}
+def _sigma(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text  # it names a file
+
+
+def _exclude(text: str) -> list[int] | str:
+    if not re.fullmatch(r"[\d,\s-]*", text) or Path(text).is_file():
+        return text
+    try:
+        return common.integers(text) if text.strip() else []
+    except argparse.ArgumentTypeError as error:
+        raise ValueError(f"--exclude: {error}") from None
+
+
+def _corrections(arguments: Arguments) -> dict[str, Any]:
+    uses_snr = ("weighted", "target", "invariants", "exclude", "grad_dev")
+    if arguments.snr is not None and not any(getattr(arguments, name) for name in uses_snr):
+        raise ValueError("--snr applies to weights; pass --weighted too")
+    if arguments.noise and arguments.sigma is None:
+        raise ValueError("--noise says what --sigma is the deviation of; pass that too")
+    if arguments.grad_dev_format and not arguments.grad_dev:
+        raise ValueError("--grad-dev-format says what --grad-dev holds; pass that too")
+    options = common.given(arguments, "noise", "invariants", "snr")
+    if arguments.sigma:
+        options["sigma"] = [_sigma(text) for text in arguments.sigma]
+    if arguments.exclude:
+        options["exclude"] = [_exclude(text) for text in arguments.exclude]
+    if arguments.grad_dev:
+        options["deviation"] = arguments.grad_dev
+        options["deviation_format"] = arguments.grad_dev_format or "hcp"
+    return options
 
 
 def average(arguments: Arguments) -> None:
     """Write the powder average of one or several series, a volume for each shell or target."""
-    estimating = arguments.target or arguments.grad_dev
-    if arguments.snr is not None and not (
-        arguments.weighted or estimating or arguments.exclude or arguments.invariants
-    ):
-        raise ValueError("--snr applies to weights; pass --weighted too")
-    if arguments.noise and arguments.sigma is None:
-        raise ValueError("--noise says what --sigma is the deviation of; pass that too")
-    scan, volumes, axes = series.read(arguments)
-    labels = (
-        None if arguments.target and not arguments.invariants else tables.shells(scan, arguments)
-    )
-    options = common.given(arguments, "mask", "drop", "overwrite") | _corrections(
-        arguments, volumes
-    )
-    write = partial(
-        gfo.io.average_nifti,
-        arguments.items[::2],
-        scan,
-        arguments.output,
-        labels=labels,
-        axes=axes,
-        sidecars=False,
-        **options,
-    )
+    options = _corrections(arguments) | common.given(arguments, "mask", "drop", "overwrite")
+    scan, axes = series.read(arguments)
+    needs_shells = arguments.invariants or not arguments.target
+    labels = tables.shells(scan, arguments) if needs_shells else None
+    options |= {"labels": labels, "targets": arguments.target, "axes": axes, "sidecars": False}
+    write = partial(gfo.io.average_nifti, arguments.items[::2], scan, arguments.output, **options)
     w = None
-    if arguments.weighted and not estimating:  # an estimate has weights of its own
+    if arguments.weighted and not arguments.target:  # an estimate has weights of its own
         with warnings.catch_warnings(action="ignore"):  # the real run gives them
             write(dry_run=True)
         w = gfo.powder.weights(scan, snr=arguments.snr, labels=labels)
     listing = write(weights=w)
-    if estimating or labels is None:
+    if labels is None or arguments.target or arguments.exclude or arguments.grad_dev:
         headings, *rows = (line.split("\t") for line in listing.read_text("utf-8").splitlines()[1:])
         common.print_table(headings, rows)
     else:
         _print_shells(scan, labels, w)
-    maps = ", with maps of S_l beside them" * bool(arguments.invariants)
+    maps = ", with maps of S_l beside them" if arguments.invariants else ""
     print(f"Wrote {arguments.output} and {listing}{maps}")

@@ -126,7 +126,10 @@ def add_output(parser: Parser, help: str, **options: Any) -> None:
 def integers(text: str) -> list[int]:
     """Parse a list such as 6-30,44."""
     try:
-        spans = [[int(end) for end in part.split("-", 1)] for part in text.split(",")]
+        spans = [
+            [int(end) for end in part.split("-", 1)]
+            for part in re.split(r"\s*,\s*|\s+", text.strip())
+        ]
     except ValueError:
         spans = []
     if not spans or max(map(max, spans)) > 10**6:

@@ -14,8 +14,8 @@ from gfo.cli._common import Arguments
 _DIRECTIONAL = ("weighted", "exclude", "grad_dev", "target", "invariants")
 
 
-def read(arguments: Arguments) -> tuple[gfo.Protocol, int, str]:
-    """Return the joined tables, each checked against its image; their volumes; and their axes."""
+def read(arguments: Arguments) -> tuple[gfo.Protocol, str]:
+    """Return the joined tables, each checked against its image, and the axes that they are in."""
     images, names = arguments.items[::2], arguments.items[1::2]
     infos = [gfo.io.image_info(image) for image in images]
     if len(images) != len(names):
@@ -46,7 +46,7 @@ def read(arguments: Arguments) -> tuple[gfo.Protocol, int, str]:
     if not arguments.no_sidecars:
         scan = gfo.io.add_sidecars(scan, images, drop=arguments.drop or ())
     _report_times(scan, [(images[place], table) for place, table in scans.items()])
-    return scan, first, axes
+    return scan, axes
 
 
 def _axes(formats: list[str | None], arguments: Arguments) -> str:

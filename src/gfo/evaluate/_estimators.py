@@ -4,8 +4,7 @@ An estimator of band l is an (N, k) matrix M with S_l = ||signal @ M||. For l = 
 holds the weights of the powder average.
 """
 
-from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -26,8 +25,6 @@ from gfo.tissues import _signals as signals
 ESTIMATORS = ("paper", "weighted")
 #: Without an SNR, an estimator may pass this many times the noise of the quietest one.
 NOISE_CAP = 2.0
-#: Where volumes are lost and nobody asked for weights, it may pass this many.
-_REST_CAP = 1.2
 #: A band is undetermined if some mix of harmonics is sampled this much more weakly than in a
 #: uniform set.
 _WEAKEST = 0.01
@@ -35,24 +32,15 @@ _WEAKEST = 0.01
 _RANK = 1500
 
 
-def apply(signal: Array, maps: list[Array | None], variance: Array | None = None) -> Array:
-    """Return S_l on the last axis, with NaN for the bands that have no estimator.
-
-    Given each signal's `variance`, the noise's share is taken out. Of k coefficients only k - 1
-    count: noise along the true vector adds to its square, but on average not to its length.
-    """
+def apply(signal: Array, maps: list[Array | None]) -> Array:
+    """Return S_l on the last axis, with NaN for the bands that have no estimator."""
     out = np.full((*signal.shape[:-1], len(maps)), np.nan)
     with np.errstate(invalid="ignore"):
         for l, M in enumerate(maps):
             if M is not None and l == 0:
                 out[..., l] = signal @ M[:, 0]
             elif M is not None:
-                share = (
-                    0
-                    if variance is None or not M.size
-                    else variance @ (M**2).sum(axis=1) * (1 - 1 / M.shape[1])
-                )
-                out[..., l] = np.sqrt(np.maximum(((signal @ M) ** 2).sum(axis=-1) - share, 0))
+                out[..., l] = np.linalg.norm(signal @ M, axis=-1)
     return out
 
 
@@ -113,14 +101,12 @@ class Shell:
         weights = np.array([weight / signals.unweighted(model) ** 2 for weight, model in tissues])
         return factor_of(Prior("kernel", band_moments(found.bands, weights)), self.q)
 
-    def paper_maps(self, L: int) -> list[Array | None]:
-        """Return the paper's estimator, for the bands that the volumes determine."""
-        maps: list[Array | None] = []
-        for l in range(L + 1):
-            own = self.harmonics(l)
-            determined = not own.size or self.design(l) is not None
-            maps.append(own / (len(own) * (2 * l + 1)) if determined else None)
-        return maps
+    def paper_map(self, l: int, weights: Array) -> Array | None:
+        """Return the paper's estimator of band l, or None if the volumes cannot determine it."""
+        own = self.harmonics(l)
+        if own.size and self.design(l) is None:
+            return None
+        return weights[:, None] * own / (2 * l + 1)
 
 
 @dataclass(frozen=True)
@@ -154,30 +140,13 @@ class Weighted:
     """
 
     def __init__(self, shell: Shell, D: Any, snr: float | None) -> None:
-        self.shell, self.D, self.cap = shell, D, NOISE_CAP
+        self.shell, self.D = shell, D
         self.snr = None if snr is None else positive(snr, "snr")
         self.tissues = signals.mix(D, np.diag(shell.eigenvalues)[None])
 
     @cached_property
     def _kernel(self) -> Kernel:
         return Kernel.of_factor(self.shell.factor(self.tissues))
-
-    @cached_property
-    def _mild(self) -> Array:
-        """The factor of the covariance under the paper's ensemble alone."""
-        return self.shell.factor(signals.paper_ensemble())
-
-    def of_rest(self, kept: Array) -> "Weighted":
-        """Return the estimators for some of the volumes, from the covariance of them all."""
-        rest = copy(self)
-        rest.shell, rest.cap = replace(self.shell, q=self.shell.q[kept]), _REST_CAP
-        if self.shell.distinct > 1:
-            values, vectors = self._kernel.values, self._kernel.vectors
-            rest._kernel, rest._mild = (
-                Kernel.of_factor((vectors[kept] * values**0.5).T),
-                self._mild[:, kept],
-            )
-        return rest
 
     def band(self, l: int) -> Array | None:
         """Return the estimator of band l, or None if the volumes cannot determine it."""
@@ -188,7 +157,7 @@ class Weighted:
         if Z is None:
             return None
         fit = self._kernel.unbiased(Z, own.shape[1])
-        M = fit.capped(self.cap) if self.snr is None else fit.weights(max(1 / self.snr, 1e-7))
+        M = fit.capped(NOISE_CAP) if self.snr is None else fit.weights(max(1 / self.snr, 1e-7))
         return M / (2 * l + 1)
 
     def weights(self) -> Array:
@@ -201,7 +170,8 @@ class Weighted:
             return plain + change
         # The sticks call for bolder weights than milder tissue can repay. Go no further than
         # still pays for the paper's ensemble alone: its error breaks even at 2 slope / curvature.
-        X, noise = self._mild, (self.snr or np.inf) ** -2
+        X = self.shell.factor(signals.paper_ensemble())
+        noise = (self.snr or np.inf) ** -2
         pull = X.T @ (X @ change) + noise * change
         return plain + change * np.clip(-1.8 * (pull @ plain) / (pull @ change + 1e-300), 0, 1)
 

@@ -11,6 +11,9 @@ import numpy as np
 
 from gfo._support.checks import Array
 
+#: Below this, rounding in K would pass for signal.
+_LEAST_NOISE = 1e-6
+
 
 @dataclass(frozen=True)
 class Kernel:
@@ -39,12 +42,10 @@ class Kernel:
         small = cls.of_factor(lengths[:, None] * mixes * root)
         return cls(small.values, X.T @ (mixes / root @ small.vectors))
 
-    @classmethod
-    def of_rows(cls, rows: Array, corner: Array) -> "Kernel":
-        """Decompose K from enough of its rows to span it, and their own columns (Nyström)."""
-        inner = cls.of_matrix(corner)
-        kept = inner.values > 1e-13 * inner.values[-1]
-        return cls.of_factor((inner.vectors[:, kept] / np.sqrt(inner.values[kept])).T @ rows)
+    def whitened(self, rows: Array) -> Array:
+        """Return K^(-1/2) rows. If they span a larger kernel, that is its factor (Nyström)."""
+        kept = self.values > 1e-13 * self.values[-1]
+        return (self.vectors[:, kept] / np.sqrt(self.values[kept])).T @ rows
 
     def power(self, w: Array) -> Array:
         """Return w.T K w for each column of w."""
@@ -53,13 +54,15 @@ class Kernel:
     def predictor(self, sigma: float, lost: Array) -> Array:
         """Return the (kept, lost) weights that best predict lost volumes from the others."""
         # From the lost columns of (K + sigma² I)⁻¹, times sigma²: one small solve for a pattern.
-        columns = -self.vectors @ (self.vectors[lost] * (self.values / (self.values + sigma**2))).T
+        explained = self.values / (self.values + max(sigma, _LEAST_NOISE) ** 2)
+        columns = -self.vectors @ (self.vectors[lost] * explained).T
         columns[np.flatnonzero(lost), np.arange(lost.sum())] += 1
         return -np.linalg.solve(columns[lost], columns[~lost].T).T
 
     def weights(self, sigma: float, c: Array) -> Array:
         """Return the (V, T) weights for the (V, T) moments c, with no constraint."""
-        return self.vectors @ ((self.vectors.T @ c) / (self.values + sigma**2)[:, None])
+        variance = max(sigma, _LEAST_NOISE) ** 2
+        return self.vectors @ ((self.vectors.T @ c) / (self.values + variance)[:, None])
 
     def unbiased(self, Z: Array, count: int) -> "Unbiased":
         """Return the fit of the last `count` columns of Z, which is blind to its other columns."""

@@ -1,9 +1,8 @@
 """After the scan: shells, weights, powder averages and invariants, from b-tensors in ms/µm²."""
 
 from gfo._scan.shells import ShellInfo
+from gfo.powder._api import Estimate, average, estimate, invariants
 from gfo.powder._audit import ShellAudit, audit
-from gfo.powder._estimate import Estimate, estimate
-from gfo.powder._reduce import average, invariants
 from gfo.powder._shells import describe, shells
 from gfo.powder._uses import Ranks, Spread, ranks, spread
 from gfo.powder._weights import noise_gain, weights

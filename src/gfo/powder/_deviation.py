@@ -1,188 +1,193 @@
-"""Weights for every voxel's gradients, from exact solves at a few.
+"""What a gradient deviation changes, predicted from the samples that it changed.
 
-Where the gradient is (I + L) g, a b-tensor becomes (I + L) B (I + L).T. A common rotation changes
-no powder average, so the weights depend only on the six numbers of the strain (I + L).T (I + L),
-and smoothly. A smooth field visits only a thin part of those six dimensions. So a polynomial is
-fitted on deviations that the scan really has, and checked against exact solves at others.
+Where the gradient is (I + L) g, the nominal table N becomes A = (I + L) N (I + L).T. Weights U that
+are meant for N then become
+
+    W = U + (K(A, A) + I / snr²)⁻¹ (K(A, N) - K(A, A)) U
+
+A solve for each voxel would be too slow. But W - U is smooth in L and zero at L = 0, so it is taken
+as a polynomial with no constant term, fitted to exact solves.
 """
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import combinations_with_replacement
 from math import comb
 
 import numpy as np
 
+from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
-from gfo._support.checks import Array, GFOWarning
-from gfo.powder._moments import Moments, Solution
+from gfo._scan.grouping import by_shape
+from gfo._support.checks import Array
+from gfo._support.parallel import one_thread, tracked
+from gfo.evaluate._kriging import Kernel
+from gfo.powder._moments import Moments
 
-_UPPER = np.triu_indices(3)
-#: Up to this many distinct deviations are each solved exactly.
-_FEW = 40
-_CHECKS, _MAX_DEGREE, _MAX_SPLITS = 10, 4, 3
-#: A fit may add this share of the estimate's own error, or else this much.
-_SHARE, _LEAST = 0.3, 2e-4
-
-
-def strains(L: Array) -> Array:
-    """Return the (n, 6) entries of (I + L).T (I + L) - I."""
-    i, j = _UPPER
-    return L[:, i, j] + L[:, j, i] + (L[:, :, i] * L[:, :, j]).sum(axis=1)
-
-
-def deformed(btens: Array, strain: Array) -> Array:
-    """Return the b-tensors that are played under one strain, up to a common rotation."""
-    values, axes = np.linalg.eigh(np.eye(3) + _matrix(strain))
-    return tensors.rotate((axes * np.sqrt(np.maximum(values, 0))) @ axes.T, btens)
-
-
-def _matrix(strain: Array) -> Array:
-    matrix = np.zeros((3, 3))
-    matrix[_UPPER] = matrix[_UPPER[::-1]] = strain
-    return matrix
+#: The predicted difference is small, and so is its noise. One SNR therefore serves every scan.
+_SNR = 100.0
+#: A variance of this share of that noise's need not be resolved.
+_NEGLIGIBLE = 0.01
+#: In pores, linear and spherical shells fit no one Gaussian model, and their difference must not
+#: pass for a slope. So each shape may add decays of its own, with these diffusivities and weight.
+_OWN_DIFFUSIVITIES, _OWN_SHARE = (0.1, 0.3, 1, 3, 10), 1e-3
+#: The polynomial's degree for strains up to each size. Gradients that are all 5% off have a strain
+#: of 0.09. Beyond the last, only that much of the strain is corrected.
+_DEGREES = ((0.06, 2), (0.18, 3), (0.4, 4))
+#: Exact solves for each term of a polynomial.
+_SOLVES = 1.5
+#: The common turn of the gradients matters only to an uneven shell, so it counts to first order.
+#: Its slope is taken at this angle.
+_SMALL_TURN = 0.01
+#: Numbers that are held at a time while a polynomial is evaluated.
+_PRODUCTS = 2**21
+_ROWS, _COLUMNS = np.triu_indices(3)
+_OFF_DIAGONAL = np.where(_ROWS == _COLUMNS, 1, np.sqrt(2))
 
 
-def sample(L: Array, inside: Array, turn: Array | None = None) -> Array:
-    """Return strains that stand for those inside the mask: evenly drawn ones, and the extremes.
+def coordinates(L: Array) -> Array:
+    """Return (9, n): the strain ((I + L).T (I + L) - I) / 2, with its own norm; then the turn."""
+    L = np.ascontiguousarray(L.transpose(1, 2, 0))
+    twice = L[_ROWS, _COLUMNS] + L[_COLUMNS, _ROWS] + (L[:, _ROWS] * L[:, _COLUMNS]).sum(axis=0)
+    turn = L[[2, 0, 1], [1, 2, 0]] - L[[1, 2, 0], [2, 0, 1]]
+    return np.vstack([twice * _OFF_DIAGONAL[:, None].astype(L.dtype), turn]) / 2
 
-    `turn` takes the axes of L to those of the b-tensors.
-    """
-    L, inside = L[None], inside[None]
-    voxels = np.flatnonzero(inside)
-    found = [np.zeros((0, 6))]
-    for start in range(0, len(voxels), 2**15):
-        some = L[np.unravel_index(voxels[start : start + 2**15], inside.shape)].astype(float)
-        s = strains(some if turn is None else turn @ some @ turn.T)
-        if len(voxels) > 2**13:
-            probes = np.column_stack([s, s[:, [0, 3, 5]].sum(axis=1), (s * s).sum(axis=1)])
-            drawn = np.random.default_rng(start).random(len(s)) < 2**13 / len(voxels)
-            drawn[[*probes.argmin(axis=0), *probes.argmax(axis=0)]] = True
-            s = s[drawn]
-        found.append(s)
-    return np.unique(np.concatenate(found), axis=0)
+
+def _stretch(strain: Array) -> Array:
+    """Return the symmetric I + L that has this strain."""
+    square = np.eye(3)
+    square[_ROWS, _COLUMNS] += 2 * strain / _OFF_DIAGONAL
+    values, axes = np.linalg.eigh(square, UPLO="U")
+    return (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
+
+
+def _terms(x: Array, degree: int) -> Array:
+    """Return the (terms, n) monomials of the strain, and then the turn."""
+    terms: dict[tuple[int, ...], Array] = {(i,): x[i] for i in range(6)}
+    for power in range(2, degree + 1):
+        for term in combinations_with_replacement(range(6), power):
+            terms[term] = terms[term[:-1]] * x[term[-1]]
+    return np.array([*terms.values(), *x[6:]])
+
+
+@cache
+def _nodes(size: float, degree: int) -> list[Array]:
+    """Return the matrices I + L at which to solve: strains up to a size, and three turns."""
+    count = int(_SOLVES * comb(6 + degree, degree))
+    strains = np.random.default_rng(0).normal(size=(count, 6))
+    strains /= np.linalg.norm(strains, axis=1, keepdims=True)
+    strains *= np.linspace(0.5, 1, count)[:, None]
+    # All gradients too weak or too strong: that is common, and changes an average the most.
+    uniform = np.outer(np.linspace(-1, 1, 2 * degree), _ROWS == _COLUMNS) / np.sqrt(3)
+    turns = quat.to_matrices(quat.exp(_SMALL_TURN * np.eye(3)))
+    return [*(_stretch(size * strain) for strain in [*strains, *uniform]), *turns]
 
 
 class Field:
-    """The (V, T) weights as a function of the strain, in one region of it."""
+    """The change that any deviation asks of the (V, k) weights U.
+
+    `squares` takes weights to the (V, m) shares of each volume's variance in the results, and
+    `turning` marks the columns that belong to a norm, which no turn changes.
+    """
 
     def __init__(
         self,
-        moments: Moments,
-        btens: Array,
-        cloud: Array,
-        tick: Callable[[], object],
-        splits: int = 0,
+        table: Array,
+        prior: Moments,
+        U: Array,
+        squares: Callable[[Array], Array],
+        turning: Array,
+        progress: bool | None,
     ) -> None:
-        self._moments, self._btens, self._tick = moments, btens, tick
-        self._exact: dict[bytes, Array] = {}
-        self._halves: list[Field] = []
-        self._coefficients: Array | None = None
-        #: The largest error and the largest noise of the weights that were solved for.
-        self.error, self.noise = np.zeros(len(moments.power)), np.zeros(len(moments.power))
-        if len(cloud) <= _FEW:
-            self._exact = {strain.tobytes(): self._solve(strain).weights for strain in cloud}
-            return
-        self._centre = cloud.mean(axis=0)
-        _, sizes, axes = np.linalg.svd(cloud - self._centre, full_matrices=False)
-        self._axes = (axes[sizes > 1e-5 * sizes[0]] * np.sqrt(len(cloud)) / sizes[0]).T
-        misfit = self._fit(cloud)
-        if misfit > 1 and splits < _MAX_SPLITS:
-            self._cut = np.median(self._first_coordinate(cloud))
-            upper = self._first_coordinate(cloud) > self._cut
-            self._halves = [
-                Field(moments, btens, cloud[side], tick, splits + 1) for side in (~upper, upper)
-            ]
-        elif misfit > 1:
-            warnings.warn(
-                f"the deviations vary so much that their weights are {misfit:.2g} times less exact "
-                "than they should be; mask out the far edges of the field, or lower snr",
-                GFOWarning,
-                stacklevel=6,
-            )
+        self._table, self._prior, self._U = table, prior, U
+        self._squares, self._turning, self._progress = squares, turning, progress
+        self._spanning = prior.spanning(table, _NEGLIGIBLE / _SNR**2)
+        weighted = np.flatnonzero(~tensors.is_reference(tensors.trace(table)))
+        self._shapes = by_shape(tensors.principal(table)[0], weighted)
+        self._polynomials = cache(self._fit)
+        #: The largest deviations so far that weaken and that strengthen the gradients.
+        self._extremes: dict[bool, tuple[float, Array]] = {}
 
-    def _solve(self, strain: Array) -> Solution:
-        found = self._moments.solve(deformed(self._btens, strain))
-        self.error = np.maximum(self.error, found.error)
-        self.noise = np.maximum(self.noise, np.linalg.norm(found.weights, axis=0))
-        self._tick()
-        return found
+    def _solve(self, F: Array) -> Array:
+        """Return W - U for gradients F g."""
+        V = len(self._table)
+        both = np.concatenate([tensors.rotate(F, self._table), self._table])
+        factor = self._prior.factor(both, self._spanning)
+        played = np.vstack([factor[:, :V], *self._own_decays(both[:V])])
+        nominal = np.vstack([factor[:, V:], *self._own_decays(self._table)])
+        moments = played.T @ ((nominal - played) @ self._U)
+        return Kernel.of_factor(played).weights(1 / _SNR, moments)
 
-    def _first_coordinate(self, strain: Array) -> Array:
-        return (strain - self._centre) @ self._axes[:, 0]
+    def _own_decays(self, btens: Array) -> Iterator[Array]:
+        """Yield more rows of the factor of K, which let each shape decay in a way of its own."""
+        decays = 1 - np.exp(-np.outer(_OWN_DIFFUSIVITIES, tensors.trace(btens)))
+        for members in self._shapes if len(self._shapes) > 1 else []:
+            yield np.sqrt(_OWN_SHARE) * decays * np.isin(np.arange(len(btens)), members)
 
-    def _terms(self, strain: Array) -> Array:
-        """Return the (terms, n) monomials."""
-        x = np.ascontiguousarray(((strain - self._centre) @ self._axes).T, strain.dtype)
-        terms: dict[tuple[int, ...], Array] = {(): np.ones(len(strain), x.dtype)}
-        for degree in range(1, self._degree + 1):
-            for term in combinations_with_replacement(range(len(x)), degree):
-                terms[term] = terms[term[:-1]] * x[term[-1]]
-        return np.array(list(terms.values()))
+    @one_thread
+    def _fit(self, size: float, degree: int) -> tuple[Array, Array]:
+        """Return the (terms, V, k) coefficients of W - U, and those of the change in `squares`."""
+        nodes = _nodes(size, degree)
+        changes = np.array([self._solve(F) for F in tracked(nodes, "deviation", self._progress)])
+        changes[-3:, :, self._turning] = 0
+        squares = [self._squares(self._U + change) - self._squares(self._U) for change in changes]
+        x = coordinates(np.array(nodes) - np.eye(3)) / size
+        inverse = np.linalg.pinv(_terms(x, degree).T)
+        return np.tensordot(inverse, changes, 1), np.tensordot(inverse, squares, 1)
 
-    def _fit(self, cloud: Array) -> float:
-        """Raise the degree until new solves confirm the fit; return its error over that allowed."""
-        nodes, weights = [int(np.linalg.norm(cloud - self._centre, axis=1).argmin())], []
-        distance = np.full(len(cloud), np.inf)
+    def _tiers(self, L: Array) -> Iterator[tuple[Array, Array, tuple[Array, Array]]]:
+        """Yield the voxels that one polynomial serves, their terms, and its coefficients."""
+        x = coordinates(L)
+        strain = np.linalg.norm(x[:6], axis=0)
+        self._note_extremes(L, strain)
+        largest = _DEGREES[-1][0]
+        x[:6] *= largest / np.maximum(strain, largest)
+        tier = np.searchsorted([size for size, _ in _DEGREES[:-1]], strain)
+        tier[~x.any(axis=0)] = -1
+        for number, (size, degree) in enumerate(_DEGREES):
+            voxels = np.flatnonzero(tier == number)
+            if len(voxels):
+                yield voxels, _terms(x[:, voxels] / size, degree), self._polynomials(size, degree)
 
-        def farthest() -> Solution:
-            """Solve at the last node, and add the one that is farthest from all so far."""
-            found = self._solve(cloud[nodes[-1]])
-            weights.append(found.weights.ravel())
-            np.minimum(distance, np.linalg.norm(cloud - cloud[nodes[-1]], axis=1), out=distance)
-            nodes.append(int(distance.argmax()))
-            return found
+    def _note_extremes(self, L: Array, strain: Array) -> None:
+        is_weaker = np.trace(L, axis1=1, axis2=2) < 0
+        for side in (True, False):
+            sizes = np.where(is_weaker == side, strain, 0)
+            if sizes.max() > self._extremes.get(side, (0,))[0]:
+                self._extremes[side] = sizes.max(), L[sizes.argmax()].astype(float)
 
-        for self._degree in range(2, _MAX_DEGREE + 1):
-            count = int(1.4 * comb(self._axes.shape[1] + self._degree, self._degree)) + 3
-            if count + _CHECKS >= len(cloud):  # solving them all is no dearer
-                while len(weights) < len(cloud):
-                    farthest()
-                shaped = np.reshape(weights, (len(cloud), len(self._btens), -1))
-                self._exact = {cloud[n].tobytes(): w for n, w in zip(nodes, shaped, strict=False)}
-                self._coefficients = None
-                return 0.0
-            while len(weights) < count:
-                farthest()
-            terms = self._terms(cloud[nodes[:-1]]).T
-            scale = np.linalg.norm(terms, axis=0) + 1e-300
-            fitted = (
-                np.linalg.lstsq(terms / scale, np.array(weights), rcond=1e-5)[0] / scale[:, None]
-            )
-            misfit = 0.0
-            for _ in range(_CHECKS):
-                guess = self._terms(cloud[nodes[-1:]])[:, 0] @ fitted
-                exact = farthest()
-                excess = self._moments.relative(
-                    exact.kernel.power(guess.reshape(exact.weights.shape) - exact.weights)
-                )
-                misfit = max(misfit, (excess / np.maximum(_SHARE * exact.error, _LEAST)).max())
-            self._coefficients = (
-                fitted.reshape(-1, *exact.weights.shape)
-                .swapaxes(1, 2)
-                .reshape(-1, len(self._btens))
-            )
-            if misfit <= 1:
-                break
-        return misfit
+    def correct(
+        self, L: Array, values: Array, sums: Array, variance: Array | None, noise: Array
+    ) -> None:
+        """Add the change to `sums`, which is values @ U, and to `noise`, the variance of that."""
+        for voxels, terms, (of_weights, of_squares) in self._tiers(L):
+            sums[voxels] += _evaluate(of_weights, terms, values, voxels)
+            if variance is not None:
+                noise[voxels] += _evaluate(of_squares, terms, variance, voxels)
 
-    def __call__(self, values: Array, strain: Array) -> Array:
-        """Return the (n, T) estimates from (n, V) values."""
-        out = np.empty((len(values), len(self.error)))
-        if self._halves:
-            upper = self._first_coordinate(strain) > self._cut
-            for half, side in zip(self._halves, (~upper, upper), strict=True):
-                out[side] = half(values[side], strain[side])
-        elif self._coefficients is not None:
-            terms = self._terms(strain.astype(values.dtype))
-            products = self._coefficients.astype(values.dtype) @ values.T
-            out[:] = np.einsum("kn,ktn->nt", terms, products.reshape(len(terms), out.shape[1], -1))
-        else:
-            distinct, kind = np.unique(strain, axis=0, return_inverse=True)
-            for index, one in enumerate(distinct):
-                if one.tobytes() not in self._exact:
-                    self._exact[one.tobytes()] = self._solve(one).weights
-                out[kind.ravel() == index] = (
-                    values[kind.ravel() == index] @ self._exact[one.tobytes()]
-                )
-        return out
+    def worst(self) -> Iterator[tuple[Array, Array]]:
+        """Yield the weights at the largest deviations that were met, and their squared errors."""
+        for _, L in list(self._extremes.values()):
+            ((_, terms, (of_weights, _)),) = self._tiers(L[None])
+            W = self._U + np.tensordot(terms[:, 0], of_weights, 1)
+            # The weights of a norm are for the tissue as the turn has left it, so it is left out.
+            stretch = _stretch(coordinates(L[None])[:6, 0])
+            errors = []
+            for F in (np.eye(3) + L, stretch):
+                both = np.concatenate([tensors.rotate(F, self._table), self._table])
+                judges = Moments.judges(both)
+                errors.append(judges.shares @ judges.mean_squares(both, np.vstack([W, -self._U])))
+            yield W, np.where(self._turning, errors[1], errors[0])
+
+
+def _evaluate(coefficients: Array, terms: Array, values: Array, voxels: Array) -> Array:
+    """Return the (n, k) sums of some voxels' values, under weights that are polynomials."""
+    count, V, k = coefficients.shape
+    matrix = coefficients.swapaxes(1, 2).reshape(-1, V).astype(values.dtype)
+    sums = np.empty((len(voxels), k), values.dtype)
+    step = max(1, _PRODUCTS // len(matrix))
+    for start in range(0, len(voxels), step):
+        some = slice(start, start + step)
+        products = (matrix @ values[voxels[some]].T).reshape(count, k, -1)
+        sums[some] = np.einsum("tn,tkn->nk", terms[:, some], products)
+    return sums

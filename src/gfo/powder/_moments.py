@@ -1,87 +1,129 @@
-"""The second moments of the signals of any b-tensors, over tissues and their orientations.
+"""The moments of the signals of any b-tensors, over tissues and their orientations.
 
-This is the kernel of `powder.weights` without its shell: K_ij is the mean of S(B_i) S(B_j), which
-for Gaussian tissue is the mean powder average at B_i + B_j.
+K(X, Y) is the mean product of the signals at two tables. It is the kernel of `powder.weights`
+without its shell. Signals are 1 at b = 0.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpstrf
 
 from gfo._geometry import tensors
 from gfo._support.checks import Array
 from gfo.evaluate._kriging import Kernel
 from gfo.evaluate._orientations import sample_grid, turned_signals
-from gfo.tissues import _signals as signals
+from gfo.tissues import _families as families
+from gfo.tissues._families import Family
+from gfo.tissues._signals import Gaussian, Model
 
-#: Past this many volumes, the kernel is spanned by so many of them.
-_RANK = 1200
-
-
-class Solution(NamedTuple):
-    """The best weights for one table."""
-
-    kernel: Kernel
-    weights: Array  #: (V, T)
-    error: Array  #: (T,) RMS errors without noise, over the RMS of the targets' signals
+#: Signals that are held at a time.
+_CHUNK = 2**21
+#: The highest orders of the grids. That of a triaxial tissue has the cube of its order in points.
+_AXIAL_ORDER, _TRIAXIAL_ORDER, _FUNCTION_ORDER = 63, 15, 16
+#: A large table is spanned by at most so many of its volumes, which are chosen in batches.
+_MOST, _BATCH = 1500, 150
 
 
 class Moments:
-    """Tissues on grids of orientations, with the true powder averages of some targets."""
+    """Tissues, on grids of orientations that resolve their signals at some b-tensors."""
 
-    def __init__(self, btens: Array, targets: Array, D: Any, snr: float) -> None:
-        both = np.concatenate([btens, targets])
-        tensors.check_b(both)
-        families = signals.any_tissue()
-        if D is not None:
-            families = [
-                (model, np.zeros(1), np.array([weight / signals.unweighted(model) ** 2]))
-                for weight, model in signals.ensemble(D, both)
-            ]
-        sharpest = both[np.ptp(np.linalg.eigvalsh(both), axis=1).argmax()]
-        self.sigma, self._families, self.power = max(1 / snr, 1e-6), [], np.zeros(len(targets))
-        for model, added, shares in families:
-            turns, haar = self._grid(model, sharpest)
-            true = (
-                haar
-                @ turned_signals(model, targets, turns)
-                * np.exp(-np.outer(added, tensors.trace(targets)))
+    def __init__(self, tissues: list[Family], btens: Array) -> None:
+        spread = np.ptp(np.linalg.eigvalsh(btens), axis=1).max()
+        self._families = [(family, *_grid(family.model, spread)) for family in tissues]
+        #: The weight of each tissue.
+        self.shares = np.concatenate([family.shares for family in tissues])
+
+    @classmethod
+    def prior(cls, btens: Array, D: Any = None) -> "Moments":
+        """Return the tissues that weights are made for: any, and half of them `D` if given."""
+        tensors.check_b(btens)
+        return cls(families.any_tissue() + ([] if D is None else families.own(D, btens)), btens)
+
+    @classmethod
+    def judges(cls, btens: Array) -> "Moments":
+        """Return the tissues that errors are measured on. None of them is in the prior."""
+        return cls(families.other_tissue(), btens)
+
+    def _pieces(self, X: Array, width: int = 0) -> Iterator[tuple[Family, Array, Iterator[Any]]]:
+        """Yield each family, its (tissues, V) isotropic decays, and chunks of (haar, signals)."""
+        step = max(1, _CHUNK // max(len(X), width))
+        for family, turns, haar in self._families:
+            decay = np.exp(-np.outer(family.added, tensors.trace(X)))
+            chunks = (
+                (haar[i : i + step], turned_signals(family.model, X, turns[i : i + step]))
+                for i in range(0, len(turns), step)
             )
-            self._families.append((model, turns, haar, added, shares, true))
-            self.power += shares @ true**2
+            yield family, decay, chunks
 
-    @staticmethod
-    def _grid(model: signals.Model, B: Array) -> tuple[Array, Array]:
-        if not isinstance(model, signals.Gaussian):
-            return sample_grid(model, 16)
-        distinct = tensors.about_z(model.D, 1e-14)[2]
-        x = np.ptp(np.linalg.eigvalsh(model.D)) * np.ptp(np.linalg.eigvalsh(B))
-        # An odd order has no node on the equator, so half of its nodes mirror the others.
-        order = min(int(3 + 4.5 * np.sqrt(x)) | 1, 63) if x else 1
-        turns, haar = sample_grid(model, order)
-        upper = np.arange(len(haar)) % (order + 1) > order // 2
-        return (turns, haar) if distinct == 3 else (turns[upper], 2 * haar[upper])
+    def means(self, X: Array, power: int = 1) -> Array:
+        """Return the (tissues, V) means of a power of the signal over orientations."""
+        rows = [
+            decay**power * sum(haar @ signals**power for haar, signals in chunks)
+            for _, decay, chunks in self._pieces(X)
+        ]
+        return np.concatenate(rows)
 
-    def solve(self, btens: Array) -> Solution:
-        """Return the weights (K + I / snr²)⁻¹ c."""
-        V, b = len(btens), tensors.trace(btens)
-        rows = slice(None) if V <= _RANK else np.random.default_rng(0).permutation(V)[:_RANK]
-        K, c = np.zeros((min(V, _RANK), V)), np.zeros((V, len(self.power)))
-        for model, turns, haar, added, shares, true in self._families:
-            decay, overlap, mean = np.exp(-np.outer(added, b)), np.zeros_like(K), np.zeros(V)
-            for start in range(0, len(turns), step := max(1, 2**21 // V)):
-                root = np.sqrt(haar[start : start + step])
-                S = root[:, None] * turned_signals(model, btens, turns[start : start + step])
-                overlap += S[:, rows].T @ S
-                mean += root @ S
-            K += overlap * ((decay[:, rows].T * shares) @ decay)
-            c += ((decay * mean).T * shares) @ true
-        kernel = Kernel.of_matrix(K) if V <= _RANK else Kernel.of_rows(K, K[:, rows])
-        w = kernel.weights(self.sigma, c)
-        return Solution(
-            kernel, w, self.relative(self.power - 2 * (c * w).sum(axis=0) + kernel.power(w))
-        )
+    def mean_squares(self, X: Array, w: Array) -> Array:
+        """Return the (tissues, k) means of (signal @ w)² over orientations."""
+        rows = []
+        for _, decay, chunks in self._pieces(X, len(self.shares) * w.shape[1]):
+            weights = decay[:, :, None] * w
+            rows.append(sum(haar @ (signals @ weights) ** 2 for haar, signals in chunks))
+        return np.concatenate(rows)
 
-    def relative(self, squares: Array) -> Array:
-        """Return the roots of (T,) mean squares, over the RMS of the targets' signals."""
-        return np.sqrt(np.maximum(squares, 0) / (self.power + 1e-300))
+    def error(self, X: Array, w: Array, truth: Array) -> tuple[Array, Array]:
+        """Return the (k,) RMS errors of signal @ w from a (tissues, k) truth, and its own RMS."""
+        squares = self.mean_squares(X, w) - 2 * truth * (self.means(X) @ w) + truth**2
+        return np.sqrt(np.maximum(self.shares @ squares, 0)), np.sqrt(self.shares @ truth**2)
+
+    def product(self, X: Array, Y: Array) -> Array:
+        """Return K(X, Y)."""
+        K, n = np.zeros((len(X), len(Y))), len(X)
+        for family, decay, chunks in self._pieces(np.concatenate([X, Y])):
+            overlap = sum((signals[:, :n].T * haar) @ signals[:, n:] for haar, signals in chunks)
+            K += overlap * ((decay[:, :n].T * family.shares) @ decay[:, n:])
+        return K
+
+    def spanning(self, X: Array, left_over: float = 1e-9) -> Array:
+        """Return volumes that determine all signals but for a variance, by pivoted Cholesky."""
+        if len(X) <= _BATCH:
+            return np.arange(len(X))
+        rng = np.random.default_rng(0)
+        left, factor = self.shares @ self.means(X, 2), np.zeros((0, len(X)))
+        chosen: list[int] = []
+        while left.max() > left_over and len(chosen) < _MOST:
+            batch = np.argsort(left * rng.random(len(X)) ** 4)[-_BATCH:]
+            rows = self.product(X[batch], X) - factor[:, batch].T @ factor
+            corner, order, rank, _ = dpstrf(rows[:, batch], tol=left_over / 2, lower=True)
+            useful = order[:rank] - 1
+            new = solve_triangular(corner[:rank, :rank], rows[useful], lower=True)
+            factor = np.vstack([factor, new])
+            left = left - (new**2).sum(axis=0)
+            left[batch] = 0
+            chosen += batch[useful].tolist()
+        return np.array(chosen)
+
+    def factor(self, X: Array, spanning: Array | None = None) -> Array:
+        """Return F with F.T F = K(X, X), as far as the `spanning` volumes determine that."""
+        spanning = self.spanning(X) if spanning is None else spanning
+        rows = self.product(X[spanning], X)
+        return Kernel.of_matrix(rows[:, spanning]).whitened(rows)
+
+
+def _grid(model: Model, spread: float) -> tuple[Array, Array]:
+    """Return turns and Haar weights, for b-tensors whose eigenvalues are this far apart."""
+    if not isinstance(model, Gaussian):
+        return sample_grid(model, _FUNCTION_ORDER)
+    # The bands of exp(-x cos²) fall off as exp(-l² / 4x).
+    x = spread * np.ptp(np.linalg.eigvalsh(model.D))
+    # An odd order has no node on the equator, so half of its nodes mirror the others.
+    order = int(3 + 4.5 * np.sqrt(x)) | 1 if x else 1
+    if tensors.about_z(model.D, 1e-14)[2] == 3:
+        return sample_grid(model, min(order, _TRIAXIAL_ORDER))
+    order = min(order, _AXIAL_ORDER)
+    turns, haar = sample_grid(model, order)
+    upper = np.arange(len(haar)) % (order + 1) > order // 2
+    return turns[upper], 2 * haar[upper]

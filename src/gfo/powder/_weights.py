@@ -1,14 +1,12 @@
 """Weights for volumes that are already acquired."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry.tensors import trace
 from gfo._scan.shells import shells_of
-from gfo._support.checks import Array, GFOWarning, finite
+from gfo._support.checks import Array, finite
 from gfo._support.parallel import tracked
 from gfo.evaluate._estimators import Shell, Weighted
 
@@ -70,31 +68,3 @@ def noise_gain(weights: ArrayLike, btens: ArrayLike, *, labels: ArrayLike | None
     groups = shells_of(btens, labels).members
     w = per_shell(weights, groups)
     return np.array([np.sqrt(len(members)) * np.linalg.norm(w[members]) for members in groups])
-
-
-def is_poor(band: Array) -> bool:
-    """Say whether volumes are too few or too bunched for a powder average, from their band 2."""
-    # The second test: band 2 passes as freely as through three random orientations.
-    return bool(band.size and (len(band) < 6 or np.mean(band.mean(axis=0) ** 2) > 1 / 3))
-
-
-def band_two(btens: Array) -> Array:
-    """Return the harmonics that judge a shell's coverage; none for reference volumes."""
-    return Shell.acquired(btens).harmonics(2)
-
-
-def warn_of_coverage(table: Array, groups: list[Array]) -> None:
-    """Name the shells whose orientations are too few, or too bunched, for a powder average."""
-    poor = [
-        f"shell {label} (b = {trace(table[members]).mean():.3g}, {len(members)} volumes)"
-        for label, members in enumerate(groups)
-        if is_poor(band_two(table[members]))
-    ]
-    poor[6:] = [f"{len(poor) - 6} more"] * (len(poor) > 6)
-    if poor:
-        warnings.warn(
-            f"poor coverage of orientations in {', '.join(poor)}: the average is kept, but it "
-            "depends on how the tissue lies",
-            GFOWarning,
-            stacklevel=3,
-        )

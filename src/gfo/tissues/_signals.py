@@ -227,21 +227,3 @@ def check_average(average: float) -> None:
             f"the signal's powder average is {average:.3g}, and relative errors need a positive "
             "one; check the signal model, and that B is in ms/µm²"
         )
-
-
-def any_tissue() -> list[tuple[Model, Array, Array]]:
-    """Return axisymmetric tensors with diffusivities up to 3, for estimates across b and shape.
-
-    They come in families: a tensor with a zero eigenvalue, the isotropic diffusivities that are
-    added to it, and the weight of each sum. Most weight lies near the brain's mean diffusivity,
-    and some on two extremes that are common: sticks, and free water.
-    """
-    kinds = [(np.array([0, 0, d]), 0.4 / 8) for d in np.linspace(0.3, 3, 8)]
-    kinds += [(np.array([d, d, 0]), 0.05 / 3) for d in (0.5, 1.3, 2.4)] + [(np.zeros(3), 0.55)]
-    families: list[tuple[Model, Array, Array]] = []
-    for eigenvalues, share in kinds:
-        added = np.linspace(0, 3.1 - eigenvalues.max(), 16)
-        weights = 0.1 + np.exp(-(((added + eigenvalues.mean() - 0.9) / 0.45) ** 2) / 2)
-        weights[0 if eigenvalues.any() else -1] += weights.sum() / 4
-        families.append((Gaussian(np.diag(eigenvalues)), added, share * weights / weights.sum()))
-    return families

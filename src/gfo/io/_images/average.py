@@ -3,31 +3,23 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo import powder
-from gfo._scan.conditions import conditions
-from gfo._scan.partitions import numbered
-from gfo._scan.record import Protocol, as_protocol
-from gfo._scan.shells import shells_of
-from gfo._support.checks import MAX_L, Array, GFOWarning, choice, integer
+from gfo._scan.record import as_protocol
+from gfo._scan.shells import Shells, shells_of
+from gfo._support.checks import MAX_L, GFOWarning, integer, positive
 from gfo._support.files import PathLike, check_targets, fill_drafts, protect_inputs, staged
 from gfo.evaluate._estimators import Shell
-from gfo.io._images import companions, corrected, summed
-from gfo.io._images.maps import Maps
+from gfo.io._images import companions, slabs, summed
+from gfo.io._images.maps import read_maps
 from gfo.io._images.series import Series
 from gfo.io._images.writing import Volumes
-from gfo.powder import _deviation
-from gfo.powder._estimate import Estimator, as_targets
-from gfo.powder._shellwise import Shellwise
-from gfo.powder._voxels import Block
-from gfo.powder._weights import per_shell, warn_of_coverage
+from gfo.powder import _readouts, _targets
+from gfo.powder._operator import Operator
 
 
 def average_nifti(
@@ -45,6 +37,7 @@ def average_nifti(
     snr: float | None = None,
     targets: Any = None,
     deviation: Any = None,
+    deviation_format: str = "hcp",
     axes: str = "bvec",
     invariants: int | None = None,
     sidecars: bool = True,
@@ -68,150 +61,79 @@ def average_nifti(
         Volumes of the images that `btens` has no rows for, as after `read_protocol(drop=...)`.
         They count from 0, through all the series.
     sigma
-        A number, or an image on the same grid.
+        A number or an image on the same grid; or a list with one for each series.
     exclude
-        An array; an image with as many volumes as the scan; or a text with a row for each volume,
-        such as the outlier map of FSL's eddy. It counts dropped volumes too.
-    targets, deviation, axes
-        With either of the first two, the output is `powder.estimate`, which needs `snr`. The
-        targets default to the shells, and bare ones are repeated for each timing and label. The
-        deviation is HCP's `grad_dev` image, which is in the axes of the `.bvec`; `axes` says
-        whether `btens` is in those too, or in the "scanner" axes, as an MRtrix table is.
+        An array; an image of outliers; a text that lists volumes; or the outlier map of FSL's eddy.
+        Or a list of those, each for the whole scan or one for each series. It counts dropped
+        volumes too.
+    deviation, deviation_format, axes
+        An image of nine volumes: L as from "hcp", or I + L as from "tortoise" and qsiprep. `axes`
+        says whether `btens` is in those of the "bvec", or of the "scanner" as an MRtrix table is.
+    targets
+        With these and `snr`, the output is `powder.estimate`. Each is repeated for every timing,
+        label and waveform that it does not rule out.
     invariants
-        Also write `NAME_S2`, ... up to this band, with a volume for each shell. They are those of
-        `powder.invariants`, which takes no account of a deviation.
+        Also write `NAME_S2`, ... up to this band, which are those of `powder.invariants`.
     sidecars
         Whether to read times from `NAME.json` beside each image, as `add_sidecars` does.
     dry_run
         Make the checks that need no pass through the data, and write nothing.
     """
     with protect_inputs(), ExitStack() as stack:
-        output, opened = _output_name(output), Series(image, as_protocol(btens), drop)
-        scan = opened.with_sidecars() if sidecars else opened.scan
-        series, kept = opened.images, opened.kept
-        estimating = targets is not None or deviation is not None
-        choice(noise, "noise", ("rician", "gaussian"))
-        if estimating and (snr is None or weights is not None):
-            raise ValueError(
-                "targets and a deviation call for an estimate, which needs snr (--snr) and takes "
-                "no weights"
-            )
-        groups = shells_of(scan, labels).members if targets is None or invariants else []
-        maps = Maps(series[0], len(kept), mask, sigma, exclude, deviation, axes)
-        bands = _bands(scan, groups, invariants)
-        images = [output, *(companions.beside(output, f"_S{l}" + _suffix(output)) for l in bands)]
+        output, series = companions.output_name(output), Series(image, as_protocol(btens), drop)
+        scan = series.with_sidecars() if sidecars else series.scan
+        shells = shells_of(scan, labels, quiet=targets is not None and invariants is None)
+        snr = None if snr is None else positive(snr, "snr")
+        if targets is not None and (snr is None or weights is not None):
+            raise ValueError("an estimate at targets needs snr (--snr), and takes no weights")
+        wanted = [] if targets is None else _targets.as_targets(targets, shells, repeat=True)
+        maps = read_maps(series, mask, sigma, exclude, deviation, deviation_format, axes)
+        bands = _bands(shells, invariants)
+        images = [output, *(companions.band_name(output, l) for l in bands)]
         listing = companions.beside(output, "_shells.tsv")
         check_targets([*images, listing], overwrite)
         if dry_run:
             return listing
-        main = (
-            _estimates(scan, groups, targets, snr, maps, progress)
-            if estimating
-            else _averages(scan, groups, weights, snr)
-        )
-        fits = (
-            Shellwise.invariants(scan.btens, groups, bands[-1], "weighted", snr, None)
-            if bands
-            else None
-        )
-        if fits and deviation is not None:
-            warnings.warn(
-                "the maps of S_l are not corrected for the deviation", GFOWarning, stacklevel=2
-            )
-        files = {listing: companions.listing(main.rows, main.columns)} | companions.for_model_fits(
-            output, main.rows, main.fields, overwrite
-        )
-        drafts = stack.enter_context(staged([*images, *files], overwrite))
-        ends = np.cumsum([0, len(main.rows), *[len(groups)] * len(bands)])
-        out = Volumes(int(ends[-1]), series, output.parent, stack)
-        if not estimating and not bands and sigma is None and exclude is None:
-            w = None if weights is None else per_shell(weights, groups)
-            summed.fill(series, kept, numbered(groups), w, out, maps.inside.ravel("F"), progress)
+
+        if wanted and snr:
+            main = _targets.of_targets(shells, wanted, maps.lost_everywhere(), snr, None)
         else:
+            main = _readouts.of_means(shells, weights)
+        fits = _readouts.of_bands(shells, weights, bands, "weighted", snr, None) if bands else []
+        operator = Operator(shells, main + fits, maps, noise=noise, snr=snr, progress=progress)
+        out = Volumes(len(operator.readouts), series.images, output.parent, stack)
+        if wanted or fits or operator.is_correcting:
+            slabs.fill(out, operator, series, output.parent, progress)
+        else:
+            summed.fill(out, operator, series, progress)
+        report = operator.finish()
 
-            def reduce(block: Block) -> Array:
-                first = main.reduce(block).reshape(len(block.values), -1)
-                return (
-                    np.hstack([first, *np.moveaxis(fits(block)[..., bands], -1, 0)])
-                    if fits
-                    else first
-                )
-
-            corrected.fill(out, reduce, series, kept, maps, noise, output.parent, progress)
-            (fits or main.reduce).warn()
-            if fits and estimating:
-                main.reduce.warn()
-        for draft, (start, stop) in zip(drafts, pairwise(ends), strict=False):
-            out.write(draft, range(start, stop))
-        fill_drafts(drafts[len(images) :], files.values())
+        has_error = bool(wanted) or exclude is not None or deviation is not None
+        tables = companions.tables(output, shells, wanted, report, has_error, overwrite)
+        drafts = stack.enter_context(staged([*images, *tables], overwrite))
+        band_of = np.array([readout.band for readout in operator.readouts])
+        for draft, band in zip(drafts, [0, *bands], strict=False):
+            out.write(draft, np.flatnonzero(band_of == band))
+        fill_drafts(drafts[len(images) :], tables.values())
+    _mention_old_maps(output, bands)
     return listing
 
 
-class _Output(NamedTuple):
-    """How the volumes of the main image come about, and what its tables say of them."""
-
-    reduce: Shellwise | Estimator
-    rows: list[powder.ShellInfo]
-    columns: dict[str, Array]
-    fields: dict[str, Array]
-
-
-def _averages(
-    scan: Protocol, groups: list[Array], weights: ArrayLike | None, snr: float | None
-) -> _Output:
-    w, labels = per_shell(weights, groups), numbered(groups)
-    warn_of_coverage(scan.btens, groups)
-    return _Output(
-        Shellwise.averages(scan.btens, groups, w, snr),
-        powder.describe(scan, labels=labels),
-        {"noise_gain": powder.noise_gain(w, scan, labels=labels)},
-        companions.shared_fields(scan, groups),
-    )
-
-
-def _estimates(
-    scan: Protocol, groups: list[Array], targets: Any, snr: Any, maps: Maps, progress: bool | None
-) -> _Output:
-    own = Protocol(
-        scan.btens, timing=scan.timing, labels=None if scan.follow_labels else scan.labels
-    )
-    if targets is None:
-        shells = powder.describe(scan, labels=numbered(groups))
-        wanted = replace(
-            own[[members[0] for members in groups]],
-            btens=np.array([np.diag(row.eigenvalues) for row in shells]),
-        )
-    elif not (wanted := as_targets(targets)).timing and wanted.labels is None:
-        firsts = np.unique(conditions(own, own.labels).index, return_index=True)[1]
-        wanted = replace(
-            own[np.tile(firsts, len(wanted))], btens=np.repeat(wanted.btens, len(firsts), axis=0)
-        )
-    cloud = (
-        None
-        if maps.deviation is None
-        else _deviation.sample(maps.deviation, maps.inside, maps.turn)
-    )
-    estimator = Estimator(own, wanted, snr, None, cloud, progress)
-    rows = powder.describe(wanted, labels=np.arange(len(wanted)))
-    for i, (row, volumes) in enumerate(zip(rows, estimator.volumes, strict=True)):
-        rows[i] = row._replace(volumes=max(1, round(volumes)))
-        rows[i].timing, rows[i].label = row.timing, row.label
-    return _Output(estimator, rows, {"noise_gain": estimator.gain, "error": estimator.error}, {})
-
-
-def _bands(scan: Protocol, groups: list[Array], L: int | None) -> list[int]:
+def _bands(shells: Shells, L: int | None) -> list[int]:
     """Return the bands to map. Odd ones are zero unless a shell is triaxial."""
     if L is None:
         return []
-    triaxial = any(Shell.acquired(scan.btens[members]).distinct == 3 for members in groups)
-    return list(range(2, integer(L, "invariants", 2, MAX_L) + 1, 1 if triaxial else 2))
+    has_triaxial = any(Shell.acquired(table).distinct == 3 for table in shells.tables)
+    return list(range(2, integer(L, "invariants", 2, MAX_L) + 1, 1 if has_triaxial else 2))
 
 
-def _suffix(image: Path) -> str:
-    return image.name[len(companions.SUFFIX.sub("", image.name)) :]
-
-
-def _output_name(output: PathLike) -> Path:
-    if not companions.SUFFIX.search(name := Path(output).name):
-        raise ValueError(f"the output must be named .nii or .nii.gz, got {name}")
-    return Path(output)
+def _mention_old_maps(output: Path, bands: list[int]) -> None:
+    others = [companions.band_name(output, l) for l in range(2, MAX_L + 1) if l not in bands]
+    old = [path.name for path in others if path.exists()]
+    if old:
+        warnings.warn(
+            f"{', '.join(old)}: left from an earlier run, and no part of this result; remove what "
+            "you no longer need",
+            GFOWarning,
+            stacklevel=3,
+        )

@@ -7,22 +7,61 @@ from typing import Any
 
 import numpy as np
 
-from gfo import powder
 from gfo._scan.record import Protocol
+from gfo._scan.shells import ShellInfo, Shells
 from gfo._support.checks import Array, GFOWarning
-from gfo._support.files import is_input
+from gfo._support.files import PathLike, is_input
 from gfo.io import _binary, _text
 from gfo.io._tables import mddmri, shapes
+from gfo.powder._operator import Report
+from gfo.powder._targets import Target
 
-SUFFIX = re.compile(r"\.nii(\.gz)?$", re.I)
+_SUFFIX = re.compile(r"\.nii(\.gz)?$", re.I)
+
+
+def output_name(output: PathLike) -> Path:
+    """Return the checked name of an image to write."""
+    path = Path(output)
+    if not _SUFFIX.search(path.name):
+        raise ValueError(f"the output must be named .nii or .nii.gz, got {path.name}")
+    return path
 
 
 def beside(image: Path, ending: str) -> Path:
     """Return the name of a file that belongs to an image."""
-    return image.with_name(SUFFIX.sub("", image.name) + ending)
+    return image.with_name(_SUFFIX.sub("", image.name) + ending)
 
 
-def listing(shells: list[powder.ShellInfo], columns: dict[str, Array]) -> str:
+def band_name(image: Path, band: int) -> Path:
+    """Return the name of the map of S_l."""
+    return image.with_name(_SUFFIX.sub(rf"_S{band}\g<0>", image.name))
+
+
+def tables(
+    image: Path,
+    shells: Shells,
+    targets: list[Target],
+    report: Report,
+    has_error: bool,
+    overwrite: bool,
+) -> dict[Path, str | bytes]:
+    """Return the files that describe the volumes of an image: its targets, or else the shells."""
+    if targets:
+        groups = [target.alike for target in targets]
+        rows = [
+            shells.row(target.B[None], target.alike, max(1, round(volumes)))
+            for target, volumes in zip(targets, report.volumes, strict=False)
+        ]
+    else:
+        groups, rows = shells.members, shells.describe()
+    columns = {"noise_gain": report.noise_gain[: len(rows)]}
+    if has_error:
+        columns["error"] = report.error[: len(rows)]
+    listing = {beside(image, "_shells.tsv"): _listing(rows, columns)}
+    return listing | _for_model_fits(image, rows, _shared_fields(shells.scan, groups), overwrite)
+
+
+def _listing(shells: list[ShellInfo], columns: dict[str, Array]) -> str:
     """Return the table of shells, with these further columns and then the conditions."""
     timing = {name: [row.timing[name] for row in shells] for name in shells[0].timing}
     numbers: dict[str, Any] = {
@@ -51,7 +90,7 @@ def _word(label: Any) -> str:
     return f"{label:g}" if isinstance(label, float) else _text.one_line(str(label))
 
 
-def shared_fields(scan: Protocol, groups: list[Array]) -> dict[str, Array]:
+def _shared_fields(scan: Protocol, groups: list[Array]) -> dict[str, Array]:
     """Return the fields that have one value in each shell, and so still mean something."""
     return {
         name: np.array([rows[members[0]] for members in groups])
@@ -61,8 +100,8 @@ def shared_fields(scan: Protocol, groups: list[Array]) -> dict[str, Array]:
     }
 
 
-def for_model_fits(
-    image: Path, shells: list[powder.ShellInfo], fields: dict[str, Array], overwrite: bool
+def _for_model_fits(
+    image: Path, shells: list[ShellInfo], fields: dict[str, Array], overwrite: bool
 ) -> dict[Path, str | bytes]:
     """Return md-dmri's xps, a .bval and its shapes; or none, if a scan's table has such a name."""
     xps, bval = beside(image, "_xps.mat"), beside(image, ".bval")
@@ -77,7 +116,7 @@ def for_model_fits(
             f"{taken[0]} exists and was kept, so the average has no xps and .bval of its own; "
             "give it another name to get them",
             GFOWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
         return {}
     return files

@@ -1,6 +1,7 @@
-"""The maps that go with a scan: its mask, its noise, its gradient deviations and its outliers."""
+"""The files that go with a scan: its mask, its noise, its gradient deviations and its outliers."""
 
 import os
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -9,61 +10,151 @@ import numpy as np
 from gfo._support.checks import Array, choice
 from gfo.io import _formats, _text
 from gfo.io._images.reading import Image
+from gfo.io._images.series import Series
 from gfo.io._tables.fsl import to_scanner
-from gfo.powder import _voxels as voxels
+from gfo.powder._maps import Maps, as_array, as_lost, pack_lost
 
 
-def _read(given: Any, scan: Image, what: str, volumes: int) -> Any:
-    """Return a file's (x, y, z, volumes) values, or an array as it is."""
-    if not isinstance(given, str | os.PathLike):
+def read_maps(
+    series: Series, mask: Any, sigma: Any, exclude: Any, deviation: Any, format: str, axes: str
+) -> Maps:
+    """Return the maps, from files or arrays, all checked before the scan is read."""
+    like = series.images[0]
+    is_in_scanner_axes = choice(axes, "axes", ("bvec", "scanner")) == "scanner"
+    sigma, sigma_of = _sigma(sigma, series)
+    return Maps(
+        like.shape,
+        len(series.scan),
+        _read(mask, like, "the mask"),
+        sigma,
+        None if exclude is None else _lost(exclude, series),
+        _deviation(deviation, format, like),
+        sigma_of=sigma_of,
+        turn=to_scanner(like.affine) if is_in_scanner_axes else None,
+    )
+
+
+def _is_file(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def _read(given: Any, like: Image, what: str, volumes: int = 1) -> Any:
+    """Return a file's values, or an array as it is."""
+    if not _is_file(given):
         return given
     image = Image(given)
-    image.check_grid(scan, what, volumes)
+    image.check_grid(like, what, volumes)
     values = image.volume_shaped()
     return values[..., 0] if volumes == 1 else values
 
 
-class Maps:
-    """Arrays on the scan's grid, from files or arrays, all checked before the scan is read."""
-
-    def __init__(
-        self,
-        scan: Image,
-        volumes: int,
-        mask: Any,
-        sigma: Any,
-        exclude: Any,
-        deviation: Any,
-        axes: str,
-    ) -> None:
-        self.inside = voxels.as_mask(_read(mask, scan, "the mask", 1), scan.shape)
-        self.sigma = voxels.as_sigma(_read(sigma, scan, "the noise map (sigma)", 1), self.inside)
-        L = _read(deviation, scan, "the deviation (grad_dev)", 9)
-        if isinstance(deviation, str | os.PathLike):  # nine volumes, column by column
-            L = L.reshape((*scan.shape, 3, 3), order="F")
-        self.deviation = voxels.as_deviation(L, self.inside)
-        #: Takes the axes of the .bvec, which the deviation is in, to those of the table.
-        self.turn = to_scanner(
-            scan.affine if choice(axes, "axes", ("bvec", "scanner")) == "scanner" else None
+def _sigma(given: Any, series: Series) -> tuple[Any, Array | None]:
+    """Return one sigma; or one for each series on the last axis, and the series of each volume."""
+    like, what = series.images[0], "the noise map (sigma)"
+    is_list = isinstance(given, list | tuple)
+    if (
+        not is_list
+        or np.ndim(given[0]) in (1, 2)
+        or len(given) == len(series.scan) != len(series.images)
+    ):
+        return _read(given, like, what), None
+    if len(given) not in (1, len(series.images)):
+        raise ValueError(
+            f"sigma is given {len(given)} times for {len(series.images)} series; give it once, or "
+            "once for each"
         )
-        #: Outliers come as an image, which is as large as the scan, or as an array.
-        self.outliers: Image | None = None
-        if isinstance(exclude, str | os.PathLike) and _formats.named(Path(exclude)) == "image":
-            self.outliers, exclude = Image(exclude), None
-            self.outliers.check_grid(scan, "exclude", volumes)
-        elif isinstance(exclude, str | os.PathLike):
-            exclude = _slices(Path(exclude), volumes, scan.shape[2])
-        self.exclude = voxels.as_exclude(exclude, scan.shape, volumes)
+    maps = [as_array(_read(item, like, what), "sigma") for item in given]
+    if any(not one.ndim and not one > 0 for one in maps):
+        raise ValueError(f"sigma must be positive, got {', '.join(map(str, given))}")
+    return np.stack(np.broadcast_arrays(*maps), axis=-1), series.index
 
 
-def _slices(path: Path, volumes: int, slices: int) -> Array:
-    """Read a row of 0 and 1 for each volume: one number, or one a slice as FSL's eddy writes."""
-    with _text.naming(path):
-        flags = _text.read_table(path).array()
-        flags = flags.T if flags.shape == (1, volumes) else flags
-        if flags.shape not in ((volumes, 1), (volumes, slices)) or not np.isin(flags, (0, 1)).all():
+def _deviation(given: Any, format: str, like: Image) -> Any:
+    """Return L in the axes of the .bvec."""
+    is_tortoise = choice(format, "deviation_format", ("hcp", "tortoise")) == "tortoise"
+    if given is None:
+        return None
+    L = as_array(_read(given, like, "the deviation (grad_dev)", 9), "deviation")
+    if _is_file(given):  # nine volumes, column by column
+        L = L.reshape((*like.shape, 3, 3), order="F")
+    if not is_tortoise or L.shape[-2:] != (3, 3):
+        return L
+    L = L if _is_file(given) else L.astype(float)
+    is_blank = ~L.any(axis=(-2, -1))  # outside its mask
+    if not (np.trace(L, axis1=-2, axis2=-1) > 1.5).any():
+        raise ValueError(
+            "TORTOISE's deviation holds I + L, and this one holds L alone; leave out "
+            "deviation_format (--grad-dev-format)"
+        )
+    L -= np.eye(3)
+    L[is_blank] = 0
+    # It is in plain voxel axes, and a .bvec has x negated where the determinant is positive.
+    if np.linalg.det(like.affine[:3, :3]) > 0:
+        L[..., 0, 1:] *= -1
+        L[..., 1:, 0] *= -1
+    return L
+
+
+def _lost(given: Any, series: Series) -> Array:
+    """Return the packed flags of one item or several. Each is for the scan, or for its series."""
+    is_list = isinstance(given, list | tuple)
+    is_several = is_list and any(_is_file(item) or np.ndim(item) in (1, 4) for item in given)
+    like, total = series.images[0], len(series.kept)
+    items = [_item(item, series) for item in (given if is_several else [given])]
+    sizes = [item.volumes if isinstance(item, Image) else item.shape[-1] for item in items]
+    partial = [size for size in sizes if size != total]
+    if partial and partial != series.sizes:
+        each = f", or one for each series with {series.sizes}" if len(series.sizes) > 1 else ""
+        raise ValueError(
+            f"exclude has {' and '.join(map(str, partial))} volumes, and must have {total}{each}"
+        )
+    rows = np.where(series.kept, np.cumsum(series.kept) - 1, -1)
+    bits, first = pack_lost(np.zeros(len(series.scan), bool)), 0
+    for item, size in zip(items, sizes, strict=True):
+        start = 0 if size == total else first
+        first += 0 if size == total else size
+        bits = bits | _packed(item, rows[start : start + size], like, len(bits.T))
+    return bits
+
+
+def _item(item: Any, series: Series) -> Image | Array:
+    """Return an image of outliers, unread; or (..., volumes) flags."""
+    like, sizes = series.images[0], (len(series.kept), *series.sizes)
+    if not _is_file(item):
+        is_of_series = np.asarray(item).dtype == bool and np.shape(item)[-1:] in [
+            (n,) for n in sizes
+        ]
+        return as_lost(item, like.shape, np.shape(item)[-1] if is_of_series else sizes[0])
+    if _formats.named(Path(item)) == "image":
+        image = Image(item)
+        image.check_grid(like, "exclude")
+        return image
+    with _text.naming(Path(item)):
+        table = _text.read_table(Path(item))
+        numbers = table.array() if table.rows else np.zeros((0, 1))
+        are_flags = np.isin(numbers, (0, 1)).all()
+        if are_flags and numbers.shape[1] == like.shape[2] and len(numbers) in sizes:
+            return numbers.T[None, None] != 0  # a row for each volume, as FSL's eddy writes
+        if 1 not in numbers.shape:
             raise ValueError(
-                f"exclude has shape {flags.shape}, and must have a row for each of the {volumes} "
-                f"volumes, with one 0 or 1, or one for each of the {slices} slices"
+                f"exclude has shape {numbers.shape}. It must list volumes, or have a row for each "
+                f"of the {sizes[0]} with one 0 or 1, or one for each of the {like.shape[2]} slices"
             )
-    return flags.T[None, None] != 0
+        volumes = numbers.size if are_flags and numbers.size in sizes else sizes[0]
+        return as_lost(numbers.ravel(), like.shape, volumes)
+
+
+def _packed(item: Image | Array, rows: Array, like: Image, width: int) -> Array:
+    """Return the bits of an item whose volumes are these rows of the table; -1 if dropped."""
+    if isinstance(item, np.ndarray):
+        flags = np.zeros((*item.shape[:-1], 8 * width), bool)
+        flags[..., rows[rows >= 0]] = item[..., rows >= 0]
+        return pack_lost(flags)
+    bits = np.zeros((width, like.voxels), np.uint8)
+    with closing(item.blocks()) as blocks:
+        for volume, start, block in blocks:
+            if rows[volume] >= 0:
+                byte, bit = divmod(int(rows[volume]), 8)
+                is_lost = np.nan_to_num(block * item.slope + item.inter) != 0
+                bits[byte, start : start + len(block)] |= is_lost * np.uint8(128 >> bit)
+    return bits.T.reshape((*like.shape, width), order="F")

@@ -3,7 +3,8 @@
 import json
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from gfo._scan import times
 from gfo._scan.record import Protocol, as_protocol
 from gfo._support.checks import Array, GFOWarning, integer
 from gfo._support.files import PathLike
+from gfo._support.parallel import progress_bar
 from gfo.io import _text
 from gfo.io._images.reading import Image
 
@@ -64,6 +66,18 @@ class Series:
                 f"the images have {_sizes(self.index)} volumes, but the table was joined from "
                 f"{_sizes(joined)}; give both in the same order"
             )
+
+    def blocks(
+        self, label: str, progress: bool | None
+    ) -> Generator[tuple[int, int, Array], None, None]:
+        """Yield `Image.blocks` of all images, with their volumes counted through."""
+        firsts = np.cumsum([0, *self.sizes[:-1]])
+        with progress_bar(len(self.kept), label, progress) as bar:
+            for image, first in zip(self.images, firsts, strict=True):
+                with closing(image.blocks()) as blocks:
+                    for volume, start, block in blocks:
+                        yield first + volume, start, block
+                        bar.update(start == 0)
 
     def with_sidecars(self) -> Protocol:
         """Return the scan, with those times from the sidecars that it does not have itself."""

@@ -1,4 +1,4 @@
-"""All volumes of some voxels at once, which a correction needs and a NIfTI file scatters."""
+"""The pass that corrections need: all volumes of some voxels at once, which a file scatters."""
 
 import tempfile
 from contextlib import ExitStack, closing
@@ -8,11 +8,39 @@ from typing import Any
 import numpy as np
 
 from gfo._support.checks import Array
-from gfo._support.parallel import progress_bar
+from gfo._support.parallel import progress_bar, tracked
 from gfo.io._images.reading import Image
+from gfo.io._images.series import Series
+from gfo.io._images.writing import Volumes
+from gfo.powder._operator import Operator
+
+#: Samples that are worked on at a time; but so many voxels at least, to keep the reads long.
+_SAMPLES, _LEAST_VOXELS = 2**20, 256
 
 
-class Slabs:
+def fill(
+    out: Volumes, operator: Operator, series: Series, folder: Path, progress: bool | None
+) -> None:
+    """Put the operator's results for every voxel inside the mask into `out`."""
+    like, inside = series.images[0], operator.maps.inside.ravel("F")
+    rows = slice(None) if series.kept.all() else series.kept
+    step = max(_LEAST_VOXELS, _SAMPLES // len(series.kept))
+    with ExitStack() as stack, np.errstate(invalid="ignore"):
+        sources = [_Source(image, folder, stack, progress) for image in series.images]
+        for start in tracked(range(0, like.voxels, step), "average", progress):
+            count = min(step, like.voxels - start)
+            chosen = np.flatnonzero(inside[start : start + count])
+            if not len(chosen):
+                continue
+            some = slice(None) if len(chosen) == count else chosen
+            values = np.concatenate([source.read(start, count, out.dtype) for source in sources])
+            index = np.unravel_index(start + chosen, like.shape, "F")
+            results = operator(operator.maps.slab(values[rows][:, some].T, index))
+            for volume, result in enumerate(results.T):
+                out.view(volume, start, count)[some] = result
+
+
+class _Source:
     """An image from which any run of voxels can be read. A .gz is first unpacked into `folder`."""
 
     def __init__(self, image: Image, folder: Path, stack: ExitStack, progress: bool | None) -> None:

@@ -6,48 +6,36 @@ from typing import Any
 import numpy as np
 
 from gfo._support.checks import Array
-from gfo._support.parallel import progress_bar
-from gfo.io._images.reading import Image
+from gfo.io._images.series import Series
 from gfo.io._images.writing import Volumes
+from gfo.powder._operator import Operator
 
 #: Voxels that are summed at a time, which fit the processor's cache.
 _SUM = 2**16
 
 
-def fill(
-    series: list[Image],
-    kept: Array,
-    shell: Array,
-    w: Array | None,
-    sums: Volumes,
-    inside: Array,
-    progress: bool | None,
-) -> None:
-    """Average in one pass. A plain mean of values on one scale is summed as it is stored."""
-    rows = np.where(kept, np.cumsum(kept) - 1, -1)
-    counts, lengths = np.bincount(shell), [image.volumes for image in series]
-    slopes, inters = (
-        np.repeat([getattr(i, name) for i in series], lengths)[rows >= 0]
-        for name in ("slope", "inter")
-    )
-    plain = w is None and not np.ptp(slopes)
-    w = 1 / counts[shell] if w is None else w
-    with progress_bar(len(rows), "average", progress) as bar, np.errstate(invalid="ignore"):
-        for image, own in zip(series, np.split(rows, np.cumsum(lengths)), strict=False):
-            with closing(image.blocks()) as blocks:
-                for volume, start, block in blocks:
-                    if (row := own[volume]) >= 0:
-                        _add(
-                            sums.view(shell[row], start, len(block)),
-                            block,
-                            None if plain else w[row] * image.slope,
-                        )
-                    bar.update(start == 0)
-    for label, offset in enumerate(np.bincount(shell, w * inters)):
+def fill(sums: Volumes, operator: Operator, series: Series, progress: bool | None) -> None:
+    """Sum means that need no correction. A plain one of values on one scale is summed as stored."""
+    shell, w = np.full(len(series.kept), -1), np.zeros(len(series.kept))
+    places = np.flatnonzero(series.kept)
+    for label, readout in enumerate(operator.readouts):
+        shell[places[readout.volumes]] = label
+        w[places[readout.volumes]] = readout.weights[:, 0]
+    slopes = np.repeat([image.slope for image in series.images], series.sizes)
+    offsets = np.repeat([image.inter for image in series.images], series.sizes)
+    is_plain = not np.ptp(slopes) and not any(np.ptp(one.weights) for one in operator.readouts)
+    with closing(series.blocks("average", progress)) as blocks, np.errstate(invalid="ignore"):
+        for volume, start, block in blocks:
+            if shell[volume] >= 0:
+                weight = None if is_plain else w[volume] * slopes[volume]
+                _add(sums.view(shell[volume], start, len(block)), block, weight)
+    inside = operator.maps.inside.ravel("F")
+    for label, readout in enumerate(operator.readouts):
         for _, start, count in sums.pieces(label):
             block = sums.view(label, start, count)
-            block *= float(slopes[0] / counts[label]) if plain else 1.0
-            block += float(offset)
+            if is_plain:
+                block *= float(slopes[0] * readout.weights[0, 0])
+            block += float(w[shell == label] @ offsets[shell == label])
             if not inside.all():
                 block[~inside[start : start + count]] = 0
 

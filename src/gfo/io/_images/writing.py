@@ -43,7 +43,7 @@ class Volumes:
         voxels, step = self.like.voxels, reading.BLOCK
         return [(volume, start, min(step, voxels - start)) for start in range(0, voxels, step)]
 
-    def write(self, path: Path, volumes: range) -> None:
+    def write(self, path: Path, volumes: Array) -> None:
         """Write some of them as an image with the scan's header."""
         header = self.like.header.copy()
         if len(header.get_data_shape()) > 4:  # its intent and step speak of the fifth axis

@@ -1,0 +1,68 @@
+"""Filling in lost samples, from the other volumes of their condition."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gfo._scan.partitions import grouped
+from gfo._support.checks import Array
+from gfo.evaluate._kriging import Kernel
+from gfo.powder._moments import Moments
+
+#: Measured brains are predicted best at an SNR of 10 to 15, whatever the scan's own, because real
+#: samples scatter by more than their noise.
+TISSUE_SNR = 12.0
+#: The variance of a shell's level, against signals of at most 1. It is as good as free.
+_FREE_LEVEL = 1e5
+
+
+class Beliefs(NamedTuple):
+    """What a prediction assumes."""
+
+    snr: float
+    D: Any  #: tissues to expect beside the usual ones
+    #: The shell of each volume, if the level of every shell is free. The other shells then lend
+    #: their anisotropy and never their level, so no one Gaussian model need fit them all.
+    shell: Array | None
+
+
+class Filler:
+    """Predicts volumes under K + I / snr²."""
+
+    def __init__(self, table: Array, prior: Moments, beliefs: Beliefs) -> None:
+        self._sigma = 1 / beliefs.snr
+        self._factor = prior.factor(table)
+        self._shell = shell = beliefs.shell
+        levels = np.zeros((0, len(table))) if shell is None else np.unique(shell)[:, None] == shell
+        self._kernel = Kernel.of_factor(np.vstack([self._factor, np.sqrt(_FREE_LEVEL) * levels]))
+        self._judged = Kernel.of_factor(Moments.judges(table).factor(table))
+
+    @cached_property
+    def _with_levels_tied(self) -> Kernel:
+        return Kernel.of_factor(self._factor)
+
+    def solve(self, lost: Array, U: Array) -> tuple[Array, Array, Array]:
+        """Return the (kept, lost) predictor, the weights that U becomes, and its squared error."""
+        predictor = self._kernel.predictor(self._sigma, lost)
+        W = np.where(lost[:, None], 0, U)
+        W[~lost] += predictor @ U[lost]
+        if self._shell is not None:
+            # A shell that is wholly lost has no result, but a deviation needs a likely level.
+            is_gone = ~np.isin(self._shell[lost], self._shell[~lost])
+            if is_gone.any():
+                tied = self._with_levels_tied.predictor(self._sigma, lost)
+                predictor[:, is_gone] = tied[:, is_gone]
+        return predictor, W, self._judged.power(W - U)
+
+
+def patterns(lost: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield the voxels that lost the same of the (n, V) samples, and which those are."""
+    voxels = np.flatnonzero(lost.any(axis=1))
+    if not len(voxels):
+        return
+    packed = np.ascontiguousarray(np.packbits(lost[voxels], axis=1))
+    kinds = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+    for members in grouped(kinds):
+        yield voxels[members], lost[voxels[members[0]]]

@@ -1,0 +1,204 @@
+"""The maps that go with a scan: checked once, and then handed out with slabs of its voxels."""
+
+import os
+import warnings
+from collections.abc import Set
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gfo._support.checks import Array, GFOWarning
+
+#: No gradient is off by half, so a larger entry is of I + L, or in percent.
+_LARGEST_DEVIATION = 0.5
+
+
+class Slab(NamedTuple):
+    """All volumes of some voxels, as they were measured."""
+
+    values: Array  #: (n, V)
+    sigma: Array | None  #: (n, 1) or (n, V); 0 where it is unknown
+    lost: Array | None  #: (n, V)
+    deviation: Array | None  #: (n, 3, 3)
+
+
+class Maps:
+    """A mask, the noise, the lost samples and the deviations, on one grid.
+
+    `lost` is as from `pack_lost`. With `sigma_of`, the last axis of `sigma` lists several maps, and
+    that array says which each volume has. `turn` takes the deviation's axes to the table's.
+    """
+
+    def __init__(
+        self,
+        grid: tuple[int, ...],
+        V: int,
+        mask: Any,
+        sigma: Any,
+        lost: Array | None,
+        deviation: Any,
+        *,
+        sigma_of: Array | None = None,
+        turn: Array | None = None,
+    ) -> None:
+        self.V, self._grid, self._sigma_of, self._turn = V, grid, sigma_of, turn
+        #: It has an axis even if the data is a single voxel.
+        self.inside = np.atleast_1d(_as_mask(mask, grid))
+        self.sigma = None if sigma is None else self._as_sigma(as_array(sigma, "sigma"))
+        self.lost = None if lost is None else self._spread(lost, "exclude", lost.shape[-1:])
+        self.deviation = None if deviation is None else self._as_deviation(deviation)
+
+    def slab(self, values: Array, index: tuple[Array, ...]) -> Slab:
+        """Return the (n, V) values of some voxels with their maps."""
+        sigma = deviation = None
+        if self.sigma is not None:
+            sigma = np.nan_to_num(self.sigma[index].astype(values.dtype))
+            if self._sigma_of is not None and sigma.shape[1] > 1:
+                sigma = sigma[:, self._sigma_of]
+        if self.deviation is not None:
+            deviation = self.deviation[index].astype(values.dtype)
+            if self._turn is not None:
+                deviation = (self._turn @ deviation @ self._turn.T).astype(values.dtype)
+        return Slab(values, sigma, self.lost_at(index), deviation)
+
+    def lost_at(self, index: tuple[Array, ...]) -> Array | None:
+        """Return the (n, V) flags of some voxels."""
+        return None if self.lost is None else self._unpacked(self.lost[index])
+
+    def lost_everywhere(self) -> Array:
+        """Return the (V,) flags of the volumes that no voxel has."""
+        if self.lost is None or not self.inside.any():
+            return np.zeros(self.V, bool)
+        return self._unpacked(np.bitwise_and.reduce(self.lost[self.inside]))
+
+    def _unpacked(self, bits: Array) -> Array:
+        return np.unpackbits(bits, axis=-1, count=self.V).view(bool)
+
+    def _spread(self, array: Array, name: str, each: tuple[int, ...]) -> Array:
+        _check_shape(array, name, self._grid, each)
+        return np.broadcast_to(array, self.inside.shape + each)
+
+    def _as_sigma(self, given: Array) -> Array:
+        if self._sigma_of is None:
+            is_per_volume = given.shape[-1:] == (self.V,) and not _fits(given.shape, self._grid)
+            given = given if is_per_volume else given[..., None]
+        if given.size == 1 and not 0 < given.item() < np.inf:
+            raise ValueError(f"sigma must be positive and finite, got {given.item()}")
+        _check_shape(given[..., 0], "sigma", self._grid, ())
+        sigma = self._spread(given, "sigma", given.shape[-1:])
+        is_bad = self.inside & ((sigma < 0) | np.isinf(sigma)).any(axis=-1)
+        if is_bad.any():
+            raise ValueError(
+                f"sigma must be positive, and is negative or infinite in {is_bad.sum()} voxels "
+                f"inside the mask, first at {_first(is_bad)}; correct it, or mask them out"
+            )
+        is_unknown = self.inside & ~(sigma > 0).all(axis=-1)
+        if is_unknown.any():
+            warnings.warn(
+                f"sigma is 0 or NaN in {is_unknown.sum()} of {self.inside.sum()} voxels, as "
+                "outside the mask of dwidenoise; those are not corrected for noise",
+                GFOWarning,
+                stacklevel=5,
+            )
+        return sigma
+
+    def _as_deviation(self, given: Any) -> Array:
+        array = as_array(given, "deviation")
+        if array.shape[-1:] == (9,):
+            raise ValueError(
+                f"deviation has shape {array.shape}, and must end in (3, 3). HCP's nine volumes "
+                "fill the matrix column by column, so pass "
+                "L.reshape(*L.shape[:-1], 3, 3).swapaxes(-1, -2)"
+            )
+        L = self._spread(array, "deviation", (3, 3))
+        largest = np.maximum(L.max(axis=(-2, -1)), -L.min(axis=(-2, -1)))
+        is_bad = self.inside & ~(largest <= _LARGEST_DEVIATION)
+        if not is_bad.any():
+            return L
+        where = _first(is_bad)
+        if not np.isfinite(largest[where]):
+            raise ValueError(f"deviation holds NaN or infinity at {where}; correct it, or mask it")
+        raise ValueError(
+            f"deviation reaches {largest[where]:.3g} at {where}, and L is a fraction. If it holds "
+            'I + L from TORTOISE or qsiprep, pass deviation_format="tortoise" to average_nifti '
+            "(--grad-dev-format tortoise), which also mends its axes. Or else mask out the far "
+            "edges of the field"
+        )
+
+
+class NotAnArray(TypeError, ValueError):
+    """An image object is as much a wrong value as a wrong type."""
+
+
+def as_array(values: Any, name: str) -> Array:
+    """Return an array of real numbers or flags, with NaN for masked entries."""
+    if hasattr(values, "get_fdata") or isinstance(values, str | os.PathLike):
+        raise NotAnArray(
+            f"{name} is an image or a file's name, not an array; pass image.get_fdata(), or give "
+            "the file to io.average_nifti"
+        )
+    array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        remedy = "; take the magnitude" if array.dtype.kind == "c" else ""
+        raise ValueError(f"{name} must hold real numbers, got {array.dtype}{remedy}")
+    return array
+
+
+def as_lost(exclude: Any, grid: tuple[int, ...], V: int) -> Array:
+    """Return (..., V) flags, from flags or from the numbers of volumes."""
+    given = as_array(sorted(exclude) if isinstance(exclude, Set) else exclude, "exclude")
+    are_flags = given.dtype == bool or np.isin(given, (0, 1)).all()
+    is_list = given.ndim < 2 and given.dtype != bool
+    if is_list and (not are_flags or len(np.unique(given)) == given.size != V):
+        strays = given[~np.isin(given, np.arange(V))]
+        if strays.size:
+            raise ValueError(
+                f"exclude names volume {strays[0]:g}, and they count from 0 to {V - 1}"
+            )
+        return np.isin(np.arange(V), given)
+    if not are_flags:
+        raise ValueError("exclude must be boolean, or a list of the numbers of volumes")
+    _check_shape(given, "exclude", grid, (V,))
+    return given.astype(bool, copy=False)
+
+
+def pack_lost(flags: Array) -> Array:
+    """Return (..., V) flags as bits, for they may be as many as the samples."""
+    return np.packbits(flags, axis=-1)
+
+
+def _as_mask(mask: Any, grid: tuple[int, ...]) -> Array:
+    """Return a boolean mask; NaN is outside."""
+    if mask is None:
+        return np.ones(grid, bool)
+    values = as_array(mask, "the mask")
+    if values.shape != grid:
+        raise ValueError(f"the mask has shape {values.shape}, but one volume has {grid}")
+    inside = np.asarray(np.nan_to_num(values) != 0)
+    if not inside.any():
+        warnings.warn(
+            "the mask is empty (all zero), so every result is 0; check the mask",
+            GFOWarning,
+            stacklevel=5,
+        )
+    return inside
+
+
+def _fits(shape: tuple[int, ...], grid: tuple[int, ...]) -> bool:
+    """One value may stand for all voxels, or for an axis."""
+    if len(shape) != len(grid):
+        return not shape
+    return all(size in (1, full) for size, full in zip(shape, grid, strict=True))
+
+
+def _check_shape(array: Array, name: str, grid: tuple[int, ...], each: tuple[int, ...]) -> None:
+    own = array.shape[: array.ndim - len(each)]
+    if array.shape[len(own) :] != each or not _fits(own, grid):
+        raise ValueError(
+            f"{name} has shape {array.shape}, and must have {each or 'none'} or {grid + each}; "
+            "a map must be on the grid of the data"
+        )
+
+
+def _first(flags: Array) -> tuple[int, ...]:
+    return tuple(map(int, np.unravel_index(flags.argmax(), flags.shape)))

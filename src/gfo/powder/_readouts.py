@@ -1,0 +1,96 @@
+"""What is wanted of a scan. Each result is a weighted sum of volumes, or the norm of several."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo._geometry import tensors
+from gfo._scan.shells import Shells
+from gfo._support import checks
+from gfo._support.checks import Array, GFOWarning
+from gfo._support.parallel import tracked
+from gfo.evaluate._estimators import ESTIMATORS, Shell, Weighted
+from gfo.powder import _trust
+from gfo.powder._moments import Moments
+from gfo.powder._weights import per_shell
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """One number for each voxel, as a perfect scan would give it."""
+
+    name: str  #: in a message
+    volumes: Array
+    #: (volumes, k). For band 0 the one column gives the result; for others it is the norm of all.
+    weights: Array
+    #: The RMS error of the powder average over the judging tissues, and their RMS signal, over S0.
+    error: float
+    signal: float
+    #: The number of volumes whose plain mean its noise is compared with.
+    size: int
+    band: int = 0
+    #: Whether it is an estimate from all volumes of a condition, and not the result of one shell.
+    is_target: bool = False
+
+
+def of_means(shells: Shells, weights: ArrayLike | None) -> list[Readout]:
+    """Return the mean of each shell. A volume of weight zero is no part of it."""
+    w = per_shell(weights, shells.members)
+    readouts = []
+    for shell, members in enumerate(shells.members):
+        volumes = members[w[members] != 0]
+        readouts.append(_mean(shells.name(shell), shells, volumes, w[volumes], len(members)))
+    return readouts
+
+
+def _mean(name: str, shells: Shells, volumes: Array, w: Array, size: int) -> Readout:
+    table = shells.scan.btens[volumes]
+    if tensors.is_reference(tensors.trace(table).mean()):
+        return Readout(name, volumes, w[:, None], 0.0, 1.0, size)
+    judges = Moments.judges(table)
+    error, signal = judges.error(table, w[:, None], judges.means(table) @ w[:, None])
+    return Readout(name, volumes, w[:, None], error.item(), signal.item(), size)
+
+
+def of_bands(
+    shells: Shells,
+    weights: ArrayLike | None,
+    bands: list[int],
+    estimator: str,
+    snr: float | None,
+    D: Any,
+) -> list[Readout]:
+    """Return S_l for each shell and band. Where the volumes cannot determine one, it reads NaN."""
+    is_weighted = checks.choice(estimator, "estimator", ESTIMATORS) == "weighted"
+    if not is_weighted and (snr is not None or D is not None):
+        raise ValueError('the paper\'s estimator has no use for snr or D; use estimator="weighted"')
+    readouts, gaps = [], []
+    for mean in tracked(of_means(shells, weights), "invariants"):
+        shell = Shell.acquired(shells.scan.btens[mean.volumes])
+        if is_weighted:
+            fit = Weighted(shell, D, snr)
+            maps = {l: fit.band(l) for l in bands}
+        else:
+            maps = {l: shell.paper_map(l, mean.weights[:, 0]) for l in bands}
+        fitted = maps.pop(0, None)
+        if fitted is not None and weights is None:
+            mean = _mean(mean.name, shells, mean.volumes, fitted[:, 0], mean.size)
+        missing = [f"S_{l}" for l, M in maps.items() if M is None]
+        if missing:
+            gaps.append(f"{', '.join(missing)} in {mean.name}")
+        if fitted is not None:
+            readouts.append(mean)
+        undetermined = np.full((len(mean.volumes), 1), np.nan)
+        for l, M in maps.items():
+            readouts.append(replace(mean, weights=undetermined if M is None else M, band=l))
+    if gaps:
+        warnings.warn(
+            f"too few distinct orientations to determine {_trust.listed(gaps)}. These are NaN; "
+            "lower L (--invariants)",
+            GFOWarning,
+            stacklevel=3,
+        )
+    return readouts
