@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::gfo.GFOWarning")
 
 GRID = (3, 2, 2)
 SHAPES = [(0, 0, 1), (0, 0.5, 0.5), (1 / 3,) * 3, (0, 1 / 3, 2 / 3)]
-OPTIONS = ["weights", "sigma", "exclude", "deviation", "mask"]
+OPTIONS = ["weights", "sigma", "exclude", "deviation", "mask", "rescale"]
 WAYS = ["te", "Delta", "labels", "followed", "keyword"]
 
 
@@ -79,9 +79,12 @@ def cases(draw):
         "sigma": rng.uniform(0.05, 0.1, GRID),
         "exclude": rng.random((*GRID, V)) < 0.04,
         "deviation": rng.uniform(-0.015, 0.015, (*GRID, 3, 3)),
+        "rescale": "drift",
         "mask": np.arange(12).reshape(GRID) != 5,
     }
     options = {name: values[name] for name in chosen if (name, call) != ("weights", "estimate")}
+    if way in ("Delta", "followed", "keyword"):  # those share their b = 0 level, or have none
+        options.pop("rescale", None)
     if way == "keyword":
         options["labels"] = 2 * shell + series
     return Case(data, Protocol(btens, **records[way]), series, options, call)
@@ -107,6 +110,8 @@ def test_a_tiny_deviation_changes_next_to_nothing(case):
 @given(cases(), st.sampled_from([np.nan, 0, 1e6]))
 def test_samples_that_do_not_count_change_nothing(case, junk):
     before, of_series = case.results()
+    if "rescale" in case.options:  # which refuses a series that has no signal
+        junk = 1e6
     ignored = np.zeros(case.data.shape, bool) | case.options.get("exclude", False)
     ignored |= case.options.get("weights", 1) == 0
     ignored |= case.series == 1
@@ -120,7 +125,7 @@ def test_an_image_gives_what_its_array_gives(case, suffix, in_two):
     options = dict(case.options)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for key in options.keys() - {"weights", "labels"}:
+        for key in options.keys() - {"weights", "labels", "rescale"}:
             values = options[key] * 1.0
             if key == "deviation":
                 values = values.swapaxes(-1, -2).reshape(*GRID, 9)

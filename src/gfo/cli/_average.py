@@ -49,6 +49,10 @@ def register(commands: Any) -> None:
         help="lost samples, to predict from the rest: volumes such as 3,17 or a file of them, an "
         "image of outliers, or eddy's outlier map; repeatable, and a map may be of one series",
     )  # fmt: skip
+    group.add_argument(
+        "--rescale", action="append", choices=("series", "drift"),
+        help="put each series on the b = 0 level of the first, or remove a trend; repeatable",
+    )  # fmt: skip
     group.add_argument("--grad-dev", metavar="IMAGE", help="the gradient deviation of each voxel")
     group.add_argument(
         "--grad-dev-format", choices=("hcp", "tortoise"),
@@ -114,7 +118,7 @@ def _corrections(arguments: Arguments) -> dict[str, Any]:
         raise ValueError("--noise says what --sigma is the deviation of; pass that too")
     if arguments.grad_dev_format and not arguments.grad_dev:
         raise ValueError("--grad-dev-format says what --grad-dev holds; pass that too")
-    options = common.given(arguments, "noise", "invariants", "snr")
+    options = common.given(arguments, "noise", "rescale", "invariants", "snr")
     if arguments.sigma:
         options["sigma"] = [_sigma(text) for text in arguments.sigma]
     if arguments.exclude:

@@ -1,5 +1,6 @@
 """From (..., V) arrays to powder averages, invariants and estimates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, overload
 
@@ -36,6 +37,9 @@ def _apply(operator: Operator, data: Array) -> tuple[Array, Report]:
     """Return the (..., readouts) results, and how far to trust them."""
     inside, values = operator.maps.inside, np.atleast_2d(data)
     results = np.zeros((*inside.shape, len(operator.readouts)))
+    levels = operator.levels
+    rows = tuple(axis[:, None] for axis in levels.index)
+    operator.compare_levels(values[(*rows, levels.volumes)])
     order: Any = "F" if values.flags.f_contiguous else "C"
     voxels, step = np.flatnonzero(inside.ravel(order)), max(1, _SAMPLES // data.shape[-1])
     with np.errstate(invalid="ignore"):
@@ -56,6 +60,7 @@ def average(
     noise: str = "rician",
     exclude: ArrayLike | None = None,
     deviation: ArrayLike | None = None,
+    rescale: str | Sequence[str] | None = None,
     snr: float | None = None,
 ) -> Array:
     """Return the powder average of (..., V) data for each shell, of shape (..., shells).
@@ -76,6 +81,10 @@ def average(
     deviation
         (..., 3, 3), or one for all voxels: the L with which a voxel's gradient is (I + L) g, in
         the axes of `btens`.
+    rescale
+        "series" puts each series on the b = 0 level of the first; they are those that were joined,
+        or an xps's `s_ind`. "drift" removes a smooth trend through the b = 0 volumes. A list does
+        both. Without it, a warning says if either is over 2% and more than noise explains.
     snr
         Accepted, and not needed: no correction depends on the scan's SNR.
 
@@ -89,7 +98,7 @@ def average(
     if snr is not None:
         checks.positive(snr, "snr")
     readouts = _readouts.of_means(shells, weights)
-    return _apply(Operator(shells, readouts, maps, noise=noise), values)[0]
+    return _apply(Operator(shells, readouts, maps, noise=noise, rescale=rescale), values)[0]
 
 
 def invariants(
@@ -107,6 +116,7 @@ def invariants(
     noise: str = "rician",
     exclude: ArrayLike | None = None,
     deviation: ArrayLike | None = None,
+    rescale: str | Sequence[str] | None = None,
 ) -> Array:
     """Return the invariants S_l of (..., V) data, of shape (..., shells, L+1).
 
@@ -127,7 +137,7 @@ def invariants(
     values, maps = _checked(data, shells, mask, sigma, exclude, deviation)
     bands = list(range(checks.integer(L, "L", 0, checks.MAX_L) + 1))
     readouts = _readouts.of_bands(shells, weights, bands, estimator, snr, D)
-    results = _apply(Operator(shells, readouts, maps, noise=noise), values)[0]
+    results = _apply(Operator(shells, readouts, maps, noise=noise, rescale=rescale), values)[0]
     return results.reshape(*values.shape[:-1], len(shells), len(bands))
 
 
@@ -163,6 +173,7 @@ def estimate(
     *,
     snr: float,
     deviation: ArrayLike | None = ...,
+    rescale: str | Sequence[str] | None = ...,
     sigma: ArrayLike | None = ...,
     noise: str = ...,
     exclude: ArrayLike | None = ...,
@@ -180,6 +191,7 @@ def estimate(
     *,
     snr: float,
     deviation: ArrayLike | None = ...,
+    rescale: str | Sequence[str] | None = ...,
     sigma: ArrayLike | None = ...,
     noise: str = ...,
     exclude: ArrayLike | None = ...,
@@ -196,6 +208,7 @@ def estimate(
     *,
     snr: float,
     deviation: ArrayLike | None = None,
+    rescale: str | Sequence[str] | None = None,
     sigma: ArrayLike | None = None,
     noise: str = "rician",
     exclude: ArrayLike | None = None,
@@ -235,7 +248,9 @@ def estimate(
     snr = checks.positive(snr, "snr")
     wanted = _targets.as_targets(targets, shells, repeat=False)
     readouts = _targets.of_targets(shells, wanted, maps.lost_everywhere(), snr, D)
-    results, report = _apply(Operator(shells, readouts, maps, noise=noise, snr=snr, D=D), values)
+    results, report = _apply(
+        Operator(shells, readouts, maps, noise=noise, rescale=rescale, snr=snr, D=D), values
+    )
     if not full_output:
         return results
     weights = np.zeros((len(shells.scan), len(readouts)))

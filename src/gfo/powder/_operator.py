@@ -1,7 +1,8 @@
-"""The one way from samples to results: restore them (floor, loss, deviation), then reduce them.
+"""The one way from samples to results: restore them, then reduce them.
 
-A correction only restores the samples to what a perfect scan would have measured, and leaves the
-readouts alone. So it vanishes with its cause, and serves means, weights, invariants and estimates.
+The corrections are for the noise floor, the gain, lost samples and a deviation, in that order. Each
+only restores the samples to what a perfect scan would have measured, and leaves the readouts alone.
+So it vanishes with its cause, and serves means, weights, invariants and estimates alike.
 """
 
 import warnings
@@ -13,6 +14,7 @@ from gfo._geometry import tensors
 from gfo._scan.shells import Shells
 from gfo._support.checks import Array, GFOWarning, choice
 from gfo.powder import _trust
+from gfo.powder._levels import Levels
 from gfo.powder._loss import TISSUE_SNR, Beliefs
 from gfo.powder._maps import Maps, Slab
 from gfo.powder._noise import Floor
@@ -41,6 +43,7 @@ class Operator:
         maps: Maps,
         *,
         noise: str,
+        rescale: Any,
         snr: float | None = None,
         D: Any = None,
         progress: bool | None = None,
@@ -54,8 +57,12 @@ class Operator:
         for readout in readouts:
             self._is_used[readout.volumes] = True
         self._is_restoring = maps.lost is not None or maps.deviation is not None
+        self.levels = Levels(shells, self._is_used, maps, rescale)
+        self._factors = np.ones(len(shells.scan))
         #: Whether the results are more than the readouts of the samples as they are.
-        self.is_correcting = self._is_restoring or maps.sigma is not None
+        self.is_correcting = (
+            self._is_restoring or maps.sigma is not None or bool(self.levels.rescale)
+        )
         if self._is_restoring:
             tensors.check_b(shells.scan.btens)
         places: dict[tuple[bytes, bool], list[int]] = {}
@@ -82,6 +89,10 @@ class Operator:
         volumes = self.shells.conditions.shared_with(readout.volumes[0])
         return volumes[self._is_used[volumes]]
 
+    def compare_levels(self, samples: Array) -> None:
+        """Take the samples that `levels` asks for. To rescale, this must come before any slab."""
+        self._factors = self.levels.factors(samples)
+
     def __call__(self, slab: Slab) -> Array:
         """Return the (n, readouts) results. The slab's values may be changed."""
         values, sigma, lost, deviation = slab
@@ -94,6 +105,9 @@ class Operator:
             variance = self._floor.variance(values, sigma) if self._floor else plain
         if sigma is not None and self._floor:
             values = self._floor.remove(values, sigma)
+        if self.levels.rescale:
+            values *= self._factors
+            variance = None if variance is None else variance * self._factors**2
         results = np.empty((len(values), len(self.readouts)))
         for places, part in self._parts:
             # Parts may share their b = 0 volumes, so each needs a copy, unless it is alone.

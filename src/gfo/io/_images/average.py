@@ -39,6 +39,7 @@ def average_nifti(
     deviation: Any = None,
     deviation_format: str = "hcp",
     axes: str = "bvec",
+    rescale: str | Sequence[str] | None = None,
     invariants: int | None = None,
     sidecars: bool = True,
     dry_run: bool = False,
@@ -100,7 +101,9 @@ def average_nifti(
         else:
             main = _readouts.of_means(shells, weights)
         fits = _readouts.of_bands(shells, weights, bands, "weighted", snr, None) if bands else []
-        operator = Operator(shells, main + fits, maps, noise=noise, snr=snr, progress=progress)
+        operator = Operator(
+            shells, main + fits, maps, noise=noise, rescale=rescale, snr=snr, progress=progress
+        )
         out = Volumes(len(operator.readouts), series.images, output.parent, stack)
         if wanted or fits or operator.is_correcting:
             slabs.fill(out, operator, series, output.parent, progress)

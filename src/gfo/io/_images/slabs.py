@@ -1,6 +1,7 @@
 """The pass that corrections need: all volumes of some voxels at once, which a file scatters."""
 
 import tempfile
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from gfo._support.parallel import progress_bar, tracked
 from gfo.io._images.reading import Image
 from gfo.io._images.series import Series
 from gfo.io._images.writing import Volumes
+from gfo.powder._levels import Levels
 from gfo.powder._operator import Operator
 
 #: Samples that are worked on at a time; but so many voxels at least, to keep the reads long.
@@ -27,17 +29,29 @@ def fill(
     step = max(_LEAST_VOXELS, _SAMPLES // len(series.kept))
     with ExitStack() as stack, np.errstate(invalid="ignore"):
         sources = [_Source(image, folder, stack, progress) for image in series.images]
+        operator.compare_levels(_references(sources, series, operator.levels, out.dtype))
         for start in tracked(range(0, like.voxels, step), "average", progress):
             count = min(step, like.voxels - start)
             chosen = np.flatnonzero(inside[start : start + count])
             if not len(chosen):
                 continue
             some = slice(None) if len(chosen) == count else chosen
-            values = np.concatenate([source.read(start, count, out.dtype) for source in sources])
+            parts = [source.read(start, count, out.dtype) for source in sources]
+            values = parts[0] if len(parts) == 1 else np.concatenate(parts)
             index = np.unravel_index(start + chosen, like.shape, "F")
             results = operator(operator.maps.slab(values[rows][:, some].T, index))
             for volume, result in enumerate(results.T):
                 out.view(volume, start, count)[some] = result
+
+
+def _references(sources: list["_Source"], series: Series, levels: Levels, dtype: Any) -> Array:
+    """Return the samples of the b = 0 volumes that `levels` asks for."""
+    places = [(source, volume) for source in sources for volume in range(source.image.volumes)]
+    samples = np.empty((len(levels.voxels), len(levels.volumes)))
+    for column, place in zip(samples.T, np.flatnonzero(series.kept)[levels.volumes], strict=True):
+        source, volume = places[place]
+        column[:] = source.read(0, source.image.voxels, dtype, [volume])[0, levels.voxels]
+    return samples
 
 
 class _Source:
@@ -62,11 +76,12 @@ class _Source:
         ):
             raise ValueError(f"{image.file}: it is cut short; copy it again")
 
-    def read(self, start: int, count: int, dtype: Any) -> Array:
-        """Return (volumes, count) values."""
+    def read(self, start: int, count: int, dtype: Any, volumes: Sequence[int] = ()) -> Array:
+        """Return (volumes, count) values; by default of all volumes."""
         image = self.image
-        stored = np.empty((image.volumes, count), image.dtype)
-        for volume, row in enumerate(stored):
+        volumes = volumes or range(image.volumes)
+        stored = np.empty((len(volumes), count), image.dtype)
+        for volume, row in zip(volumes, stored, strict=True):
             self._file.seek(self._offset + (volume * image.voxels + start) * stored.itemsize)
             self._file.readinto(row.view(np.uint8))
         values = stored.astype(dtype, copy=False)

@@ -24,11 +24,19 @@ def fill(sums: Volumes, operator: Operator, series: Series, progress: bool | Non
     slopes = np.repeat([image.slope for image in series.images], series.sizes)
     offsets = np.repeat([image.inter for image in series.images], series.sizes)
     is_plain = not np.ptp(slopes) and not any(np.ptp(one.weights) for one in operator.readouts)
+    voxels = operator.levels.voxels
+    references = {volume: np.empty(len(voxels)) for volume in places[operator.levels.volumes]}
     with closing(series.blocks("average", progress)) as blocks, np.errstate(invalid="ignore"):
         for volume, start, block in blocks:
             if shell[volume] >= 0:
                 weight = None if is_plain else w[volume] * slopes[volume]
                 _add(sums.view(shell[volume], start, len(block)), block, weight)
+            if volume in references:
+                some = slice(*np.searchsorted(voxels, (start, start + len(block))))
+                references[volume][some] = (
+                    block[voxels[some] - start] * slopes[volume] + offsets[volume]
+                )
+    operator.compare_levels(np.reshape(list(references.values()), (len(references), len(voxels))).T)
     inside = operator.maps.inside.ravel("F")
     for label, readout in enumerate(operator.readouts):
         for _, start, count in sums.pieces(label):
