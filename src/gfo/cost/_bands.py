@@ -24,7 +24,7 @@ def relative_moments(found: signals.Spectrum, shares: list[float], order: int) -
             ]
         )
         # The products are linear in the signal, so a few principal signals stand for them all.
-        scaled = found.values * np.sqrt(weights)[:, None]
+        scaled = found.values() * np.sqrt(weights)[:, None]
         power, mixing = np.linalg.eigh(scaled @ scaled.T)
         for signal in mixing[:, power > 1e-14 * power[-1]].T @ scaled:
             bands = found.grid.transform(probes * signal, found.grid.L, found.grid.half)

@@ -54,7 +54,8 @@ def find(moments: dict[int, Array], reduced: bool) -> Symmetry:
     turns = as_quaternions(
         np.array([np.roll(frame, shift, axis=1) for frame in frames for shift in range(3)])
     )
-    bases = {l: _real.basis(l, turns, False)[:, l + _real.columns(l, reduced)] for l in moments}
+    # The rows of D^l that the moments have are the columns of its inverse, which cost far less.
+    bases = {l: _real.basis(l, quat.conjugate(turns), reduced).swapaxes(1, 2) for l in moments}
     turned = {l: U.swapaxes(1, 2) @ moments[l] @ U for l, U in bases.items()}
     total = sum(C.trace() for C in moments.values())
     for name, axial, d2 in (

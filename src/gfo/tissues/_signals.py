@@ -20,6 +20,10 @@ SignalModel: TypeAlias = Callable[[Array], ArrayLike]
 Tissue: TypeAlias = Any  # a tensor or a `SignalModel`; beside a waveform, a pore or a mixture too
 
 _ORDERS = (8, 12, 16, 20, 24, 32, 40, 48, 64)
+#: Grids above this order take 20 to 80 MB each, and are made anew.
+_LARGEST_KEPT = 40
+#: Values that are transformed at a time. That takes some six times their memory.
+_TRANSFORMED = 2**20
 
 
 @dataclass(frozen=True)
@@ -127,9 +131,13 @@ def with_sticks(tissues: list[tuple[float, Model]]) -> list[tuple[float, Model]]
     return [*((weight / 2, signal) for weight, signal in tissues), (0.5, stick)]
 
 
-@lru_cache(maxsize=6)
 def grid_rotations(grid: Grid) -> tuple[Array, Array]:
     """Return a grid's matrices and weights. They are shared: do not write to them."""
+    return _kept_rotations(grid) if grid.L <= _LARGEST_KEPT else _kept_rotations.__wrapped__(grid)
+
+
+@lru_cache(maxsize=6)
+def _kept_rotations(grid: Grid) -> tuple[Array, Array]:
     q, weights = grid.points()
     return quat.to_matrices(q), weights
 
@@ -151,7 +159,8 @@ class Spectrum:
     """Signals g -> S(g diag(B) g.T) on a grid that resolves them."""
 
     grid: Grid
-    values: Array  #: (signals, points)
+    #: Gives the (signals, points) values anew. On the finest grid they are too large to keep.
+    values: Callable[[], Array]
     #: ∫ S D^l U^l in the real basis, (signals, 2l+1, d_l) for each l; on a whole grid, with no U^l.
     bands: list[Array]
 
@@ -195,9 +204,7 @@ def expand(
     """Expand `model(argument(R))` on the first grid that leaves only a `tail` of the variance."""
     for order in ladder:
         grid = Grid(order, half=symmetric)
-        points = argument(grid_rotations(grid)[0])
-        values = np.array([signal(points) for signal in models])
-        found = Spectrum(grid, values, grid.transform(values, order, symmetric))
+        found = _on_grid(argument, models, grid)
         check_average(found.means.min())
         variance = (found.powers / found.means[:, None] ** 2).mean(axis=0)
         variance *= 2 * np.arange(order + 1) + 1
@@ -213,6 +220,18 @@ def expand(
             stacklevel=4,
         )
     return found
+
+
+def _on_grid(argument: Callable[[Array], Array], models: list[Model], grid: Grid) -> Spectrum:
+    def values(count: int) -> Iterator[Array]:
+        points = argument(grid_rotations(grid)[0])
+        for start in range(0, len(models), count):
+            yield np.array([signal(points) for signal in models[start : start + count]])
+
+    count = max(1, _TRANSFORMED // (2 * grid.L + 1) // (grid.L + 1) ** 2)
+    parts = [grid.transform(some, grid.L, grid.half) for some in values(count)]
+    bands = [np.concatenate(band) for band in zip(*parts, strict=True)]
+    return Spectrum(grid, lambda: next(values(len(models))), bands)
 
 
 def unweighted(signal: Model) -> float:
