@@ -8,6 +8,7 @@ import oracles
 import pytest
 from numpy.testing import assert_allclose
 from oracles import haar
+from scipy.io import savemat
 
 import gfo
 from gfo import io, powder
@@ -221,6 +222,56 @@ def test_lund_waveform_indices_keep_shells_apart():
     assert powder.shells(io.read_protocol("a.dvs", shape="linear", b_max=900)).tolist() == [0, 1]
 
 
+def test_vectors_go_by_their_index():
+    content = "[directions=2]\nvector[1]=(0,0,1) # last\nvector[0]=(0,0.5,0)\n"
+    assert b_values(read("a.dvs", content, shape="linear", b_max=800)) == [200, 800]
+
+
+def test_columns_with_decimal_commas_and_labels_of_several_words():
+    fsl(2000, U[:4])
+    Path("a.bdelta").write_text("1\n-0,5\n0\n0,25\n")
+    assert_allclose(
+        sorted(row.b_delta for row in powder.describe(io.read_btensors("a.bval"))),
+        [-0.5, 0, 0.25, 1],
+    )
+    names = ["TE 60", "TE 60", "long TE", "TE 90"]
+    for separator in "\n,;\t":
+        Path("labels.txt").write_text(separator.join(names))
+        assert io.read_protocol("a.bval", labels="labels.txt").labels.tolist() == names
+
+
+def test_other_formats_are_named_with_a_way_to_convert_them(run):
+    savemat("b.mat", {"bmat": np.ones((9, 6))})
+    oracles.save_image("a.nii", np.ones(9))
+    for line in ("evaluate b.mat", "average a.nii b.mat -o m.nii"):
+        assert "save b.txt bmat -ascii" in run(line, 2)
+    assert "mrconvert" in run("average dwi.mif -o m.nii", 2)
+
+
+def test_directions_are_judged_as_directions(run):
+    R = haar(20)
+    u, cv = R[:, :, 2], oracles.cv(R, (0, 0, 3), oracles.D)
+    for B in ((0, 0, 3), (3, 0, 0)):
+        assert gfo.evaluate.cv(u, B, oracles.D) == pytest.approx(cv, rel=1e-4)
+    assert_allclose(gfo.btensors(u, (1, 0, 1)), oracles.tensors(R, (1, 1, 0)), atol=1e-12)
+    np.savetxt("u.txt", u, "%.6f")
+    assert f"{cv:.2e}" in run("evaluate u.txt gfo:20 --weighted --invariant 2")
+    assert "triaxial" in run("evaluate u.txt --B 0,1,2", 2)
+    np.savetxt("u.txt", [*u, (0, 0, 0)], "%.6f")
+    assert "row 21 has length 0" in run("evaluate u.txt", 2)
+
+
+def test_the_vectors_beside_a_binary_keep_their_shapes(run, spherical_waveform):
+    table = np.concatenate([STICKS, np.eye(3) - STICKS])
+    G = gfo.waveforms.encode(*spherical_waveform, table, match=False)
+    io.write_waveforms("a.bin", G, spherical_waveform[1])
+    flip = np.diag([1, -1, -1])
+    assert_allclose(io.read_btensors("a.dvs"), flip @ table @ flip, atol=1e-6)
+    G = gfo.waveforms.encode(*spherical_waveform, [np.diag([0, 1, 2])])
+    io.write_waveforms("a.bin", G, spherical_waveform[1], overwrite=True)
+    assert "triaxial" in run("evaluate a.dvs", 2)
+
+
 def test_a_waveform_needs_no_count():
     Path("w_AB.txt").write_text("0 0 0\n1 0 0\n-1 0 0\n0 0 0\n")
     assert_allclose(io.read_waveform("w_AB.txt", gmax=0.05, dt=1e-3).g[:, 0], [0, 0.05, -0.05, 0])
@@ -245,6 +296,11 @@ def test_a_waveform_needs_no_count():
         ("a.txt", "O 0 1 1000\n0 1 0 1000\n", "line 1: .O. is not a number"),
         ("a.txt", "1 2 3\n", "--format"),
         ("a.nii", "1 2 3\n", "an image"),
+        ("a.nhdr", "NRRD0005\ntype: short\n", "NRRD.*DWIConvert"),
+        ("a.mif.gz", "", "MRtrix3.*mrconvert"),
+        ("a.dvs", "[directions=2]\nvector[0]=(1,0,0)\nvector[0]=(0,1,0)\n", "none twice"),
+        pytest.param("a.b", "0 0 1 1000\n" * 100_001, "over 100000 lines", id="long"),
+        pytest.param("a.txt", "0 " * 1_700_000, "1600000 numbers", id="wide"),
     ],
 )
 def test_errors_name_the_true_cause(name, content, cause):

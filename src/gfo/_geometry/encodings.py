@@ -77,7 +77,7 @@ def b_value(b: Any, name: str, units: str | None) -> float:
 def shape_name(eigenvalues: Array) -> str:
     """Name the shape of three eigenvalues, in a way that suits a file's name too."""
     b_delta, b_eta = map(float, tensors.shape_parameters(eigenvalues))
-    if np.diff(np.sort(eigenvalues)).min() > tensors.SHAPE_TOLERANCE * eigenvalues.sum():
+    if tensors.is_triaxial(np.sort(eigenvalues)):
         return f"delta{b_delta:.2f}_eta{b_eta:.2f}"
     near = [name for name, value in SHAPES.items() if abs(b_delta - value) <= _NAMED_SHAPE]
     return near[0] if near else f"delta{b_delta:.2f}"

@@ -13,6 +13,8 @@ Rotations: TypeAlias = ArrayLike | Rotation
 
 #: The largest entry of R.T R - I that still counts as rounding: three printed decimals pass.
 ORTHOGONALITY = 5e-3
+#: A direction that is printed with two decimals has its length within this of 1.
+_UNIT_LENGTH = 0.02
 
 
 def as_matrices(R: Rotations) -> Array:
@@ -43,6 +45,28 @@ def as_quaternions(R: Rotations) -> Array:
     return np.roll(Rotation.from_matrix(array).as_quat(canonical=True), 1, axis=-1)
 
 
+def are_directions(R: Any) -> bool:
+    """Tell (N, 3) directions from rotations. Three rows are one rotation."""
+    return not isinstance(R, Rotation) and np.shape(R)[1:] == (3,) and len(R) != 3
+
+
+def along(directions: Any) -> Array:
+    """Return the (N, 3, 3) rotations that carry z onto (N, 3) unit vectors."""
+    vectors = finite(directions, "the directions")
+    lengths = np.linalg.norm(vectors, axis=1)
+    strays = np.flatnonzero(np.abs(lengths - 1) > _UNIT_LENGTH)
+    if len(strays) or not len(vectors):
+        found = (
+            f"row {strays[0] + 1} has length {lengths[strays[0]]:.3g}"
+            if len(strays)
+            else "none is given"
+        )
+        raise ValueError(
+            f"directions must be unit vectors, and {found}; give those of one shell, without b = 0"
+        )
+    return quat.to_matrices(quat.z_onto(vectors))
+
+
 def _validated(R: Any) -> Array:
     if isinstance(R, Rotation):
         R = np.roll(R.as_quat(), 1, axis=-1)
@@ -61,8 +85,10 @@ def _validated(R: Any) -> Array:
             f"shape {shape} is MATLAB's 3x3xN layout, and gfo takes (N, 3, 3): "
             "pass np.moveaxis(R, -1, 0)"
         )
+    hint = "; directions serve only where B is given too, as in evaluate.cv and btensors"
     raise ValueError(
         f"rotations must be (N, 3, 3) matrices or (N, 4) quaternions, got shape {shape}"
+        + (hint if are_directions(array) else "")
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry.rotations import Rotations, as_matrices
+from gfo._geometry.rotations import Rotations, along, are_directions, as_matrices
 from gfo._support.checks import Array, GFOWarning, finite
 
 #: The largest b-value times diffusivity that the quadratures resolve.
@@ -29,12 +29,27 @@ PAPER_D = (0.1, 0.1, 2.8)
 def btensors(R: Rotations, B: ArrayLike) -> Array:
     """Return the (N, 3, 3) b-tensors `R[i] @ diag(B) @ R[i].T`.
 
-    `B` is three eigenvalues along x, y and z, or a symmetric 3x3 matrix.
+    `B` is three eigenvalues along x, y and z, or a symmetric 3x3 matrix. If it has an axis of
+    symmetry, `R` may be (N, 3) directions for that axis.
 
     >>> btensors(np.eye(3), (0, 1, 2))[0].diagonal()
     array([0., 1., 2.])
     """
-    return rotate(as_matrices(R), as_tensor(B, "B"))
+    tensor = as_tensor(B, "B")
+    return rotate(rotations_for(R, tensor), tensor)
+
+
+def rotations_for(R: Rotations, B: Array) -> Array:
+    """Return a set as matrices. Of (N, 3) directions, those that carry the axis of B onto them."""
+    if not are_directions(R):
+        return as_matrices(R)
+    _, axes, distinct = about_z(B, SHAPE_TOLERANCE)
+    if distinct == 3:
+        raise ValueError(
+            "directions orient only an encoding with an axis of symmetry, and B is triaxial; pass "
+            "such as B = (0, 0, 1), or whole rotations"
+        )
+    return along(R) @ axes.T
 
 
 def rotate(R: Array, tensor: Array) -> Array:
@@ -242,6 +257,12 @@ def shape_parameters(eigenvalues: Array) -> tuple[Array, Array]:
     spread = np.where(defined, spread, 1.0)
     b_delta = defined * spread / np.where(defined, b, 1.0)
     return b_delta + 0.0, np.abs(defined * 1.5 * (middle - xx) / spread)
+
+
+def is_triaxial(eigenvalues: Array) -> Array:
+    """Say whether (..., 3) rising eigenvalues all differ, by more than shapes and rounding do."""
+    least_step = np.diff(eigenvalues, axis=-1).min(axis=-1)
+    return np.asarray(least_step > SHAPE_TOLERANCE * eigenvalues.sum(axis=-1) + 1e-6)
 
 
 def main_axis(btens: Array) -> Array:

@@ -11,6 +11,9 @@ from gfo.cli import _tables as tables
 from gfo.cli import _waves as waves
 from gfo.cli._common import Arguments, Array, figure, show
 
+#: What bare directions are judged on.
+_LINEAR = [(0, 0, 1), (0, 0, 3)]
+
 
 def register(commands: Any) -> None:
     """Add the command."""
@@ -19,7 +22,7 @@ def register(commands: Any) -> None:
         "items",
         nargs="+",
         metavar="FILE",
-        help="rotations, b-tensors, a shipped set such as esr:44, or with --gmax an export",
+        help="rotations, directions, b-tensors, a set such as esr:44, or with --gmax an export",
     )
     common.add_tensor(parser, "B", "encoding; repeatable (default: the paper's, at b = 1 and 3)")
     common.add_tensor(parser, "D", "tissue; repeatable (default 0.1,0.1,2.8)")
@@ -61,12 +64,21 @@ def run(arguments: Arguments) -> None:
         shipped = re.fullmatch(rf"({'|'.join(gfo.library.DESIGNS)}):(\d+)", name)
         if shipped and not Path(name).exists():
             sets[name] = gfo.load(int(shipped[2]), shipped[1])
-            directions += [name] * (shipped[1] in ("linear", "esr-s2"))
-        elif "bvec" in options or gfo.io.table_format(name, format=options.get("format")):
+            if shipped[1] in ("linear", "esr-s2"):
+                directions.append(name)
+            continue
+        format = (
+            "fsl" if "bvec" in options else gfo.io.table_format(name, format=options.get("format"))
+        )
+        if format is None:
+            sets[name] = gfo.io.read_rotations(name, order=arguments.order)
+        elif format == "directions":
+            sets[name] = gfo.io.read_rotations(name)[:, :, 2]
+        else:
             scan = tables.read(name, **options)
             scans.append((name, scan, tables.shells(scan, arguments)))
-        else:
-            sets[name] = gfo.io.read_rotations(name, order=arguments.order)
+    if any(R.ndim == 2 for R in sets.values()) and not (arguments.B or arguments.waveform):
+        arguments.B = _LINEAR
     if arguments.waveform:
         if scans or arguments.B:
             raise ValueError("--waveform stands in place of --B, and applies to rotation sets")
@@ -165,7 +177,7 @@ def compare(
             row = {
                 "set": name,
                 "N": str(len(R)),
-                "J": f"{gfo.cost.gfo_cost(R):.3e}",
+                "J": f"{gfo.cost.gfo_cost(R):.3e}" if R.ndim == 3 else "-",
                 "B": show(B),
             }
             row["CV"] = figure(budget.rotation)

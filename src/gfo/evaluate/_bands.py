@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from gfo._geometry import gradients, tensors
-from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
+from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support.checks import MAX_BAND, Array, integer
 from gfo.cost._modes import is_symmetric
-from gfo.evaluate._orientations import as_weights
+from gfo.evaluate._orientations import as_weights, oriented
 from gfo.harmonics import _real
 from gfo.tissues import _played as played
 from gfo.tissues import _signals as signals
@@ -56,7 +56,7 @@ def _band_pairs(
 ) -> list[tuple[int, Array, Array]]:
     """Return l with the coefficients of the signal and of the filter, for l > 0."""
     found, axes = _spectrum(B, D, 0)
-    q = as_quaternions(as_matrices(R) @ axes)
+    q = as_quaternions(oriented(R, B) @ axes)
     w = as_weights(weights, len(q))
     return [
         (l, c[0], _real.filter_band(l, q, w, found.grid.half))

@@ -12,7 +12,7 @@ from gfo._support import checks
 from gfo._support.checks import Array
 from gfo.evaluate import _estimators as estimators
 from gfo.evaluate._bands import signal_band_powers
-from gfo.evaluate._orientations import Experiment, as_weights, mean_and_deviation
+from gfo.evaluate._orientations import Experiment, as_weights, mean_and_deviation, oriented
 from gfo.tissues._signals import Tissue
 
 
@@ -63,6 +63,7 @@ def invariants(
     >>> invariants(np.ones(44), gfo.load(44), 2).round(3)
     array([1., 0., 0.])
     """
+    R = R if B is None else oriented(R, B)
     values, N = np.asarray(signal), len(as_quaternions(R))
     if values.shape[-1:] != (N,) or values.dtype.kind not in "iuf":
         raise ValueError(
@@ -93,6 +94,7 @@ def invariant_errors(
     """
     if R is None:
         R, B = gradients.unrotate(B) if gradients.is_waveform(B) else (np.eye(3), B)
+    R = oriented(R, B)
     maps, truth = _maps(R, L, estimator, B, None), true_invariants(B, D, L)
     scale = np.where(truth > 1e-12 * truth[0], truth, np.nan)
 

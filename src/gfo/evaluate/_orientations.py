@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import gradients, tensors
-from gfo._geometry.rotations import Rotations, as_matrices
+from gfo._geometry.rotations import Rotations, are_directions, as_matrices
 from gfo._support.checks import Array, GFOWarning, finite
 from gfo.harmonics._grid import Grid
 from gfo.tissues import _signals as signals
@@ -32,6 +32,14 @@ def as_weights(weights: ArrayLike | None, N: int) -> Array:
     return w / w.sum()
 
 
+def oriented(R: Rotations, B: Any) -> Array:
+    """Return a set as matrices, where it may be directions for a b-tensor or a waveform."""
+    if not are_directions(R):
+        return as_matrices(R)
+    tensor = gradients.btensor(*B) if gradients.is_waveform(B) else tensors.as_tensor(B, "B")
+    return tensors.rotations_for(R, tensor)
+
+
 def mean_and_deviation(rows: Array, weights: Array) -> tuple[Array, Array]:
     """Return the weighted mean and standard deviation along the first axis."""
     mean = rows[0] + weights @ (rows - rows[0])  # keeps the rounding of the weights out of it
@@ -48,9 +56,9 @@ class Experiment:
         """Validate the arguments that most functions here share."""
         if gradients.is_waveform(B):
             waveform = gradients.checked(B, stack=R is None)
-            return _Waveforms(Played(waveform, D, None if R is None else as_matrices(R)))
+            return _Waveforms(Played(waveform, D, None if R is None else oriented(R, waveform)))
         tensor = tensors.as_tensor(B, "B")
-        btens = tensors.rotate(as_matrices(np.eye(3) if R is None else R), tensor)
+        btens = tensors.btensors(np.eye(3) if R is None else R, tensor)
         return _Tensors(btens, signals.model(D, tensor[None]))
 
     def values(self, turns: Array) -> Array:

@@ -29,6 +29,14 @@ _WHAT = {
     "image": "an image",
     "foreign": "another program's file",
 }
+#: Formats that hold an image with its table, and how to take them apart.
+_CONVERTIBLE = {
+    r".*\.(mif|mih)(\.gz)?": "MRtrix3's format; convert it with "
+    "`mrconvert IN dwi.nii.gz -export_grad_fsl dwi.bvec dwi.bval`",
+    r".*\.(nrrd|nhdr)": "NRRD format; convert it with 3D Slicer's `DWIConvert --conversionMode "
+    "NrrdToFSL --inputVolume IN --outputVolume dwi.nii.gz --outputBValues dwi.bval "
+    "--outputBVectors dwi.bvec`",
+}
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
 
 
@@ -36,6 +44,13 @@ def named(path: Path) -> str | None:
     """Return the format that a name stands for, or None if it could be any text."""
     name = path.name.lower()
     return next((kind for known, kind in _NAMES.items() if re.fullmatch(known, name, re.S)), None)
+
+
+def refuse_convertible(path: Path) -> None:
+    """Refuse to read a file that another tool must convert first."""
+    for name, advice in _CONVERTIBLE.items():
+        if re.fullmatch(name, path.name.lower(), re.S):
+            raise ValueError(f"{path}: gfo does not read {advice}")
 
 
 def allowed(path: Path, kinds: tuple[str, ...], content: str, names: str) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gfo._geometry.rotations import ORTHOGONALITY, Rotations, as_matrices
+from gfo._geometry.rotations import ORTHOGONALITY, Rotations, along, are_directions, as_matrices
 from gfo._support.checks import Array, GFOWarning, choice
 from gfo._support.files import PathLike, write_files
 from gfo.io import _binary, _formats, _text
@@ -22,17 +22,21 @@ def read_rotations(path: PathLike, *, order: str | None = None) -> Array:
     header says), or a table of nine matrix entries or four scalar-first quaternion parts a row.
     For nine columns with no heading, `order` is "row" (R11 R12 R13 ...) or "column" (R11 R21 R31
     ...). Both give valid rotations, so without `order` a warning states that "row" was assumed.
+    Three columns are directions, and give the rotations that carry z onto them.
     """
     path = Path(path)
     choice(order, "order", (None, "row", "column"))
     with _text.naming(path):
         kind = None if _binary.is_text(path) else _formats.named(path)
+        _formats.refuse_convertible(path)
         if kind == "npy":
             array = _binary.read_npy(path)
         elif kind == "xps":
             array = _from_mat(_binary.read_mat(path))
         else:
             array, order = _from_text(_text.read_table(path), order)
+        if are_directions(array):
+            return along(array)
         if array.ndim == 2 and array.shape[1] == 4:
             _check_unit(array)
         bare = array.ndim == 2 and array.shape[1] == 9
@@ -72,7 +76,7 @@ def _from_text(table: _text.Table, order: str | None) -> tuple[Array, str | None
     theirs = table.search(r"rotation matrices: (\d+) entries row-major flattening")
     if ours:
         check_version(int(ours[1]))
-    values = table.array(9) if ours or theirs else table.array(9, 4)
+    values = table.array(9) if ours or theirs else table.array(9, 4, 3)
     count = theirs or table.search(r"^count: (\d+)")
     if count and int(count[1]) != len(values):
         cause = "is cut short" if int(count[1]) > len(values) else "has rows too many"
@@ -81,6 +85,13 @@ def _from_text(table: _text.Table, order: str | None) -> tuple[Array, str | None
         )
     if ours and not table.search(r"^end$"):
         raise ValueError("its last line, '# end', is missing, so it is cut short; copy it again")
+    if values.shape[1] == 3:
+        if len(values) == 3:
+            raise ValueError(
+                "it could be one rotation or three directions; put a rotation in one row"
+            )
+        named = table.arranged(values, list("xyz"), "g")
+        return values if named is None else named, order
     if values.shape[1] == 4:
         named = table.arranged(values, list("wxyz"), "q_?")
         return values if named is None else named, order

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,9 @@ from gfo._support.checks import Array
 from gfo._support.files import as_input
 
 MAX_BYTES = 64 * 2**20
+#: Parsing takes some 100 bytes and 5 µs for each number, so a longer text is refused unread. The
+#: longest tables are GE's, with a block for each count; the longest waveforms have 500 000 samples.
+MAX_LINES, MAX_WORDS = 100_000, 1_600_000
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|nan|inf(inity)?)", re.I | re.A)
 _COMMA_NUMBER = re.compile(r"[+-]?\d+([,.]\d+)?([eE][+-]?\d+)?|nan", re.I)
 _WORDS = re.compile(r"[^\s,;\"']+")
@@ -40,7 +44,7 @@ def naming(path: Path) -> Iterator[None]:
         raise ValueError(f"{path}: {error}") from None
 
 
-def decode(path: Path) -> str:
+def decode(path: Path, max_lines: int = MAX_LINES) -> str:
     """Return the text of a file in UTF-8, UTF-16, UTF-32 or a Western code page."""
     if as_input(path).stat().st_size > MAX_BYTES:
         raise ValueError(
@@ -60,6 +64,12 @@ def decode(path: Path) -> str:
         text = raw.decode("cp1252", errors="replace")  # numbers are ASCII in every code page
     if "\0" in text:
         raise ValueError("it is not a text file; check its name and format")
+    is_long = max(text.count("\n"), text.count("\r")) > max_lines
+    if is_long or next(islice(_WORDS.finditer(text), MAX_WORDS, None), None):
+        raise ValueError(
+            f"it has over {max_lines} lines or {MAX_WORDS} numbers, far more than any scan has "
+            "volumes; check the name"
+        )
     return text.translate(_LOOKALIKES)
 
 
@@ -105,12 +115,14 @@ class Table:
         return None
 
 
-def read_table(path: Path, *, allow_nan: bool = False, named: bool = False) -> Table:
+def read_table(
+    path: Path, *, allow_nan: bool = False, named: bool = False, max_lines: int = MAX_LINES
+) -> Table:
     """Read numbers separated by spaces, tabs, commas or semicolons, with either decimal mark.
 
     If `named`, the format says that a first line which starts with a letter is a name.
     """
-    text = decode(path)
+    text = decode(path, max_lines)
     notes: list[str] = []
     body: list[tuple[int, str]] = []
     for number, whole in enumerate(text.splitlines(), 1):
@@ -161,7 +173,10 @@ def _decimal_comma(lines: list[str]) -> bool:
         marks = [cell for line in lines for cell in re.findall(r"[+-]?\d+,\d+", line)]
     else:
         rows = [line.split() for line in lines]
-        if max(map(len, rows), default=0) < 2 or any("." in line for line in lines):
+        # No table here has two columns, but for the three rows of a .bvec with two volumes.
+        may_be_rows = len(rows) == 1 or (len(rows) == 3 and all("," in line for line in lines))
+        is_one_word_a_line = max(map(len, rows), default=0) < 2
+        if (is_one_word_a_line and may_be_rows) or any("." in line for line in lines):
             return False
         if not all(_COMMA_NUMBER.fullmatch(cell) for row in rows for cell in row):
             return False
@@ -228,16 +243,26 @@ def format_rows(rows: Array, number: str = "{!r}") -> str:
 
 
 def read_column(path: Path) -> list[float] | list[str]:
-    """Read one row or one column: of numbers if the file has any rows of them, or else of words."""
+    """Read one row or one column: of numbers if it ends in a row of them, or else of words.
+
+    In a column, or between commas, semicolons or tabs, an item may be several words.
+    """
     lines = [re.split(r"[#%]", line)[0] for line in decode(path).splitlines()]
-    rows = [words for words in map(_WORDS.findall, lines) if words]
-    if not rows or _NUMBER.fullmatch(rows[-1][-1]):
+    rows = [_items(line) for line in lines if _WORDS.search(line)]
+    if not rows or all(_NUMBER.fullmatch(word) for word in " ".join(rows[-1]).split()):
         values = read_table(path).array()
         if 1 in values.shape:
             return values.ravel().tolist()
-    elif len(rows) == 1 or max(map(len, rows)) == 1:
-        return [word for row in rows for word in row]
-    raise ValueError("it must be one row or one column, with a number or a word for each volume")
+    elif len(rows) == 1:
+        return rows[0] if len(rows[0]) > 1 else rows[0][0].split()
+    elif max(map(len, rows)) == 1:
+        return [row[0] for row in rows]
+    raise ValueError("it must be one row or one column, with a number or a name for each volume")
+
+
+def _items(line: str) -> list[str]:
+    cells = (" ".join(_WORDS.findall(cell)) for cell in re.split(r"[,;\t]", line))
+    return [cell for cell in cells if cell]
 
 
 def one_line(text: str) -> str:

@@ -22,7 +22,7 @@ _BACKGROUND = 0.25
 _NOTABLE, _CHANCE = 0.02, 1e-4
 #: Whole volumes also flicker, with breathing and pulse. That shows once there are this many more
 #: levels than a trend takes up, and explains differences up to this many deviations.
-_SPARE_LEVELS, _FLICKER = 3, 4
+_SPARE_LEVELS, _FLICKER = 3, 5
 #: A trend is at most a parabola. It is of lower degree if that would somewhere be this many times
 #: as noisy as one level, as when all b = 0 volumes come first.
 _DEGREE, _NOISIEST = 2, 3

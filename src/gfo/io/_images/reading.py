@@ -39,6 +39,7 @@ class Image:
 
     def __init__(self, path: PathLike) -> None:
         nibabel, self.path = optional("nibabel", "nifti"), Path(path)
+        _formats.refuse_convertible(self.path)
         if _formats.named(self.path) != "image":
             raise ValueError(
                 f"{path}: an image must be a .nii, a .nii.gz or a .hdr/.img pair; convert it"

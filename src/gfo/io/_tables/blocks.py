@@ -36,10 +36,10 @@ def btensors(vectors: Array, content: str, options: Options) -> Array:
         raise ValueError(f"its gfo note has format {noted[1]}; upgrade gfo-dmri")
     if options.b_max is None and noted:
         options = replace(options, b_max=float(noted[2]), units="s/mm2")
-    if options.b_max is None or options.shape is None:
+    if options.b_max is None:
         raise ValueError(
-            "this format holds neither the b-value set on the scanner nor the shape; pass b_max in "
-            "s/mm² and shape (--b-max, --shape)"
+            "this format does not hold the b-value set on the scanner; pass b_max in s/mm² "
+            "(--b-max)" + (" and the shape (--shape)" if options.shape is None else "")
         )
     b_max = positive(options.b_max, "b_max", or_zero=True)
     b = b_max / _vectors.unit_size(b_max, options.units, "s/mm2") * (vectors != 0).any(axis=1)

@@ -26,8 +26,15 @@ _FORMAT = 2
 
 def read(path: Path, options: Options) -> Protocol:
     """Read the b-tensors, and every numeric field that has a row for each volume."""
-    variables = _binary.read_mat(path).items()
-    xps = {k.removeprefix("xps."): v.astype(float) for k, v in variables if k.startswith("xps.")}
+    variables = _binary.read_mat(path)
+    xps = {k[4:]: v.astype(float) for k, v in variables.items() if k.startswith("xps.")}
+    bare = six_columns_in(variables)
+    if bare and not xps:
+        raise ValueError(
+            f"it has no struct xps, but a b-matrix of six columns, {bare}. Save that as text, in "
+            f"MATLAB by `save b.txt {bare} -ascii -double`, and state its layout with columns=, "
+            "off_diagonal= and units= (--columns, --off-diagonal, --units)"
+        )
     btens = _btensors(xps, options)
     V, fields, timing = len(btens), {}, {}
     for name, values in xps.items():
@@ -72,6 +79,11 @@ def read(path: Path, options: Options) -> Protocol:
         stacklevel=4,
     )
     return replace(scan, rotations=None)
+
+
+def six_columns_in(variables: dict[str, Array]) -> str | None:
+    """Return the name of a variable that may be a bare table of b-matrices."""
+    return next((name for name, array in variables.items() if array.shape[1:] == (6,)), None)
 
 
 def _btensors(xps: dict[str, Array], options: Options) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
+from gfo._geometry.rotations import are_directions
 from gfo._scan.record import Protocol, as_protocol
 from gfo._scan.shells import shells_of
 from gfo._support.checks import Array, GFOWarning, choice, finite, integer
@@ -53,26 +54,36 @@ def table_format(path: PathLike, *, format: str | None = None) -> str | None:
     """Return the format in which a table of b-tensors is read, or None for a rotation set.
 
     A name that gives a format wins, `format` covers the rest, and without either the content tells.
+    A list of bare directions, which `read_rotations` reads too, is "directions".
     """
     path = Path(path)
+    _formats.refuse_convertible(path)
     with _text.naming(path):
         kind = _formats.named(path)
         if path.is_file() and _binary.is_text(path, "rotation set"):
             return None
         if kind in ("xps", "npy") and format in (None, kind):
-            return kind if _holds_tensors(path, kind) else None
+            return _of_arrays(path, kind)
         if kind or format:
             return kind or format
-        if (found := _by_content(path)) != "mrtrix":
+        found = _by_content(path)
+        if found is None and _rows(path).array().shape[1] == 3:
+            return "directions"
+        if found != "mrtrix":
             return found
         lengths = np.linalg.norm(_rows(path).array(), axis=1)
         return None if np.allclose(lengths, 1, atol=0.01) else found  # quaternions
 
 
-def _holds_tensors(path: Path, kind: str) -> bool:
-    if kind == "xps":
-        return any(name.startswith("xps.") for name in _binary.read_mat(path))
-    return tensors.are_tensors(finite(_binary.read_npy(path), "the array"))
+def _of_arrays(path: Path, kind: str) -> str | None:
+    if kind == "npy":
+        array = finite(_binary.read_npy(path), "the array")
+        if are_directions(array):
+            return "directions"
+        return kind if tensors.are_tensors(array) else None
+    variables = _binary.read_mat(path)
+    has_xps = any(name.startswith("xps.") for name in variables)
+    return kind if has_xps or ("R" not in variables and mddmri.six_columns_in(variables)) else None
 
 
 def read_protocol(
@@ -190,6 +201,7 @@ def _labels(labels: Any, V: int) -> Any:
 
 
 def _read_by_name(path: Path, format: str | None, options: Options) -> Protocol:
+    _formats.refuse_convertible(path)
     named = _formats.allowed(path, FORMATS, "a table of b-tensors", "the table's own file")
     try:
         return _read(path, named or format or _by_content(path), options)

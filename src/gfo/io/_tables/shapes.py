@@ -14,6 +14,8 @@ from gfo.io import _text
 from gfo.io._tables import fsl
 from gfo.io._tables.vectors import as_b_delta
 
+_TRIAXIAL = "triaxial"
+
 
 def beside(path: Path, format: str) -> Path:
     """Return `x.bdelta` for `x.bval`, and for any other table its whole name with that suffix."""
@@ -26,8 +28,20 @@ def text(b_delta: Array) -> str:
     return _text.format_rows(b_delta.round(9)[None], "{:.9g}")
 
 
+def of_btensors(btens: Array) -> str:
+    """Return the row for b-tensors. No b_delta describes a triaxial one, so that gets a word."""
+    values = tensors.principal(btens)[0]
+    numbers = text(tensors.shape_parameters(values)[0]).split()
+    return " ".join(np.where(tensors.is_triaxial(values), _TRIAXIAL, numbers)) + "\n"
+
+
 def _read(path: Path) -> list[float]:
     with _text.naming(path):
+        if _TRIAXIAL in _text.decode(path).split():
+            raise ValueError(
+                "some encodings are triaxial, which no table of vectors describes; use the xps, or "
+                "the waveforms themselves"
+            )
         return [b_delta_of(item) for item in _text.read_column(path)]
 
 

@@ -40,10 +40,11 @@ def read(path: Path, options: Options) -> Protocol:
                     f"line {number} is not vector[i]=(x,y,z); it is mistyped or cut short"
                 )
             rows.append([float(part) for part in match.groups("nan")])
+    rows.sort(key=lambda row: row[0])  # the scanner goes by the index
     if not rows or [row[0] for row in rows] != list(range(count)):
         raise ValueError(
-            f"it announces {count} directions and has {len(rows)}, which must count from 0; "
-            "it is cut short or mistyped"
+            f"it announces {count} directions and has {len(rows)}, which must be numbered from 0 "
+            "with none twice; it is cut short or mistyped"
         )
     vectors, waveform = np.array(rows)[:, 1:4], np.array(rows)[:, 4]
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -112,7 +112,7 @@ def from_btensors(btens: Array, name: str) -> tuple[Array, Array, Array]:
     """Return b in s/mm², unit axes and b_delta, for a format that holds nothing more."""
     values = tensors.principal(btens)[0]
     b = values.sum(axis=1)
-    triaxial = np.diff(values, axis=1).min(axis=1) > tensors.SHAPE_TOLERANCE * b + 1e-6
+    triaxial = tensors.is_triaxial(values)
     if triaxial.any():
         raise ValueError(
             f"volume {triaxial.argmax()} is triaxial, with eigenvalues "

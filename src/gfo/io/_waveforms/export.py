@@ -19,6 +19,7 @@ from gfo._geometry.gradients import (
 from gfo._support.checks import Array, choice, positive
 from gfo._support.files import PathLike, write_files
 from gfo.io import _formats, _text
+from gfo.io._tables import shapes
 from gfo.io._tables import siemens as _siemens
 from gfo.io._waveforms import lund_binary as _lund_binary
 from gfo.io._waveforms import lund_text as _lund_text
@@ -69,7 +70,8 @@ def write_waveforms(
     Parameters
     ----------
     path
-        `NAME.bin` gives the v2 binary and `NAME.dvs`. `NAME.txt` gives `NAME_0001_AB.txt`, ...
+        `NAME.bin` gives the v2 binary, and `NAME.dvs` with its file of shapes. `NAME.txt` gives
+        `NAME_0001_AB.txt`, ...
     halves
         For text, write `_A` and `_B` files in place of `_AB`. The binary always has halves.
     refocus
@@ -101,6 +103,7 @@ def write_waveforms(
         parts = {"A": G[:, : start + 1] / gmax, "B": -G[:, stop:] / gmax}
         durations = [start * dt, (stop - start) * dt, (G.shape[1] - 1 - stop) * dt]
     files: dict[Path, str | bytes] = {}
+    companions = {}
     if binary:
         if not _on_raster(dt):
             raise ValueError(
@@ -112,6 +115,7 @@ def write_waveforms(
         # The published example has its waveforms along (x, -y, -z) of its vectors.
         b, axes = tensors.trace(btens) * 1e3, tensors.main_axis(btens) * (1, -1, -1)
         files[path.with_suffix(".dvs")] = _siemens.vector_set(b, axes, f"FWF_LIBRARY\\{path.name}")
+        companions[shapes.beside(path.with_suffix(".dvs"), "siemens")] = shapes.of_btensors(btens)
     else:
         for name, part in parts.items():
             for index, samples in enumerate(part, 1):
@@ -122,7 +126,7 @@ def write_waveforms(
                 f"{beyond[0]} is left from a longer protocol and would pass for part of this one; "
                 "remove those files, or choose another name"
             )
-    write_files(files, overwrite, dry_run)
+    write_files(files | companions, overwrite, dry_run)
     return Export(list(files), gmax, tuple(durations), peaks)
 
 

@@ -17,7 +17,7 @@ RASTER = 1e-5
 
 def _samples(path: Path) -> Array:
     with _text.naming(path):
-        table = _text.read_table(path)
+        table = _text.read_table(path, max_lines=_text.MAX_WORDS // 3)
         counted = bool(table.rows) and len(table.rows[0]) == 1
         samples = table.array(3, skip=counted)
         if counted and table.rows[0][0] != len(samples):
