@@ -52,12 +52,12 @@ class Kernel:
         return self.values @ (self.vectors.T @ w) ** 2
 
     def predictor(self, sigma: float, lost: Array) -> Array:
-        """Return the (kept, lost) weights that best predict lost volumes from the others."""
+        """Return the (V, lost) weights that best predict lost volumes; those of the lost are 0."""
         # From the lost columns of (K + sigma² I)⁻¹, times sigma²: one small solve for a pattern.
         explained = self.values / (self.values + max(sigma, _LEAST_NOISE) ** 2)
         columns = -self.vectors @ (self.vectors[lost] * explained).T
         columns[np.flatnonzero(lost), np.arange(lost.sum())] += 1
-        return -np.linalg.solve(columns[lost], columns[~lost].T).T
+        return np.where(lost[:, None], 0, -np.linalg.solve(columns[lost], columns.T).T)
 
     def weights(self, sigma: float, c: Array) -> Array:
         """Return the (V, T) weights for the (V, T) moments c, with no constraint."""

@@ -14,8 +14,9 @@ from gfo._scan.shells import Shells
 from gfo._support.checks import Array, GFOWarning, choice
 from gfo.powder._maps import Maps
 
-#: So many voxels measure a level to well under 0.1%. With many b = 0 volumes, fewer must do.
-_VOXELS, _SAMPLES = 2**16, 2**19
+#: Samples that are read of all b = 0 volumes. The first give a brain's levels to about 0.1%, which
+#: is enough for a warning.
+_SAMPLES_TO_WARN, _SAMPLES_TO_RESCALE = 2**16, 2**20
 #: Voxels below this share of the typical signal are background, whose floor does not drift.
 _BACKGROUND = 0.25
 #: A difference is worth a word from this share on, unless noise would give it with this chance.
@@ -52,8 +53,11 @@ class Levels:
         #: The volumes to compare, and the voxels to read of them, counted in Fortran's order.
         self.volumes = np.flatnonzero((shells.references() >= 0) & is_used)
         inside = np.flatnonzero(maps.inside.ravel("F"))
-        count = min(len(inside), _VOXELS, _SAMPLES // (len(self.volumes) + 1))
-        self.voxels = np.sort(np.random.default_rng(0).choice(inside, count, replace=False))
+        samples = _SAMPLES_TO_RESCALE if self.rescale else _SAMPLES_TO_WARN
+        count = min(len(inside), samples // max(len(self.volumes), 1))
+        # One from each stretch, at random: a fixed step could keep to a column of the image.
+        edges = np.linspace(0, len(inside), count + 1).astype(int)
+        self.voxels = inside[np.random.default_rng(0).integers(edges[:-1], edges[1:])]
         for alike in self._alike if self.rescale else []:
             for stretch in self._stretches(alike):
                 if not np.isin(stretch, self.volumes).any():

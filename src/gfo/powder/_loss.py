@@ -44,10 +44,10 @@ class Filler:
         return Kernel.of_factor(self._factor)
 
     def solve(self, lost: Array, U: Array) -> tuple[Array, Array, Array]:
-        """Return the (kept, lost) predictor, the weights that U becomes, and its squared error."""
+        """Return the (V, lost) predictor, the weights that U becomes, and its squared error."""
         predictor = self._kernel.predictor(self._sigma, lost)
         W = np.where(lost[:, None], 0, U)
-        W[~lost] += predictor @ U[lost]
+        W += predictor @ U[lost]
         if self._shell is not None:
             # A shell that is wholly lost has no result, but a deviation needs a likely level.
             is_gone = ~np.isin(self._shell[lost], self._shell[~lost])
@@ -57,12 +57,16 @@ class Filler:
         return predictor, W, self._judged.power(W - U)
 
 
-def patterns(lost: Array) -> Iterator[tuple[Array, Array]]:
+def patterns(lost: Array) -> Iterator[tuple[Array | slice, Array]]:
     """Yield the voxels that lost the same of the (n, V) samples, and which those are."""
-    voxels = np.flatnonzero(lost.any(axis=1))
-    if not len(voxels):
-        return
-    packed = np.ascontiguousarray(np.packbits(lost[voxels], axis=1))
-    kinds = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
-    for members in grouped(kinds):
-        yield voxels[members], lost[voxels[members[0]]]
+    if (lost == lost[0]).all():
+        groups: list[Any] = [slice(None)]
+    else:
+        packed = np.ascontiguousarray(np.packbits(lost, axis=1))
+        groups = grouped(
+            np.unique(packed.view(f"V{packed.shape[1]}"), return_inverse=True)[1].ravel()
+        )
+    for voxels in groups:
+        pattern = lost[voxels][0]
+        if pattern.any():
+            yield voxels, pattern

@@ -69,7 +69,8 @@ class Maps:
         """Return the (V,) flags of the volumes that no voxel has."""
         if self.lost is None or not self.inside.any():
             return np.zeros(self.V, bool)
-        return self._unpacked(np.bitwise_and.reduce(self.lost[self.inside]))
+        axes, inside = tuple(range(self.inside.ndim)), self.inside[..., None]
+        return self._unpacked(np.bitwise_and.reduce(self.lost, axes, where=inside, initial=255))
 
     def _unpacked(self, bits: Array) -> Array:
         return np.unpackbits(bits, axis=-1, count=self.V).view(bool)

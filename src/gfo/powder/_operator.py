@@ -98,7 +98,8 @@ class Operator:
         values, sigma, lost, deviation = slab
         values[:, ~self._is_used] = 0
         if lost is not None:
-            values[lost] = 0
+            some = np.flatnonzero(lost.any(axis=0))
+            values[:, some] = np.where(lost[:, some], 0, values[:, some])
         variance = None
         if sigma is not None and self._has_norms:
             plain = np.broadcast_to(sigma**2, values.shape)

@@ -20,7 +20,7 @@ _REMEMBERED = 2**23
 class _Filling(NamedTuple):
     """What one pattern of loss calls for, and does to each readout."""
 
-    predictor: Array  #: (kept, lost)
+    predictor: Array  #: (V, lost)
     squares: Array  #: (V, readouts), as from `Part.squares`
     error: Array  #: (readouts,) that it adds
 
@@ -117,8 +117,8 @@ class Part:
         for voxels, pattern in patterns(lost):
             filling = self._filling(pattern.tobytes())
             rows = values[voxels]
-            rows[:, pattern] = rows[:, ~pattern] @ filling.predictor
-            values[voxels] = rows
+            rows[:, pattern] = rows @ filling.predictor.astype(rows.dtype)
+            values[voxels] = rows  # which is a copy, unless all voxels lost the same
             if variance is not None:
                 noise[voxels] = variance[voxels] @ filling.squares
             is_spoiled = _trust.is_spoiled(filling.error, self._error, self._signal)
