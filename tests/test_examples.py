@@ -24,7 +24,7 @@ def run(folder, *arguments):
         command, cwd=folder, env=environment, capture_output=True, encoding="utf-8"
     )
     assert done.returncode == 0, done.stderr
-    assert "GFOWarning" not in done.stderr
+    assert "GFOWarning" not in done.stderr and "gfo: note" not in done.stderr
     return done.stdout
 
 
@@ -36,7 +36,13 @@ def falls(values):
     return len(values) > 1 and values[-1] < min(values[:-1])
 
 
+def each_shell_is_right(text):
+    found, true = numbers("found #", text), numbers("true #", text)
+    return len(set(found)) == 8 and np.allclose(found, true, rtol=1e-3)
+
+
 EXAMPLES = {
+    "diffusion_times": (6, each_shell_is_right),
     "compare_schemes": (10, lambda out: falls(numbers("CV #", out))),
     "how_many_rotations": (0.2, lambda out: numbers("reaches a CV of #", out)[0] <= 0.2),
     "own_signal_model": (10, lambda out: falls(numbers("CV #", out))),
