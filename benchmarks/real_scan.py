@@ -1,10 +1,10 @@
-"""Five errors of a real scan, before and after, by brute force on tissues outside the priors."""
+"""Simulated errors of a real scan, before and after, on tissues outside the priors."""
 
 import warnings
 from pathlib import Path
 
 import numpy as np
-from _report import geometric_mean, parser, report
+from _report import geometric_mean, parser, report, timed
 
 import gfo
 from gfo import powder
@@ -16,6 +16,7 @@ TISSUES = {
     "white matter": [(0.5, (0, 0, 2.3)), (0.4, (0.55, 0.65, 1.7)), (0.1, (3, 3, 3))],
     "grey matter": [(0.3, (0, 0, 1.9)), (0.7, (0.9, 0.95, 1.0))],
 }
+EXAMPLES = Path(__file__).parents[1] / "examples"
 TURNS, SIGMA = gfo.designs.random(2000), 1 / 30
 SCAN = gfo.protocol.build(["linear:1000:30", "linear:2000:30", "linear:3000:60"], b0=6)
 SHELL = SCAN[powder.shells(SCAN) == 3]
@@ -40,18 +41,92 @@ def noisy(values, rng):
     return np.hypot(rng.normal(values, SIGMA), rng.normal(0, SIGMA, values.shape))
 
 
-def deviations(tissue, rng):
-    """Each voxel's gradients are up to 5% too strong or too weak, and slightly sheared."""
-    L = rng.uniform(-0.04, 0.04, (len(TURNS), 1, 1)) * np.eye(3) + rng.uniform(
-        -0.01, 0.01, (len(TURNS), 3, 3)
-    )
-    data = signals(SCAN, tissue, L)
-    found = powder.estimate(data, SCAN, (0, 0, 3), snr=100, deviation=L, full_output=True)
-    return (
-        errors(powder.average(data, SCAN)[:, 3], 3, tissue),
-        errors(found.values[:, 0], 3, tissue),
-        found.noise_gain[0],
-    )
+def field(rng):
+    """Half of the voxels have all gradients up to 5% off, and half nine such entries."""
+    L = rng.uniform(-0.05, 0.05, (len(TURNS), 3, 3))
+    L[::2] = L[::2, :1, :1] * np.eye(3)
+    return L
+
+
+def deviations(data, perfect, btens, L):
+    """Return the true S_0 and S_2, and their errors before and after, as (voxels, shells, 2)."""
+
+    def both(values, **options):
+        S_2 = powder.invariants(values, btens, 2, **options)[..., 2]
+        return np.stack([powder.average(values, btens, **options), S_2], axis=-1)[:, 1:]
+
+    true = both(perfect)
+    return true, both(data) - true, both(data, deviation=L) - true
+
+
+def in_tissue(tissue, L, btens=SCAN):
+    return deviations(signals(btens, tissue, L), signals(btens, tissue), btens, L)
+
+
+def in_spheres(L, match=True):
+    """Linear and spherical waveforms see different diffusivities in spheres of 8 µm."""
+    sphere = gfo.io.read_waveform(EXAMPLES / "spherical_AB.txt", gmax=0.05, duration=0.1)
+    lobe = np.pad(np.ones(10), (10, 81))
+    line = np.outer(lobe - lobe[::-1], (0, 0, 0.05))
+    shells = [(shape, b, N) for shape, N in (("LTE", 30), ("STE", 10)) for b in (500, 1000, 2000)]
+    btens = gfo.protocol.build(shells, b0=4, sets="shipped")
+    G = gfo.waveforms.encode([line, sphere.g], sphere.dt, btens, match=match, effort=0.2)
+    pore, L = gfo.tissues.Sphere(8), L[:200]
+    data = np.array([pore.signal(G @ (np.eye(3) + one).T, sphere.dt) for one in L])
+    return deviations(data, np.tile(pore.signal(G, sphere.dt), (len(L), 1)), btens, L)
+
+
+def gains(found):
+    """Return (shells, 2) RMS errors before over those after."""
+    _, before, after = found
+    return np.sqrt((before**2).mean(axis=0) / ((after**2).mean(axis=0) + 1e-300))
+
+
+def of_deviations(rng):
+    L = field(rng)
+    for name, tissue in TISSUES.items():
+        found = in_tissue(tissue, L)
+        print(f"{name}: uncorrected, {rms((found[1] / found[0])[:, 2, 0]):.1%} at b = 3")
+        report(f"deviations, {name}: least gain", gains(found)[:, 0].min(), at_least=10)
+        if name != "isotropic":
+            report(f"deviations, {name}: the same for S_2", gains(found)[:, 1].min(), at_least=5)
+    water = [(1, (2, 2, 2))]
+    report("deviations, water up to b = 2", gains(in_tissue(water, L))[:2, 0].min(), at_least=5)
+    for name, found in {
+        "CSF": in_tissue([(1, (3, 3, 3))], L),
+        "10% perfusion": in_tissue([(0.1, (20, 20, 20)), (0.9, (0.8, 0.8, 0.8))], L),
+        "linear and spherical shells in spheres": in_spheres(L),
+    }.items():
+        harm = (np.abs(found[2]) - np.abs(found[1]))[..., 0].max()
+        report(f"deviations, {name}: most harm, over S0", harm, at_most=0.001)
+    repeated = in_spheres(L, match=False)
+    harm = (np.abs(repeated[2]) - np.abs(repeated[1]))[..., 0].max()
+    report("  if the spherical waveform is never turned: most harm", harm)
+    report("  and the least gain", gains(repeated)[:, 0].min())
+    for top in (2, 1):
+        fewer = SCAN[powder.shells(SCAN) <= top]
+        tissues = {name: TISSUES[name] for name in ("white matter", "grey matter")} | {
+            "water": water
+        }
+        for name, tissue in tissues.items():
+            least = gains(in_tissue(tissue, L, fewer))[:, 0].min()
+            report(f"deviations, with shells up to b = {top} only, {name}: least gain", least)
+    weak = -0.05 * np.eye(3)
+    W = powder.average(np.eye(len(SCAN)), SCAN, deviation=weak)
+    noise = np.linalg.norm(W, axis=0) * np.sqrt(np.bincount(powder.shells(SCAN)))
+    report("gradients 5% weak: largest noise gain", noise.max())
+
+
+def of_time(rng):
+    seconds = []
+    for V in (300, 3000):
+        b = np.repeat([0, 1, 2, 3], [V // 10, *[3 * V // 10] * 3])
+        btens = b[:, None, None] * gfo.btensors(rng.normal(size=(V, 4)), (0, 0, 1))
+        data, L = np.ones((len(TURNS), V)), field(rng)
+        with warnings.catch_warnings(action="ignore"):  # of the random directions' coverage
+            seconds.append(timed(powder.average, data, btens, deviation=L)[0])
+    name = f"with a deviation, 3000 volumes ({seconds[1]:.0f} s) over 300"
+    report(name, seconds[1] / seconds[0], at_most=25)
 
 
 def grid(tissue, b):
@@ -105,10 +180,7 @@ def summary(name, values, **target):
 
 
 def simulated(rng):
-    found = {name: deviations(tissue, rng) for name, tissue in TISSUES.items()}
-    summary("deviations: plain RMS error", {n: rms(f[0]) for n, f in found.items()}, at_most=None)
-    summary("deviations: gain", {n: rms(f[0]) / rms(f[1]) for n, f in found.items()}, at_least=10)
-    report("deviations: largest noise gain", max(f[2] for f in found.values()), at_most=1.5)
+    of_deviations(rng)
     summary(
         "grid: RMS error",
         {n: max(rms(grid(t, b)[1]) for b in (1, 2, 3)) for n, t in TISSUES.items()},
@@ -140,53 +212,8 @@ def simulated(rng):
     summary("three lost: gain", {n: rms(f[0]) / rms(f[1]) for n, f in found.items()}, at_least=4)
 
 
-def measured(folder, rng):
-    """Leave volumes out of a real scan's highest shell, and compare with the mean of them all."""
-    import nibabel
-
-    data = nibabel.load(folder / "hex_LTE_pt4_20.nii.gz").get_fdata()
-    btens = gfo.io.read_btensors(folder / "hex_LTE_pt4_20.bval", shape="linear")
-    labels = powder.shells(btens)
-    data, top = (
-        data[data[..., 0] > np.percentile(data[..., 0], 99) / 2],
-        np.flatnonzero(labels == labels.max()),
-    )
-    whole = data[:, top].mean(axis=1)
-    print(
-        f"{len(data)} voxels; {len(top)} volumes at b = 2, whose spread is "
-        f"{np.median(data[:, top].std(axis=1) / whole):.0%} of their mean"
-    )
-    # Weights lead to the powder average, which the plain mean of so uneven a shell is not.
-    weighted = powder.average(data, btens, weights=powder.weights(btens, snr=30))[:, -1]
-    print(f"the plain and the weighted average of all differ by {rms(whole / weighted - 1):.1%}")
-    for count in (1, 2, 3):
-        found = []
-        for _ in range(30):
-            out = np.isin(np.arange(len(btens)), rng.choice(top, count, replace=False))
-            rest, ours = (
-                data[:, top[~out[top]]].mean(axis=1),
-                powder.average(data, btens, exclude=out, snr=30)[:, -1],
-            )
-            found.append(
-                [[rms(x / reference - 1) for x in (rest, ours)] for reference in (whole, weighted)]
-            )
-        for name, (rest, ours) in zip(
-            ("plain", "weighted"), np.transpose(found, (1, 2, 0)), strict=True
-        ):
-            print(
-                f"{count} left out, against the {name} average of all: mean of the rest "
-                f"{rest.mean():.1%} (worst {rest.max():.1%}), exclude {ours.mean():.1%} (worst "
-                f"{ours.max():.1%})"
-            )
-
-
 if __name__ == "__main__":
-    options = parser(__doc__, authors=False)
-    options.add_argument(
-        "--scan", type=Path, help="the folder of hex_LTE_pt4_20.nii.gz and its .bval"
-    )
-    scan = options.parse_args().scan
+    parser(__doc__, authors=False).parse_args()
+    warnings.filterwarnings("ignore", "the deviation")  # with one shell, and in the largest
     simulated(np.random.default_rng(0))
-    if scan:
-        warnings.filterwarnings("ignore", "poor coverage")  # of its two low shells
-        measured(scan, np.random.default_rng(0))
+    of_time(np.random.default_rng(0))

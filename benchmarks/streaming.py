@@ -86,9 +86,7 @@ def corrected(folder, names, size, plain):
     maps = ", ".join(
         f"{name}={str(folder / name) + '.nii.gz'!r}" for name in ("deviation", "sigma")
     )
-    statement = (
-        _STATEMENTS["average"].format(**names).replace("overwrite", f"{maps}, snr=30, overwrite")
-    )
+    statement = _STATEMENTS["average"].format(**names).replace("overwrite", f"{maps}, overwrite")
     peak, (seconds,) = peak_memory(
         _TIMED.format(table=str(folder / "table.npy"), statement=statement)
     )

@@ -18,8 +18,9 @@ def errors(arguments):
         cases.TISSUES["white matter"],
     )
     S_l = cases.invariants(fibre, rng)
+    true, *deviated = cases.in_tissue(white, cases.field(rng))
     found = {
-        "Gradients up to 5% off": cases.deviations(white, rng)[:2],
+        "Gradients up to 5% off, at b = 3": [(one / true)[:, 2, 0] for one in deviated],
         "The noise floor at b = 6, SNR 30": cases.floor(white, 6, rng),
         "Three of 60 volumes lost": cases.lost(white, rng, 5 if arguments.small else 200),
         "A Cartesian grid, at b = 3": cases.grid(white, 3),
