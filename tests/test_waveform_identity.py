@@ -136,6 +136,11 @@ def test_the_command_says_which_waveform_each_shell_plays(run):
     A, _ = io.read_lund_binary("w.bin")
     starts = np.abs(A).max(axis=2).argmax(axis=1) * 1e-2
     assert_allclose(starts, np.array([13, 38])[io.read_protocol("a.mat").shell], atol=0.02)
+    expected = powder.shells(io.read_protocol("a.mat"))
+    assert np.array_equal(powder.shells(io.read_protocol("w.dvs")), expected)
+    gmax, pause = re.search(r"for (\S+) mT/m, and the timing is \S+ \+ (\S+)", printed).groups()
+    report = run(f"evaluate w.bin --gmax {gmax}e-3 --pause {pause}e-3 --pore cylinder:5")
+    assert [line.split()[1] for line in report.splitlines()[2:]] == ["6", "6"]
     assert "same waveform" in run("waveforms long_AB.txt a.mat --duration 0.1 -o v.bin", 2)
     assert not Path("v.bin").exists()
 

@@ -49,6 +49,12 @@ def of(waveform: Waveform) -> Array:
     return np.concatenate([np.log([duration, period]), [skewness], np.ravel(correlations)])
 
 
+def without_axes(numbers: Array) -> Array:
+    """Return what no rotation of the waveform changes: each correlation's trace in its place."""
+    traces = numbers[3:].reshape(-1, 3, 3).trace(axis1=1, axis2=2)
+    return np.concatenate([numbers[:3], np.repeat(traces, 9)])
+
+
 def distance(first: Array, second: Array) -> Array:
     """Compare fingerprints, or sets of six numbers. Up to 1 they are of one waveform."""
     tolerances = _TOLERANCES if first.shape[-1] == WIDTH else _SIX_TOLERANCE

@@ -151,7 +151,7 @@ def _exported(name: str, timing: dict[str, Any], arguments: Arguments) -> None:
             f"{name} holds no amplitude; pass --gmax, in T/m, as gfo waveforms printed it"
         )
     G, dt = gfo.io.read_waveforms(name, gmax=arguments.gmax, **timing)
-    scan = gfo.Protocol(gfo.waveforms.btensor(G, dt))
+    scan = gfo.waveforms.to_protocol(G, dt)
     labels = tables.shells(scan, arguments)
     for tissue, D in waves.tissues(arguments, default=True).items():
         rows = [_errors(None, shell, D, arguments) for shell in waves.each_shell(G, dt, labels)]

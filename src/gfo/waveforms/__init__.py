@@ -5,6 +5,7 @@
 
 from gfo._geometry.gradients import GAMMA, Peaks, Waveform, btensor, check_limits, peaks, resample
 from gfo.waveforms._encode import encode
+from gfo.waveforms._played import to_protocol
 from gfo.waveforms._sources import assign
 from gfo.waveforms._transform import reshape, rotate
 
@@ -20,4 +21,5 @@ __all__ = [
     "resample",
     "reshape",
     "rotate",
+    "to_protocol",
 ]

@@ -93,8 +93,6 @@ def average_nifti(
         images = [output, *(companions.band_name(output, l) for l in bands)]
         listing = companions.beside(output, "_shells.tsv")
         check_targets([*images, listing], overwrite)
-        if dry_run:
-            return listing
 
         if wanted and snr:
             main = _targets.of_targets(shells, wanted, maps.lost_everywhere(), snr, None)
@@ -104,6 +102,9 @@ def average_nifti(
         operator = Operator(
             shells, main + fits, maps, noise=noise, rescale=rescale, snr=snr, progress=progress
         )
+        if dry_run:
+            return listing
+
         out = Volumes(len(operator.readouts), series.images, output.parent, stack)
         if wanted or fits or operator.is_correcting:
             slabs.fill(out, operator, series, output.parent, progress)

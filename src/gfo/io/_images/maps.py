@@ -52,11 +52,7 @@ def _sigma(given: Any, series: Series) -> tuple[Any, Array | None]:
     """Return one sigma; or one for each series on the last axis, and the series of each volume."""
     like, what = series.images[0], "the noise map (sigma)"
     is_list = isinstance(given, list | tuple)
-    if (
-        not is_list
-        or np.ndim(given[0]) in (1, 2)
-        or len(given) == len(series.scan) != len(series.images)
-    ):
+    if not is_list or any(isinstance(item, list) for item in given):  # nested lists are one map
         return _read(given, like, what), None
     if len(given) not in (1, len(series.images)):
         raise ValueError(

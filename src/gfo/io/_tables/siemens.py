@@ -16,6 +16,8 @@ _PART = r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*"
 _VECTOR = re.compile(
     rf"vector\s*\[\s*(\d+)\s*\]\s*=\s*\({_PART},{_PART},{_PART}(?:,\s*(\d+)\s*)?\)"
 )
+#: Our note of which volumes play the same waveform, so many a line.
+_LABELS, _IN_A_LINE = re.compile(r"^[ \t]*#\s*gfo waveforms:([ \t\d]*)", re.M), 25
 HEADING = re.compile(r"^[ \t]*\[\s*directions\s*=\s*(\d+)\s*\]", re.I | re.M)
 
 
@@ -50,13 +52,21 @@ def read(path: Path, options: Options) -> Protocol:
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     divisor = {"none": np.ones(1), "unity": lengths, "maximum": lengths.max()}[scaling]
     btens = blocks.btensors(vectors / np.where(divisor > 0, divisor, 1), content, options)
-    return Protocol(btens, labels=None if np.isnan(waveform).all() else waveform)
+    if not np.isnan(waveform).all():
+        return Protocol(btens, labels=waveform)
+    noted = [int(word) for line in _LABELS.findall(content) for word in line.split()]
+    return Protocol(btens, labels=noted or None)
 
 
-def vector_set(b: Array, u: Array, first_line: str = "") -> str:
+def vector_set(b: Array, u: Array, first_line: str = "", labels: Array | None = None) -> str:
     """Return a .dvs for b-values in s/mm² along unit vectors."""
     note, vectors = blocks.scaled(b, u)
     lines = [f"# {first_line}", note] if first_line else [note]
+    if labels is not None:
+        for start in range(0, len(labels), _IN_A_LINE):
+            lines.append(
+                "# gfo waveforms: " + " ".join(map(str, labels[start : start + _IN_A_LINE]))
+            )
     lines += [f"[directions={len(b)}]", "Normalization = None", "Coordinatesystem = xyz", ""]
     lines += [f"vector[{i}]=({x:.8f},{y:.8f},{z:.8f})" for i, (x, y, z) in enumerate(vectors)]
     return "\n".join(lines) + "\n"

@@ -1,5 +1,6 @@
 """Exporting the waveforms of a protocol, within the limits of a scanner."""
 
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -114,8 +115,11 @@ def write_waveforms(
         files[path] = _lund_binary.content(A, B)
         # The published example has its waveforms along (x, -y, -z) of its vectors.
         b, axes = tensors.trace(btens) * 1e3, tensors.main_axis(btens) * (1, -1, -1)
-        files[path.with_suffix(".dvs")] = _siemens.vector_set(b, axes, f"FWF_LIBRARY\\{path.name}")
-        companions[shapes.beside(path.with_suffix(".dvs"), "siemens")] = shapes.of_btensors(btens)
+        with warnings.catch_warnings(action="ignore"):  # q was checked above
+            labels = waveforms.to_protocol(G, dt).labels
+        vectors = path.with_suffix(".dvs")
+        files[vectors] = _siemens.vector_set(b, axes, f"FWF_LIBRARY\\{path.name}", labels)
+        companions[shapes.beside(vectors, "siemens")] = shapes.of_btensors(btens)
     else:
         for name, part in parts.items():
             for index, samples in enumerate(part, 1):
