@@ -98,7 +98,7 @@ def average(
     if snr is not None:
         checks.positive(snr, "snr")
     readouts = _readouts.of_means(shells, weights)
-    return _apply(Operator(shells, readouts, maps, noise=noise, rescale=rescale), values)[0]
+    return _apply(Operator(shells, readouts, maps, noise, rescale), values)[0]
 
 
 def invariants(
@@ -137,7 +137,7 @@ def invariants(
     values, maps = _checked(data, shells, mask, sigma, exclude, deviation)
     bands = list(range(checks.integer(L, "L", 0, checks.MAX_L) + 1))
     readouts = _readouts.of_bands(shells, weights, bands, estimator, snr, D)
-    results = _apply(Operator(shells, readouts, maps, noise=noise, rescale=rescale), values)[0]
+    results = _apply(Operator(shells, readouts, maps, noise, rescale), values)[0]
     return results.reshape(*values.shape[:-1], len(shells), len(bands))
 
 
@@ -248,9 +248,7 @@ def estimate(
     snr = checks.positive(snr, "snr")
     wanted = _targets.as_targets(targets, shells, repeat=False)
     readouts = _targets.of_targets(shells, wanted, maps.lost_everywhere(), snr, D)
-    results, report = _apply(
-        Operator(shells, readouts, maps, noise=noise, rescale=rescale, snr=snr, D=D), values
-    )
+    results, report = _apply(Operator(shells, readouts, maps, noise, rescale), values)
     if not full_output:
         return results
     weights = np.zeros((len(shells.scan), len(readouts)))

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gfo._scan.shells import Shells
 from gfo._support.checks import Array
 from gfo._support.parallel import one_thread
 from gfo.powder import _trust
 from gfo.powder._deviation import Field
-from gfo.powder._loss import Beliefs, Filler, patterns
+from gfo.powder._loss import TISSUE_SNR, Beliefs, Filler, patterns
 from gfo.powder._moments import Moments
 from gfo.powder._readouts import Readout
 
-#: Numbers that are kept of the patterns of loss that were solved.
-_REMEMBERED = 2**23
+#: The patterns of loss that are remembered are this over V², which bounds their memory.
+_REMEMBERED = 2**25
 
 
 class _Filling(NamedTuple):
@@ -30,14 +31,14 @@ class Part:
 
     def __init__(
         self,
-        table: Array,
-        readouts: list[Readout],
+        shells: Shells,
         volumes: Array,
-        beliefs: Beliefs,
+        readouts: list[Readout],
         progress: bool | None,
     ) -> None:
-        self.volumes, self._table = volumes, table
-        self._beliefs, self._progress = beliefs, progress
+        self.volumes, self._table, self._progress = volumes, shells.scan.btens[volumes], progress
+        # Under an estimate's own beliefs, to fill a sample is to have gone without it.
+        self._beliefs = readouts[0].beliefs or Beliefs(TISSUE_SNR, None, shells.index[volumes])
         widths = np.array([readout.weights.shape[1] for readout in readouts])
         #: (k, readouts): which columns of U each readout has.
         self._columns = np.repeat(np.eye(len(readouts)), widths, axis=0)
@@ -53,14 +54,12 @@ class Part:
         self._error = np.array([readout.error for readout in readouts])
         self._signal = np.array([readout.signal for readout in readouts])
         self._squares = self.squares(self._U)
-        self._filling = lru_cache(_REMEMBERED // (len(volumes) * (len(readouts) + 16)) + 1)(
-            self._solve
-        )
+        self._filling = lru_cache(_REMEMBERED // len(volumes) ** 2 + 4)(self._solve)
         self._is_deviating = False
         #: For each readout: whether loss made it NaN anywhere; elsewhere, the largest error that
         #: loss added, and the largest variance for samples of variance 1.
-        self.was_spoiled = np.zeros(len(readouts), bool)
-        self.loss_error = np.zeros(len(readouts))
+        self._was_spoiled = np.zeros(len(readouts), bool)
+        self._loss_error = np.zeros(len(readouts))
         self._variance = self._squares.sum(axis=0)
 
     def squares(self, W: Array) -> Array:
@@ -124,16 +123,17 @@ class Part:
             is_spoiled = _trust.is_spoiled(filling.error, self._error, self._signal)
             is_wanted = ~is_nan[voxels].all(axis=0)
             is_nan[voxels] |= is_spoiled
-            self.was_spoiled |= is_wanted & is_spoiled
+            self._was_spoiled |= is_wanted & is_spoiled
             counts = is_wanted & ~is_spoiled
-            self.loss_error = np.maximum(self.loss_error, counts * filling.error)
+            self._loss_error = np.maximum(self._loss_error, counts * filling.error)
             self._variance = np.maximum(self._variance, counts * filling.squares.sum(axis=0))
 
-    def worst(self) -> tuple[Array, Array]:
-        """Return the largest errors that deviations left, and the largest noise for sigma = 1."""
+    def outcomes(self) -> list[_trust.Outcome]:
+        """Return the worst that each readout has met."""
         error, growth = np.zeros(len(self._error)), np.ones(len(self._error))
         for W, squares in self._field.worst() if self._is_deviating else ():
             error = np.maximum(error, np.sqrt(squares @ self._columns))
             variance = self.squares(W).sum(axis=0)
             growth = np.maximum(growth, variance / (self._squares.sum(axis=0) + 1e-300))
-        return error, np.sqrt(self._variance * growth)
+        columns = (self._loss_error, error, self._was_spoiled, np.sqrt(self._variance * growth))
+        return [_trust.Outcome(*row) for row in zip(*columns, strict=True)]

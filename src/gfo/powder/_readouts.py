@@ -13,7 +13,7 @@ from gfo._support import checks
 from gfo._support.checks import Array, GFOWarning
 from gfo._support.parallel import tracked
 from gfo.evaluate._estimators import ESTIMATORS, Shell, Weighted
-from gfo.powder import _trust
+from gfo.powder._loss import Beliefs
 from gfo.powder._moments import Moments
 from gfo.powder._weights import per_shell
 
@@ -32,8 +32,8 @@ class Readout:
     #: The number of volumes whose plain mean its noise is compared with.
     size: int
     band: int = 0
-    #: Whether it is an estimate from all volumes of a condition, and not the result of one shell.
-    is_target: bool = False
+    #: For the estimate at a target, what its weights assume. None for the result of one shell.
+    beliefs: Beliefs | None = None
 
 
 def of_means(shells: Shells, weights: ArrayLike | None) -> list[Readout]:
@@ -88,7 +88,7 @@ def of_bands(
             readouts.append(replace(mean, weights=undetermined if M is None else M, band=l))
     if gaps:
         warnings.warn(
-            f"too few distinct orientations to determine {_trust.listed(gaps)}. These are NaN; "
+            f"too few distinct orientations to determine {checks.listed(gaps)}. These are NaN; "
             "lower L (--invariants)",
             GFOWarning,
             stacklevel=3,

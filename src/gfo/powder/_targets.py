@@ -11,6 +11,7 @@ from gfo._scan.record import Protocol
 from gfo._scan.shells import FLOOR, TOLERANCE, Shells
 from gfo._support.checks import Array
 from gfo.evaluate._kriging import Kernel
+from gfo.powder._loss import Beliefs
 from gfo.powder._moments import Moments
 from gfo.powder._readouts import Readout
 from gfo.tissues import _families as families
@@ -104,7 +105,13 @@ def of_targets(
             name, B, _ = targets[place]
             size = _size_of_shell(table, B) or len(table)
             readouts[place] = Readout(
-                name, volumes, w[:, [column]], error[column], signal[column], size, is_target=True
+                name,
+                volumes,
+                w[:, [column]],
+                error[column],
+                signal[column],
+                size,
+                beliefs=Beliefs(snr, D, None),
             )
     return [readouts[place] for place in range(len(targets))]
 

@@ -4,9 +4,13 @@ An expected error is an RMS over the judging tissues and their orientations, wit
 alone errs about twice as much, and isotropic tissue less.
 """
 
+import warnings
+from typing import NamedTuple
+
 import numpy as np
 
-from gfo._support.checks import Array
+from gfo._support.checks import Array, GFOWarning, listed
+from gfo.powder._readouts import Readout
 
 #: A result gets a warning past this share of the signal, unless the error is below this share of
 #: S0, which no scan's noise lets through.
@@ -14,13 +18,28 @@ _DOUBTFUL, _NEGLIGIBLE = 0.02, 5e-4
 #: A result is NaN where lost data add this share of S0, which is more than a shell's usual noise;
 #: or at high b, this share of the signal.
 _SPOILED_OF_S0, _SPOILED_OF_SIGNAL = 0.009, 0.1
-#: A message names at most this many shells or targets.
-_NAMED = 5
+
+_MESSAGES = {
+    "coverage": "poor coverage of orientations in {}. The average is kept, but it depends on how "
+    "the tissue lies; weights (--weighted) can mend an uneven shell, but not a gap",
+    "support": "the data cannot support {}. Choose targets nearer to the b-values and shapes that "
+    "were measured and not excluded, in enough orientations",
+    "loss": "exclude leaves little of {}, in some or all voxels. The result is kept; exclude less",
+    "deviation": "the deviation (--grad-dev) is only partly corrected in {}, where it is largest. "
+    "Mask out the far edges of the field; and a shell needs others of its timing and label, at "
+    "other b",
+    "spoiled": "exclude leaves too few volumes of {}, or too bunched, in some or all voxels. The "
+    "result is NaN there; exclude less",
+}
 
 
-def is_doubtful(error: Array, signal: Array) -> Array:
-    """Say whether results with these errors need a warning."""
-    return error > np.maximum(_DOUBTFUL * signal, _NEGLIGIBLE)
+class Outcome(NamedTuple):
+    """The worst that a readout met in any voxel. Errors are shares of S0."""
+
+    of_loss: float
+    of_deviation: float
+    was_spoiled: bool
+    noise: float  #: for samples with a noise of 1
 
 
 def is_spoiled(added: Array, own: Array, signal: Array) -> Array:
@@ -28,8 +47,28 @@ def is_spoiled(added: Array, own: Array, signal: Array) -> Array:
     return added > np.maximum(np.minimum(_SPOILED_OF_S0, _SPOILED_OF_SIGNAL * signal), own)
 
 
-def listed(items: list[str]) -> str:
-    """Join the first few distinct items."""
-    distinct = list(dict.fromkeys(items))
-    more = f"; and {len(distinct) - _NAMED} more" if len(distinct) > _NAMED else ""
-    return "; ".join(distinct[:_NAMED]) + more
+def judge(readouts: list[Readout], outcomes: list[Outcome]) -> Array:
+    """Return each expected error as a share of the signal, and warn of those that are too large."""
+    errors = []
+    named: dict[str, dict[str, float]] = {cause: {} for cause in _MESSAGES}
+    for readout, outcome in zip(readouts, outcomes, strict=True):
+        limit = max(_DOUBTFUL * readout.signal, _NEGLIGIBLE)
+        added = np.hypot(outcome.of_loss, outcome.of_deviation)
+        total = np.hypot(readout.error, added)
+        signal = readout.signal or np.inf
+        errors.append(total / signal)
+        if readout.error > limit and not readout.band:
+            named["support" if readout.beliefs else "coverage"][readout.name] = (
+                readout.error / signal
+            )
+        # A correction is blamed if it takes an error past the limit, or is past it by itself.
+        if added > limit or readout.error <= limit < total:
+            cause = "loss" if outcome.of_loss >= outcome.of_deviation else "deviation"
+            named[cause].setdefault(readout.name, total / signal)
+        if outcome.was_spoiled:
+            named["spoiled"][readout.name] = 0
+    for cause, shares in named.items():
+        items = [f"{name}, expected error {e:.1%}" if e else name for name, e in shares.items()]
+        if items:
+            warnings.warn(_MESSAGES[cause].format(listed(items)), GFOWarning, stacklevel=5)
+    return np.array(errors)

@@ -99,9 +99,7 @@ def average_nifti(
         else:
             main = _readouts.of_means(shells, weights)
         fits = _readouts.of_bands(shells, weights, bands, "weighted", snr, None) if bands else []
-        operator = Operator(
-            shells, main + fits, maps, noise=noise, rescale=rescale, snr=snr, progress=progress
-        )
+        operator = Operator(shells, main + fits, maps, noise, rescale, progress)
         if dry_run:
             return listing
 
