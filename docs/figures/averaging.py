@@ -1,4 +1,4 @@
-"""Draw the five errors of a real scan, before and after. The cases are those of the benchmark."""
+"""Draw the faults of a simulated scan, before and after. The cases are those of the benchmark."""
 
 import importlib
 import sys
