@@ -1,5 +1,6 @@
 """`gfo evaluate`."""
 
+import math
 import re
 import warnings
 from pathlib import Path
@@ -113,6 +114,17 @@ def run(arguments: Arguments) -> None:
         _uses(name, scan, labels)
         for D in arguments.D or [gfo.tissues.FIBRE]:
             _audit(name, gfo.powder.audit(scan, D=D, snr=arguments.snr, labels=labels), D)
+            _advise(scan, labels, D, arguments)
+    for name, u in sets.items():
+        if u.ndim == 2:
+            scan = gfo.Protocol.join(gfo.btensors(u, B) for B in arguments.B)
+            print(f"{name}: ", end="")
+            for D in arguments.D or [gfo.tissues.FIBRE]:
+                _advise(scan, None, D, arguments)
+
+
+def _advise(scan: gfo.Protocol, labels: Array | None, D: Any, arguments: Arguments) -> None:
+    print(gfo.powder.advise(scan, D=D, labels=labels, **common.given(arguments, "snr")))
 
 
 def _errors(R: Array | None, waveform: Any, D: Any, arguments: Arguments) -> dict[str, float]:
@@ -213,6 +225,13 @@ def _uses(name: str, scan: gfo.Protocol, labels: Array) -> None:
         ]
     print(f"{name}: least angle in degrees, and condition number of the harmonic fit to order L:")
     common.print_shells(gfo.powder.describe(scan, labels=labels), columns)
+    angle, peaks = gfo.powder.overall(scan, labels=labels)
+    if not math.isnan(angle):
+        print(f"Least angle over all shells: {angle:.2f} degrees.")
+    print(
+        f"Peak on x, y and z: {', '.join(f'{peak:.1%}' for peak in peaks)} of the gradient that "
+        "the highest b needs along one axis."
+    )
     print(
         f"Rank for DTI {ranks.dti} of 7, for QTI {ranks.qti} of 28, for the skewness tensor "
         f"{ranks.skewness} of 56.\n"

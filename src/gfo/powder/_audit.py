@@ -1,6 +1,7 @@
 """How good an existing protocol is."""
 
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from gfo import evaluate
 from gfo._geometry.tensors import PAPER_D
 from gfo._scan.shells import ShellInfo, shells_of
 from gfo._support import checks
+from gfo._support.checks import Array
 from gfo._support.parallel import tracked
 from gfo.cost._priors import for_encodings
 from gfo.evaluate._estimators import Shell, Weighted
@@ -28,6 +30,12 @@ class ShellAudit(NamedTuple):
     noise_gain: float  #: of the weights
     matched_cv: float  #: of a set of the same size, matched to the shell's encoding
     noise_cv: float | None
+
+
+@lru_cache(maxsize=64)
+def _matched(N: int, eigenvalues: tuple[float, ...], effort: float) -> Array:
+    prior = for_encodings(np.diag(eigenvalues)[None], None)
+    return optimize(N, prior=prior, effort=effort, progress=False)
 
 
 def audit(
@@ -53,19 +61,13 @@ def audit(
     # Both check b, before the long work.
     fits = [Weighted(Shell.acquired(table), None, snr) for table in shells.tables]
     signals.model(D, shells.scan.btens)
-    matched: dict[tuple[Any, ...], float] = {}
     for info, fit in zip(shells.describe(), tracked(fits, "audit"), strict=True):
         q, B, w = fit.shell.q, fit.shell.eigenvalues, fit.weights()
         plain = evaluate.error_budget(q, B, D, snr=snr)
         cvs = [0.0, 0.0, 0.0]  # spherical encoding has no orientation
         if fit.shell.distinct > 1:
-            key = (min(len(q), _LARGEST), *B.round(9))
-            if key not in matched:
-                prior = for_encodings(np.diag(B)[None], None)
-                matched[key] = evaluate.cv(
-                    optimize(key[0], prior=prior, effort=effort, progress=False), B, D
-                )
-            cvs = [plain.rotation, evaluate.cv(q, B, D, weights=w), matched[key]]
+            matched = _matched(min(len(q), _LARGEST), tuple(B.round(9)), effort)
+            cvs = [plain.rotation, evaluate.cv(q, B, D, weights=w), evaluate.cv(matched, B, D)]
         gain = float(np.sqrt(len(w) * w @ w))
         rows.append(ShellAudit(info, cvs[0], cvs[1], gain, cvs[2], plain.noise if snr else None))
     return rows

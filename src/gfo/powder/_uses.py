@@ -34,6 +34,34 @@ class Ranks(NamedTuple):
     skewness: int  #: of 56: the third cumulant alone
 
 
+class Overall(NamedTuple):
+    """What the shells of a scan do together."""
+
+    #: In degrees, between any two axes of linear, planar or other axisymmetric encoding. NaN if
+    #: there are not two.
+    least_angle: float
+    #: (3,) the strongest gradient on x, y and z, as a share of that which the highest b would need
+    #: along one axis. It is the root of the b on that axis over the highest b.
+    peaks: Array
+
+
+def overall(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Overall:
+    """Return the least angle over all shells, and the peak on each gradient axis.
+
+    >>> found = overall([np.diag([1, 0, 0]), np.diag([0, 4, 0])])
+    >>> round(found.least_angle), found.peaks
+    (90, array([0.5, 1. , 0. ]))
+    """
+    found = shells_of(btens, labels)
+    shells, table = [Shell.acquired(table) for table in found.tables], found.scan.btens
+    axes = [axis for shell in shells if shell.distinct == 2 for axis in quat.z_axes(shell.q)]
+    angle = _sphere.least_angle(np.array(axes)) if len(axes) > 1 else np.nan
+    along_axes = np.maximum(table.diagonal(0, 1, 2).max(axis=0), 0)
+    return Overall(
+        float(np.degrees(angle)), np.sqrt(along_axes / (tensors.trace(table).max() or 1))
+    )
+
+
 def spread(btens: ArrayLike, *, labels: ArrayLike | None = None) -> list[Spread]:
     """Return the least angle and the harmonic condition numbers of each shell, up to order 16.
 
