@@ -1,15 +1,13 @@
-"""Directions for linear encoding against repulsion, MRtrix3's dirgen and Lebedev's rules."""
+"""Directions for linear encoding against repulsion and Lebedev's rules."""
 
-import os
 import shutil
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import _brute_force as brute_force
 import numpy as np
-from _report import geometric_mean, parser, report, timed
+from _report import geometric_mean, parser, report
 from scipy.integrate import lebedev_rule  # SciPy 1.15 or later
 
 import gfo
@@ -107,41 +105,24 @@ def lebedev():
         )
 
 
-def mrtrix(folder):
-    def run(*command):
-        one = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        return subprocess.run(
-            command, cwd=folder, env=one, check=True, capture_output=True, text=True
-        ).stdout
-
-    shells = [f"linear:{b}:90" for b in (1000, 2000, 3000)]
-    ours = timed(run, sys.executable, "-m", "gfo", "protocol", *shells, "-o", "a.b")[0]
-    theirs = sum(
-        timed(run, "dirgen", "90", f"{i}.txt", "-cartesian", "-nthreads", "0")[0] for i in range(3)
-    )
-    print(f"gfo protocol {ours:.2f} s, three dirgen {theirs:.2f} s")
-    report("three shells of 90: time of dirgen over gfo protocol", theirs / ours, at_least=5)
-    scan = gfo.io.read_btensors(folder / "a.b")
-    labels, dirgen = gfo.powder.shells(scan), sticks(np.loadtxt(folder / "0.txt"))
-    for b in (1, 2, 3):
-        report(
-            f"b = {b}: dirgen's CV over ours",
-            brute_force.cv(b * dirgen) / brute_force.cv(scan[labels == b - 1]),
-        )
-    printed = np.loadtxt(run("dirstat", "a.b", "-output", "BN-,SH2,SH4,SH6,SH8,SH10").splitlines())
+def against_dirstat(folder):
+    scan = gfo.protocol.build([f"linear:{b}:90" for b in (1000, 2000, 3000)], sets="shipped")
+    gfo.io.write_btensors(folder / "a.b", scan)
+    command = ["dirstat", "a.b", "-output", "BN-,SH2,SH4,SH6,SH8,SH10"]
+    printed = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
     found = [[row.least_angle, *row.conditions.values()] for row in gfo.powder.spread(scan)]
     report(
         "angles and conditions: largest difference from dirstat",
-        np.abs(found / printed - 1).max(),
+        np.abs(found / np.loadtxt(printed.splitlines()) - 1).max(),
         at_most=1e-4,
     )
 
 
 if __name__ == "__main__":
     parser(__doc__, authors=False).parse_args()
-    if shutil.which("dirgen"):
+    if shutil.which("dirstat"):
         with tempfile.TemporaryDirectory() as name:
-            mrtrix(Path(name))
+            against_dirstat(Path(name))
     else:
         print("MRtrix3 is not installed, so that comparison is left out")
     shipped()

@@ -157,7 +157,7 @@ def test_the_factor_for_b_is_that_of_the_worst_shell(sampled):
     with pytest.raises(ValueError, match=r"shell 1 \(spherical:2000") as refusal:
         encode(2000)
     factor = float(re.search(r"Scale b by (\S+)", str(refusal.value))[1])
-    assert 0.012 < np.abs(encode(2000 * factor)).max() <= 0.015
+    assert 0.012 < np.linalg.norm(encode(2000 * factor), axis=2).max() <= 0.015
 
 
 def test_each_file_may_have_its_own_duration_and_a_name_may_follow_it(run):

@@ -156,6 +156,20 @@ def check_limits(
     return found
 
 
+def out_of_reach(shell: str, excess: float, name: str, limit: float) -> ValueError:
+    """Return the error for a shell whose strongest vector is `excess` times a limit.
+
+    A new protocol has other rotations, so the factor for b is for the worst: a peak along an axis.
+    """
+    factor = np.floor(1000 / excess**2) / 1000
+    unit = "T/m" if name == "max_gradient" else "T/m/s"
+    return ValueError(
+        f"{shell} needs up to {excess * limit:.4g} {unit} on an axis, past {name} = {limit:g}. "
+        f"Scale b by {factor:g} or less, which suits every shell in any rotation, or use a longer "
+        "waveform"
+    )
+
+
 def resample(g: ArrayLike, dt: float, new_dt: float) -> Array:
     """Interpolate a waveform linearly onto another raster, which starts at its first sample.
 

@@ -74,14 +74,19 @@ def command(commands: Any, name: str, run: Callable[[Arguments], None]) -> Parse
     return parser
 
 
-def triple(text: str) -> tuple[float, ...]:
-    """Parse eigenvalues such as 0,1/3,2/3."""
+def fractions(text: str) -> tuple[float, ...]:
+    """Parse numbers such as 0,1/3,2/3."""
     try:
-        values = tuple(
+        return tuple(
             float(reduce(truediv, map(Fraction, part.split("/")))) for part in text.split(",")
         )
     except (ValueError, ArithmeticError):
-        values = ()
+        raise argparse.ArgumentTypeError(f"{text!r} is not numbers such as 0,1/3,2/3") from None
+
+
+def triple(text: str) -> tuple[float, ...]:
+    """Parse three eigenvalues."""
+    values = fractions(text)
     if len(values) != 3:
         raise argparse.ArgumentTypeError(f"{text!r} is not three numbers such as 0,1/3,2/3")
     return values

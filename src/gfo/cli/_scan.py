@@ -12,6 +12,7 @@ from gfo.cli._common import Arguments
 
 #: In seconds. Waveforms that come on different rasters are brought onto this one.
 _RASTER = 1e-5
+_TABLES = ".mat, .txt, .npy, .bval, .b, .dvs, .csv or tensorNN.dat; repeatable"
 
 
 def register(commands: Any) -> None:
@@ -27,6 +28,13 @@ def register(commands: Any) -> None:
     )
     parser.add_argument("--units", choices=tables.UNITS, help="of b in SHAPE:b:N (default s/mm2)")
     parser.add_argument("--b0", type=int, default=0, help="the number of b = 0 volumes")
+    parser.add_argument(
+        "--leading-b0", type=int, metavar="N", help="how many of those come first (default 1)"
+    )
+    parser.add_argument(
+        "--parts", type=int, metavar="N",
+        help="design N runs that are each a good protocol, and write a table for each",
+    )  # fmt: skip
     parser.add_argument(
         "--timing", metavar="NAME=S,...", help="times for all shells: te, tr, delta, Delta, tm"
     )
@@ -44,13 +52,24 @@ def register(commands: Any) -> None:
     waves.add_options(
         parser, "Matches waveform shells to it (default: pores of 1 to 12 um, and Gaussian tissue)"
     )
+    _add_limits(parser)
     common.add_search(parser)
-    common.add_output(
-        parser,
-        ".mat, .txt, .npy, .bval, .b, .dvs, .csv or tensorNN.dat; repeatable",
-        action="append",
-        required=True,
+    common.add_output(parser, _TABLES, action="append", required=True)
+
+    parser = common.command(commands, "divide", divide)
+    parser.add_argument("table", help="the b-tensors of the scan")
+    group = parser.add_mutually_exclusive_group(required=True)
+    group.add_argument("--parts", type=int, metavar="N", help="the number of equal parts")
+    group.add_argument(
+        "--shares", type=common.fractions, metavar="A,B,...",
+        help="their sizes, such as 2/3,1/3; or 0.4 alone, for the best 40%% and a rest",
+    )  # fmt: skip
+    common.add_tensor(
+        parser, "D", "tissue to expect; repeatable (default: the paper's ensemble and sticks)"
     )
+    parser.add_argument("--seed", type=int, default=0)
+    common.add_output(parser, _TABLES, action="append", required=True)
+    tables.add_options(parser)
 
     parser = common.command(commands, "waveforms", waveforms)
     parser.add_argument(
@@ -67,13 +86,17 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--refocus", type=float, help="in s: a time in the pause, if there are several"
     )
-    parser.add_argument("--max-gradient", type=float, help="in T/m, for each axis")
-    parser.add_argument("--max-slew", type=float, help="in T/m/s, for each axis")
+    _add_limits(parser)
     parser.add_argument(
         "--force", action="store_true", help="export it even if it is not refocused"
     )
     common.add_output(parser, "NAME.bin, or NAME.txt for a file a volume", required=True)
     tables.add_options(parser)
+
+
+def _add_limits(parser: common.Parser) -> None:
+    parser.add_argument("--max-gradient", type=float, help="in T/m, for each axis")
+    parser.add_argument("--max-slew", type=float, help="in T/m/s, for each axis")
 
 
 def _shells(arguments: Arguments) -> list[Any]:
@@ -97,18 +120,47 @@ def _shells(arguments: Arguments) -> list[Any]:
 
 def protocol(arguments: Arguments) -> None:
     """Build a table of b-tensors from shells, in acquisition order."""
-    layout = common.given(arguments, "b0", "units", "timing")
+    layout = common.given(arguments, "b0", "leading_b0", "parts", "units", "timing")
     writing = common.given(arguments, "format", "split", "overwrite")
     shells = _shells(arguments)
     outline = gfo.protocol.outline(shells, **layout)
+    writing["parts"] = outline.fields.get("part")
+    if arguments.split and arguments.leading_b0 == 0:
+        raise ValueError("each series of --split starts with b = 0; leave out --leading-b0 0")
     with warnings.catch_warnings(action="ignore"):  # the real write gives them
         gfo.io.write_btensors(arguments.output, outline, dry_run=True, **writing)
-    options = layout | common.given(arguments, "sets", "edition") | common.search_options(arguments)
+    options = layout | common.search_options(arguments)
+    options |= common.given(arguments, "sets", "edition", "max_gradient", "max_slew")
     D = list(waves.tissues(arguments).values()) or None
     scan = gfo.protocol.build(shells, D=D, full_output=True, **options)
     files = gfo.io.write_btensors(arguments.output, scan, **writing)
     common.print_shells(gfo.powder.describe(scan))
     print(f"Wrote {len(scan)} volumes to {', '.join(map(str, files))}")
+
+
+def divide(arguments: Arguments) -> None:
+    """Divide a table into parts that each average well, or choose a subset for a shorter scan.
+
+    Each part is written as a table, and as a list of its volumes in the table that was read.
+    """
+    scan, labels = tables.read_one(arguments.table, arguments)
+    D, parts = common.diagonals(arguments.D), arguments.shares or arguments.parts
+    part = gfo.protocol.divide(scan, parts, D=D, labels=labels, seed=arguments.seed)
+    dropped = set(arguments.drop or [])
+    volumes = [volume for volume in range(len(scan) + len(dropped)) if volume not in dropped]
+    writing = {"parts": part, "volumes": volumes, "overwrite": arguments.overwrite}
+    files = gfo.io.write_btensors(arguments.output, scan, **writing)
+    columns = {
+        f"part {number + 1}": [
+            str((part[labels == shell] == number).sum()) for shell in range(labels.max() + 1)
+        ]
+        for number in range(part.max() + 1)
+    }
+    common.print_shells(gfo.powder.describe(scan, labels=labels), columns)
+    print(
+        "Vectors may be negated, so for data that is already scanned, go by the lists of volumes."
+    )
+    print(f"Wrote {', '.join(map(str, files))}")
 
 
 def waveforms(arguments: Arguments) -> None:

@@ -16,6 +16,7 @@ from gfo._support.checks import MAX_L, Array, choice, integer, positive
 from gfo._support.parallel import one_thread
 from gfo.cost import _symmetry as symmetries
 from gfo.cost._bands import Moments, expanded, in_any_order, mean_of, relative_moments
+from gfo.harmonics import _real
 from gfo.tissues import _played as played
 from gfo.tissues import _signals as signals
 
@@ -76,6 +77,16 @@ class Prior:
         """Return the prior along its axes of symmetry, and f: its set q is our set q f⁻¹."""
         found = self._symmetry
         return replace(self, _moments=found.moments, _reduced=found.reduced), found.frame
+
+    def _along(self, axis: Array) -> "Prior":
+        """Return the part that no twist about an axis changes, with that axis carried onto z."""
+        turn, moments = quat.z_onto(axis[None]), {}
+        for l in range(2, self.L + 1, 2):
+            if l in self._moments:
+                zonal = _real.basis(l, turn)[0, l + _real.columns(l, self._reduced), 0]
+                moments[l] = np.zeros((l // 2 + 1, l // 2 + 1))
+                moments[l][0, 0] = zonal @ self._moments[l] @ zonal
+        return replace(self, _moments=moments, _reduced=True)
 
     @property
     def _scalar(self) -> bool:

@@ -27,7 +27,7 @@ ESTIMATORS = ("paper", "weighted")
 NOISE_CAP = 2.0
 #: A band is undetermined if some mix of harmonics is sampled this much more weakly than in a
 #: uniform set.
-_WEAKEST = 0.01
+WEAKEST = 0.01
 #: A large shell's covariance keeps this many of its heaviest terms.
 _RANK = 1500
 
@@ -82,13 +82,17 @@ class Shell:
         width = {3: None, 2: 1 - l % 2, 1: int(l == 0)}[self.distinct]
         return _real.basis(l, self.q)[..., :width].reshape(len(self.q), -1) * np.sqrt(2 * l + 1)
 
-    def design(self, l: int) -> Array | None:
-        """Return the harmonics that band l must be told apart from, then its own; None if it can't.
+    def fitted_with(self, l: int) -> Array:
+        """Return the harmonics that band l must be told apart from, and then its own.
 
         Odd bands are weak, so an even band is fitted beside the lower even ones alone.
         """
-        Z = np.hstack([self.harmonics(k) for k in range(0, l + 1, 1 if l % 2 else 2)])
-        if Z.shape[1] > len(Z) or np.linalg.svd(Z, compute_uv=False)[-1] < _WEAKEST * len(Z) ** 0.5:
+        return np.hstack([self.harmonics(k) for k in range(0, l + 1, 1 if l % 2 else 2)])
+
+    def design(self, l: int) -> Array | None:
+        """Return those harmonics, or None if the volumes cannot tell them apart."""
+        Z = self.fitted_with(l)
+        if Z.shape[1] > len(Z) or np.linalg.svd(Z, compute_uv=False)[-1] < WEAKEST * len(Z) ** 0.5:
             return None
         return Z
 

@@ -17,10 +17,14 @@ def highest_order(N: int) -> int:
     return int((np.sqrt(8 * N + 1) - 3) // 4 * 2)
 
 
+def unit_factors(L: int) -> dict[int, Array]:
+    """Return the factors that make features the even harmonics up to L, each of unit power."""
+    return {l: zonal(l) * np.sqrt(2 * l + 1) for l in range(0, L + 1, 2)}
+
+
 def conditions(q: Array, L: int) -> Array:
     """Return the condition numbers of the fits to order 2, 4, ..., L along the images of z."""
-    factors = {l: zonal(l) * np.sqrt(2 * l + 1) for l in range(0, L + 1, 2)}
-    Y = _real.Features(factors, symmetric=True)(q)
+    Y = _real.Features(unit_factors(L), symmetric=True)(q)
     gram, counts = Y @ Y.T, [(l + 1) * (l + 2) // 2 for l in range(2, L + 1, 2)]
     return np.array([condition(gram[:count, :count]) for count in counts])
 

@@ -5,7 +5,7 @@ spread as repulsion leaves them. A search therefore starts from repulsion, holds
 bands, and gives its goal more and more weight for as long as the spread survives.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -17,6 +17,7 @@ from gfo._geometry import quaternions as quat
 from gfo._support.checks import MAX_L, Array
 from gfo._support.parallel import one_thread
 from gfo.cost._objective import Objective
+from gfo.cost._priors import Prior
 from gfo.harmonics import _real, _sphere
 from gfo.optimize._newton import Descent, Tick, descend
 from gfo.optimize._repulsion import directions
@@ -34,6 +35,11 @@ _ROOMY = 256
 def bands(N: int) -> Array:
     """Return the even bands that matter to N directions: those up to well past their reach."""
     return np.arange(2, min(int(2 * np.sqrt(N)) + 14, 2 * MAX_L) + 1, 2)
+
+
+def goal_of(prior: Prior, N: int) -> Array:
+    """Return the weights of `bands` for a prior that is symmetric about z."""
+    return np.array([np.trace(prior._moments.get(l, [[0]])) for l in bands(N)])
 
 
 def stick_weights(x: Array, l: Array) -> Array:
@@ -145,8 +151,8 @@ def match(
     goal: Array,
     rng: np.random.Generator,
     attempts: int,
-    tick: Tick,
-    done: Callable[[], object],
+    tick: Tick = None,
+    done: Tick = None,
 ) -> Descent:
     """Return the well-spread set that has the least cost under the band weights `goal`.
 
@@ -166,7 +172,8 @@ def match(
         else:
             start = quat.z_onto(directions(N, rng, starts=1))
         ends += ever_bolder(goal, start, (3, 1, 10)[attempt % 3], tick)
-        done()
+        if done:
+            done()
     best = min(ends, key=lambda end: end.cost)
     turn = quat.haar(rng)  # so that another seed gives another set
     return best._replace(

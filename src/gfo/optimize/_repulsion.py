@@ -23,7 +23,7 @@ def sphere_energy(u: Array) -> tuple[float, Array]:
     return float((near.sum() + far.sum()) / 2), (near * near * near - far * far * far) @ u
 
 
-def relax(energy: Energy, x: Array, tolerance: float) -> Array:
+def relax(energy: Energy, x: Array, tolerance: float, iterations: int = 1000) -> Array:
     """Minimise over unit vectors."""
 
     def function(flat: Array) -> tuple[float, Array]:
@@ -34,7 +34,7 @@ def relax(energy: Energy, x: Array, tolerance: float) -> Array:
         gradient -= unit * (unit * gradient).sum(axis=1, keepdims=True)
         return value, (gradient / length).ravel()
 
-    options = {"maxiter": min(1000, 100_000 // len(x)), "ftol": tolerance, "gtol": 1e-10}
+    options = {"maxiter": min(iterations, 100_000 // len(x)), "ftol": tolerance, "gtol": 1e-10}
     found = minimize(function, x.ravel(), jac=True, method="L-BFGS-B", options=options)
     return quat.normalize(found.x.reshape(x.shape))
 

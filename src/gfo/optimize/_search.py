@@ -166,7 +166,7 @@ class Search:
     def spread_directions(self, prior: priors.Prior, effort: float) -> Array:
         """Return the best set for a prior symmetric about z, among those that keep their spread."""
         N = self.problem.N
-        goal = np.array([np.trace(prior._moments.get(l, [[0]])) for l in directions.bands(N)])
+        goal = directions.goal_of(prior, N)
         self.bar.total = count = max(1, round(effort * min(12, 1200 / N**1.5)))
         best = directions.match(N, goal, self.rng, count, self.tick, self.bar.update)
         self.iterations, self.trials, self.reason = best.iterations, count, best.reason

@@ -1,44 +1,60 @@
-"""The order of volumes, within a shell and through the scan."""
+"""Dividing and ordering the volumes of one shell.
+
+K is the covariance of their signals, so the variance of a subset's mean is the mean of its block.
+"""
 
 import numpy as np
 
 from gfo._support.checks import Array
 
+#: A search makes up to this many swaps, and fewer once it has weighed this many pairs.
+_SWAPS, _PAIRS = 1500, 1.5e7
+#: Volumes that were swapped stay put for up to this many swaps, so that the search moves on.
+_REST = 8
+
+
+def split(K: Array, sizes: Array, weights: Array, rng: np.random.Generator) -> Array:
+    """Return the part of each volume, for a low weighted sum of the variances of the parts' means.
+
+    It is a tabu search: it always makes the best swap that is allowed, even one that does harm.
+    """
+    N = len(K)
+    volumes, part = np.arange(N), rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    weights = weights / np.maximum(sizes, 1) ** 2
+    distances = K.diagonal()[:, None] + K.diagonal() - 2 * K
+    # How much each volume covaries with the sum of each part.
+    pulls = np.eye(len(sizes))[part].T @ K
+    cost, best_cost, best = 0.0, 0.0, part.copy()
+    resting_until = np.zeros(N)
+    rests = rng.integers(1, min(_REST, N // 4) + 2, (int(min(_SWAPS, N * N, _PAIRS / N**2)) + 1, 2))
+    for swap, rest in enumerate(rests):
+        # What the part of volume i gains in variance if it gives up i and takes j.
+        change = 2 * (pulls[part] - pulls[part, volumes, None]) + distances
+        change *= weights[part, None]
+        change[part[:, None] == part] = np.inf
+        change[resting_until > swap] = np.inf
+        change = change + change.T
+        i, j = divmod(int(change.argmin()), N)
+        if np.isinf(change[i, j]):
+            continue
+        pulls[part[i]] += K[j] - K[i]
+        pulls[part[j]] -= K[j] - K[i]
+        part[i], part[j] = part[j], part[i]
+        resting_until[[i, j]] = swap + 1 + rest
+        cost += change[i, j]
+        if cost < best_cost:
+            best_cost, best = cost, part.copy()
+    return best
+
 
 def within_shell(K: Array, rng: np.random.Generator) -> Array:
-    """Order volumes so that every beginning, and above all the first half, averages well.
-
-    K is the covariance of their signals, so a subset's variance is the mean of its block of K.
-    """
+    """Order volumes so that every beginning, and above all the first half, averages well."""
     N = len(K)
     if N < 4 or not K.any():
         return np.arange(N)
-
-    def ordered(half: Array) -> list[int]:
-        return _greedy(K, _greedy(K, [], np.flatnonzero(half)), np.flatnonzero(~half))
-
-    def halfway(half: Array) -> float:
-        """The variance of the half; where N is odd, plus that with the best volume added."""
-        pull = K @ half
-        total = pull @ half
-        return float(total + N % 2 * (total + (2 * pull + K.diagonal())[~half].min()))
-
-    restarts = int(np.clip(4e7 / N**3, 1, 300))
-    halves = (_swap_down(K, rng.permutation(N) < N // 2) for _ in range(restarts))
-    return np.array(ordered(min(halves, key=halfway)))
-
-
-def _swap_down(K: Array, half: Array) -> Array:
-    """Exchange members and outsiders while that lowers the subset's variance."""
-    diagonal = K.diagonal()
-    while True:
-        inside, outside, pull = np.flatnonzero(half), np.flatnonzero(~half), 2 * K @ half
-        change = (diagonal - pull)[inside, None] + (diagonal + pull)[outside]
-        change -= 2 * K[np.ix_(inside, outside)]
-        i, j = np.unravel_index(change.argmin(), change.shape)
-        if change[i, j] >= -1e-12 * diagonal.max():
-            return half
-        half[inside[i]], half[outside[j]] = False, True
+    half = split(K, np.array([N // 2, N - N // 2]), np.array([1, 0]), rng)
+    first = _greedy(K, [], np.flatnonzero(half == 0))
+    return np.array(_greedy(K, first, np.flatnonzero(half == 1)))
 
 
 def _greedy(K: Array, chosen: list[int], candidates: Array) -> list[int]:
@@ -49,23 +65,3 @@ def _greedy(K: Array, chosen: list[int], candidates: Array) -> list[int]:
         chosen.append(left.pop(int(pull[left].argmin())))
         pull += 2 * K[chosen[-1]]
     return chosen
-
-
-def through_scan(counts: list[int], b: Array, b0: int) -> Array:
-    """Return the shell of each volume, with -1 for b = 0, which comes first.
-
-    The b = 0 volumes and then those of the highest b get evenly spaced places: the first to track
-    drift, the second to spread the heat in the gradients. All shells advance at the same pace.
-    """
-    V = sum(counts) + b0
-    shell = np.repeat(np.arange(len(counts)), counts)
-    progress = np.concatenate([(np.arange(N) + 0.5) / N for N in counts])
-    shell = shell[np.argsort(progress, kind="stable")]
-    highest = b[shell] >= b.max() * (1 - 1e-3)
-    scan = np.full(V, -2)
-    scan[np.arange(b0) * V // max(b0, 1)] = -1
-    free = np.flatnonzero(scan == -2)
-    count = int(highest.sum())
-    scan[free[((np.arange(count) + 0.5) * len(free) / count).astype(int)]] = shell[highest]
-    scan[scan == -2] = shell[~highest]
-    return scan

@@ -11,6 +11,8 @@ from gfo._scan import times
 from gfo._support import checks
 from gfo._support.checks import Array
 
+#: A real linear waveform has some 1e-4 of its b on another axis. Up to this share it counts.
+_STRAY = 2e-3
 _FORMS = (
     "shells must be a list of (B, N) pairs or named shells, such as [((0, 1, 2), 24), "
     '"linear:1000:30"] or [("planar", 2000, 24)]'
@@ -28,6 +30,19 @@ class Request(NamedTuple):
     waveform: Waveform | None = None
     #: In seconds, by name.
     timing: Mapping[str, float] = {}
+    #: What a message calls it.
+    name: str = ""
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether it encodes along one axis only."""
+        _, middle, high = np.linalg.eigvalsh(self.B)
+        return bool(middle <= _STRAY * high and high > 0)
+
+    @property
+    def has_axis(self) -> bool:
+        """Whether it has one axis of symmetry. Pores see the twist of all but a linear waveform."""
+        return self.is_linear if self.waveform else tensors.about_z(self.B)[2] == 2
 
 
 def parse(shells: Sequence[Any], units: str | None, timing: Any) -> list[Request]:
@@ -42,7 +57,8 @@ def parse(shells: Sequence[Any], units: str | None, timing: Any) -> list[Request
     requests = []
     for place, (item, own) in enumerate(pairs):
         request = _request(item, f"shell {place}", units)
-        requests.append(request._replace(timing=times.typed(common | times.typed(own))))
+        name = f"shell {place} (b = {1e3 * request.B.trace():.0f} s/mm²)"
+        requests.append(request._replace(timing=times.typed(common | times.typed(own)), name=name))
     return requests
 
 

@@ -111,10 +111,7 @@ def encode(
 
 
 def _check_limits(G: Array, dt: float, limits: dict[str, Any], shells: Shells) -> None:
-    """Refuse waveforms past a limit, with the worst shell and a factor for b that suits all.
-
-    A new protocol has other rotations, so the factor is for the worst: a peak along an axis.
-    """
+    """Refuse waveforms past a limit, with the worst shell and a factor for b that suits all."""
     if _within(G, dt, limits):
         return
     slew = np.diff(G, axis=1, prepend=0, append=0) / dt
@@ -124,13 +121,7 @@ def _check_limits(G: Array, dt: float, limits: dict[str, Any], shells: Shells) -
             peaks = np.linalg.norm(samples, axis=2).max(axis=1)
             demands.append((peaks.max() / limit, name, shells.index[peaks.argmax()]))
     excess, name, shell = max(demands)
-    factor = np.floor(1000 / excess**2) / 1000
-    unit = "T/m" if name == "max_gradient" else "T/m/s"
-    raise ValueError(
-        f"{shells.name(shell)} needs up to {excess * limits[name]:.4g} {unit} on an axis, past "
-        f"{name} = {limits[name]:g}. Scale b by {factor:g} or less, which suits every shell in any "
-        "rotation, or use a longer waveform"
-    )
+    raise gradients.out_of_reach(shells.name(shell), excess, name, limits[name])
 
 
 def _within(G: Array, dt: float, limits: dict[str, Any]) -> bool:

@@ -26,14 +26,15 @@ def split_into_series(scan: Protocol) -> dict[str, Array]:
     for reference in np.flatnonzero(is_reference).tolist():
         takers = [share for share, own in zip(shares, served, strict=True) if reference in own]
         min(takers or shares, key=len).append(reference)
+    # A series starts as the scan does, and with at least one b = 0 volume, as some scanners demand.
+    leading = max(1, weighted[0])
     found: dict[str, Array] = {}
     for volumes, share, own in zip(series, shares, served, strict=True):
         share = share or own[is_reference[own]][:1].tolist()
         name = _name(shells, volumes)
         if name in found:  # shapes that are too close for their names to differ
             name += f"_{len(found)}"
-        # A series starts with a reference volume, as some scanners demand.
-        found[name] = np.array(share[:1] + sorted([*share[1:], *volumes]))
+        found[name] = np.array(share[:leading] + sorted([*share[leading:], *volumes]))
     return found
 
 

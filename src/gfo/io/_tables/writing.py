@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gfo._geometry import tensors
 from gfo._scan import fingerprint
 from gfo._scan.record import Protocol, as_protocol
-from gfo._support.checks import Array, GFOWarning, choice
+from gfo._support.checks import Array, GFOWarning, choice, finite
 from gfo._support.files import PathLike, write_files
 from gfo.io import _binary, _formats
 from gfo.io._formats import FORMATS
@@ -39,6 +39,8 @@ def write_btensors(
     affine: ArrayLike | None = None,
     overwrite: bool = False,
     split: bool = False,
+    parts: ArrayLike | None = None,
+    volumes: ArrayLike | None = None,
     dry_run: bool = False,
 ) -> list[Path]:
     """Write a `Protocol`, or (V, 3, 3) b-tensors in ms/µm², and return the names of the tables.
@@ -59,6 +61,12 @@ def write_btensors(
         Write a table for each shape, as `NAME_linear.dvs` or, where the scanner fixes the name, as
         `linear/NAME`. Times and waveforms divide a shape further, as in `NAME_linear_te80.dvs`. The
         b = 0 volumes are dealt out among the tables, and each starts with one.
+    parts
+        The part of each volume, from 0, as from `protocol.divide`. Each part gets its own table:
+        `NAME_part1.bval` for part 0, and so on.
+    volumes
+        A number for each volume, such as its place in an image. Beside each table then goes the
+        list of its own, `NAME_volumes.txt`, with commas as MRtrix3 and FSL take it.
     dry_run
         Make every check, and write nothing.
     """
@@ -69,17 +77,17 @@ def write_btensors(
     }
     if format not in (None, *formats.values()):
         _warn(f"each name gives its own format, so format {format!r} was not used")
-    series = (
-        {name: scan[rows] for name, rows in split_into_series(scan).items()}
-        if split
-        else {"": scan}
-    )
+    series = _series(scan, parts, split)
+    numbers = None if volumes is None else _whole_numbers(volumes, "volumes", len(scan))
+    lists: dict[Path, str] = {}
     tables: dict[Path, str | bytes] = {}
     companions: dict[Path, str] = {}
     folders = set()
     for whole, kind in formats.items():
-        for shape, part in series.items():
-            name = _of_series(whole, shape)
+        for suffix, rows in series.items():
+            name, part = _of_series(whole, suffix), scan[rows]
+            if numbers is not None:
+                lists[_list_name(whole, suffix)] = ",".join(map(str, numbers[rows])) + "\n"
             folders |= {name.parent} - {whole.parent}
             tables |= _files(name, kind, part, affine)
             # An MRtrix table notes its shapes itself, but an old file of them must not outlive it.
@@ -94,8 +102,35 @@ def write_btensors(
             "only an xps (.mat) keeps the rotations that were matched to the waveform; write one "
             "too"
         )
-    write_files(tables | companions, overwrite, dry_run, folders)
-    return list(tables)
+    write_files(tables | companions | lists, overwrite, dry_run, folders)
+    return [*tables, *lists]
+
+
+def _series(scan: Protocol, parts: ArrayLike | None, split: bool) -> dict[str, Array]:
+    """Return the volumes of each table, by what is added to its name."""
+    runs = {"": np.arange(len(scan))}
+    if parts is not None:
+        part = _whole_numbers(parts, "parts", len(scan))
+        runs = {f"part{number + 1}": np.flatnonzero(part == number) for number in np.unique(part)}
+    if not split:
+        return runs
+    return {
+        f"{run}_{name}".lstrip("_"): rows[own]
+        for run, rows in runs.items()
+        for name, own in split_into_series(scan[rows]).items()
+    }
+
+
+def _whole_numbers(given: ArrayLike, name: str, V: int) -> Array:
+    numbers = finite(given, name)
+    if numbers.shape != (V,) or (numbers % 1).any() or numbers.min() < 0:
+        raise ValueError(f"{name} must have a whole number from 0 for each of the {V} volumes")
+    return numbers.astype(int)
+
+
+def _list_name(table: Path, suffix: str) -> Path:
+    words = [table.stem.removesuffix("_xps"), suffix, "volumes.txt"]
+    return table.with_name("_".join(filter(None, words)))
 
 
 def _warn(message: str) -> None:

@@ -1,0 +1,200 @@
+"""Spreading several sets of directions against each other, while each stays good by itself.
+
+A matched set's CV is far below any noise, so some of it can be spent. The cost is the crowding of
+all directions together. Each set is held by penalties that start where it would lose CV, least
+angle or the condition of its fits.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gfo._geometry import quaternions as quat
+from gfo._support.checks import Array
+from gfo.cost._objective import Objective
+from gfo.harmonics import _sphere
+from gfo.optimize import _directions as directions
+from gfo.optimize._repulsion import relax
+
+#: Each step takes time and memory as the square of the directions. Past this many, none is taken.
+MOST = 1200
+#: From this size on, a set's CV can be far below that of repulsion. Smaller ones have no such lead.
+_LARGE = 24
+#: For small and for large sets: the factor by which the CV may grow, and what may be added to it in
+#: quadrature, as a share of the CV of a random set. That falls with N as noise does.
+_CV_FACTOR, _CV_FLOOR = (1.02, 1.1), (7e-3, 2.5e-3)
+#: A least angle may fall this far below repulsion's, in radians; but not below this share of it.
+_ANGLE_LOSS, _ANGLE_SHARE = np.radians(2.2), 0.87
+#: A fit's condition may be this many times repulsion's.
+_CONDITION, _HIGHEST_ORDER = 1.18, 16
+#: A fit needs no limit of its own if a higher one has a limit within this factor of it.
+_IMPLIED = 1.3
+#: The largest and least eigenvalues are taken as norms of this order, which have slopes.
+_NORM = 40
+#: The weights of the three penalties, against 1 for the logarithm of the least angle over all.
+_ON_CV, _ON_ANGLE, _ON_CONDITION = 0.1, 2.0, 5.0
+#: The stages of a descent: how often the power 6 of the crowding is doubled, the factor on the
+#: penalties, and the iterations. Each stage keeps the best third of the starts.
+_STAGES = ((1, 0.1, 80), (2, 1, 100), (3, 30, 300))
+#: There are up to this many starts, and fewer once their pairs add up to this number.
+_STARTS, _PAIRS = 9, 60_000
+#: With more directions than this, the iterations are fewer in proportion.
+_FEW = 150
+#: A start is the best of this many turns of each set.
+_TURNS = 200
+
+
+def _crowding(cosines: Array, doublings: int) -> tuple[float, Array]:
+    """Return a smooth form of -log(sin(least angle)), and its slope by the cosines."""
+    sines = np.maximum(1 - cosines * cosines, 1e-12)  # squared
+    np.fill_diagonal(sines, np.inf)
+    least = sines.min()
+    nearness = least / sines
+    energy = nearness * nearness * nearness
+    for _ in range(doublings):
+        energy *= energy
+    total = energy.sum()
+    value = np.log(total) / (6 * 2**doublings) - np.log(least) / 2
+    return value, energy * nearness * cosines / (total * least)
+
+
+@dataclass(frozen=True)
+class _Hold:
+    """The limits of one set. Each penalty comes with its slope."""
+
+    members: slice
+    #: The mean of each harmonic, squared and times this, adds up to the squared CV over its limit.
+    weights: Array
+    angle: float
+    #: The highest condition for each number of harmonics.
+    conditions: dict[int, float]
+
+    @classmethod
+    def of(cls, members: slice, u: Array, goal: Array) -> "_Hold":
+        N, yardstick = len(u), directions.Yardstick.of(len(u))
+        is_large = N >= _LARGE
+        limit = _CV_FACTOR[is_large] ** 2 * (goal @ directions.powers(quat.z_onto(u)))
+        limit += _CV_FLOOR[is_large] ** 2 * goal.sum() / N + 1e-300
+        # A band that a random set would fill to 0.1% of the limit cannot matter.
+        sizes = 2 * directions.bands(N) + 1
+        weights = np.trim_zeros(np.where(goal / N > 1e-3 * limit, goal / limit, 0), "b")
+        sizes = sizes[: len(weights)]
+        weights = np.append(0, np.repeat(weights / sizes, sizes))
+        angle = max(yardstick.angle - _ANGLE_LOSS, _ANGLE_SHARE * yardstick.angle)
+        return cls(members, weights, angle, _condition_limits(yardstick.conditions))
+
+    def on_angle(self, cosines: Array) -> tuple[float, Array]:
+        scale = np.sin(self.angle) ** -2
+        overlap = np.maximum(cosines * cosines - np.cos(self.angle) ** 2, 0) * scale
+        np.fill_diagonal(overlap, 0)
+        weight = _ON_ANGLE / len(cosines)
+        return weight * (overlap * overlap).sum(), 4 * weight * scale * overlap * cosines
+
+    def on_harmonics(self, Y: Array) -> tuple[float, Array]:
+        """Return the penalties on the CV and the conditions, from the (k, N) harmonics."""
+        value, slope = 0.0, np.zeros_like(Y)
+        mean = Y[: len(self.weights)].mean(axis=1)
+        square = self.weights @ mean**2
+        if square > 1:
+            excess = np.log(square) / 2
+            value += _ON_CV * excess**2
+            pull = 2 * _ON_CV * excess * self.weights * mean / (square * Y.shape[1])
+            slope[: len(mean)] = pull[:, None]
+        for count, limit in self.conditions.items():
+            values, vectors = np.linalg.eigh(Y[:count] @ Y[:count].T)
+            logarithm, by_value = _log_condition(values)
+            excess = max(logarithm - np.log(limit), 0)
+            value += _ON_CONDITION * excess**2
+            by_gram = (vectors * by_value) @ vectors.T
+            slope[:count] += 4 * _ON_CONDITION * excess * by_gram @ Y[:count]
+        return value, slope
+
+
+def _condition_limits(of_repulsion: Array) -> dict[int, float]:
+    """Return limits for the fits that need one, by their number of harmonics."""
+    limits: dict[int, float] = {}
+    for L in range(min(2 * len(of_repulsion), _HIGHEST_ORDER), 0, -2):
+        condition = of_repulsion[L // 2 - 1]
+        # A fit is never worse conditioned than one of higher order, and usually far better.
+        if _CONDITION * _IMPLIED * condition < min(limits.values(), default=np.inf):
+            limits[(L + 1) * (L + 2) // 2] = _CONDITION * condition
+    return limits
+
+
+def _log_condition(values: Array) -> tuple[float, Array]:
+    """Return a smooth log of a fit's condition and its slope, from its Gram matrix's spectrum."""
+    values = np.maximum(values, 1e-14 * values[-1])
+    high, low = (values / values[-1]) ** _NORM, (values[0] / values) ** _NORM
+    logarithm = np.log(values[-1] / values[0]) + np.log(high.sum() * low.sum()) / _NORM
+    return logarithm / 2, (high / high.sum() - low / low.sum()) / (2 * values)
+
+
+class _Cost:
+    """The crowding of all directions and of some groups, plus the penalties of each set."""
+
+    def __init__(self, holds: list[_Hold], groups: list[Array]) -> None:
+        self.holds, self.groups = holds, groups
+        count = max(max(len(hold.weights), *hold.conditions, 6) for hold in holds)
+        L = _sphere.highest_order(count)
+        self.harmonics = Objective(_sphere.unit_factors(L), symmetric=True)
+
+    def __call__(self, u: Array, doublings: int, strictness: float) -> tuple[float, Array]:
+        cosines = u @ u.T
+        value, by_cosine = _crowding(cosines, doublings)
+        for group in self.groups:
+            block, share = np.ix_(group, group), len(group) / len(u)
+            crowding, slope = _crowding(cosines[block], doublings)
+            value += share * crowding
+            by_cosine[block] += share * slope
+        Y = self.harmonics.features(quat.z_onto(u))
+        by_harmonic = np.empty_like(Y)
+        for hold in self.holds:
+            own = hold.members
+            on_angle, slope = hold.on_angle(cosines[own, own])
+            by_cosine[own, own] += strictness * slope
+            on_harmonics, by_harmonic[:, own] = hold.on_harmonics(Y[:, own])
+            value += strictness * (on_angle + on_harmonics)
+        jacobian = self.harmonics.jacobian(Y).reshape(len(Y), 3, len(u))
+        torque = strictness * np.einsum("kav,kv->va", jacobian, by_harmonic)
+        return value, 2 * by_cosine @ u + np.cross(torque, u)
+
+
+def _interleaved(sets: Sequence[Array], rng: np.random.Generator) -> Array:
+    """Return all sets, each turned as a whole away from the larger ones."""
+    placed: dict[int, Array] = {}
+    for place in sorted(range(len(sets)), key=lambda place: -len(sets[place])):
+        taken = np.concatenate([np.zeros((0, 3)), *placed.values()])
+        turned = sets[place] @ quat.to_matrices(quat.haar(rng, _TURNS))
+        placed[place] = min(turned, key=lambda u: np.abs(u @ taken.T).max(initial=0))
+    return np.concatenate([placed[place] for place in range(len(sets))])
+
+
+def spread_together(
+    sets: Sequence[Array],
+    goals: Sequence[Array],
+    groups: Sequence[Sequence[int]],
+    rng: np.random.Generator,
+    effort: float,
+) -> list[Array]:
+    """Return the (N, 3) sets of directions, bent so that all of them together lie far apart.
+
+    `goals` has each set's band weights, whose sum with its powers is its squared CV. `groups` lists
+    sets that should lie apart among themselves too, as the parts of one shell should.
+    """
+    ends = np.cumsum([len(u) for u in sets])
+    spans = [slice(end - len(u), end) for u, end in zip(sets, ends, strict=True)]
+    cost = _Cost(
+        [_Hold.of(*one) for one in zip(spans, sets, goals, strict=True)],
+        [np.r_[tuple(spans[place] for place in group)] for group in groups],
+    )
+    count = max(1, round(effort * min(_STARTS, _PAIRS / ends[-1] ** 2)))
+    candidates = [_interleaved(sets, rng) for _ in range(count)]
+    share = min(1, _FEW / ends[-1])
+    for doublings, strictness, iterations in _STAGES:
+        energy = partial(cost, doublings=doublings, strictness=strictness)
+        relaxed = [relax(energy, u, 1e-9, round(share * iterations)) for u in candidates]
+        ranks = np.argsort([energy(u)[0] for u in relaxed])
+        candidates = [relaxed[rank] for rank in ranks[: max(1, len(ranks) // 3)]]
+    return [candidates[0][span] for span in spans]

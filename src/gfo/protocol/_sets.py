@@ -1,0 +1,163 @@
+"""The rotations of each shell and part, turned and bent against each other."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gfo import library
+from gfo._geometry import quaternions as quat
+from gfo._geometry import tensors
+from gfo._geometry.rotations import as_quaternions
+from gfo._support.checks import Array
+from gfo._support.parallel import progress_bar, starmap
+from gfo.cost._priors import Prior, for_encodings
+from gfo.evaluate._estimators import factor_of
+from gfo.optimize import _directions as directions
+from gfo.optimize import _joint as joint
+from gfo.optimize._api import optimize
+from gfo.protocol import _order
+from gfo.protocol._shells import Request
+from gfo.tissues import _signals as signals
+from gfo.tissues._pores import Mixture, Pore
+
+#: A set is turned away from the others in up to so many tries, or until so many pairs are weighed.
+_FEWEST_TRIES, _MOST_TRIES, _PAIRS = 10, 500, 2e8
+
+
+class Piece(NamedTuple):
+    """The volumes of one shell in one part of the scan."""
+
+    shell: int
+    part: int
+    N: int
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How the set of one shell is made."""
+
+    request: Request
+    D: Any
+    is_shipped: bool
+    edition: int | None
+    seed: int
+    effort: float
+
+    def prior(self) -> tuple[Prior, Array]:
+        """Return the shell's prior, and the axes A such that its set R is our set R A.T."""
+        if self.request.waveform:
+            return Prior.from_waveform(*self.request.waveform, D=self.D), np.eye(3)
+        eigenvalues, axes, _ = tensors.about_z(self.request.B)
+        return for_encodings(np.diag(eigenvalues)[None], self.D), axes
+
+    def key(self) -> Hashable:
+        """Return what is equal for shells that can share a set."""
+        g, dt = self.request.waveform or (self.request.B, 0)
+        return g.tobytes(), dt
+
+    def rotations(self, N: int, n_jobs: int) -> Array:
+        """Return N rotations that are made by themselves, in acquisition order."""
+        prior, axes = self.prior()
+        search: dict[str, Any] = dict(
+            seed=self.seed, effort=self.effort, n_jobs=n_jobs, progress=False
+        )
+        sizes = library.available(edition=self.edition) if self.is_shipped else {}
+        if self.is_shipped and not (self.request.has_axis and "linear" in sizes):
+            is_there = N in sizes["gfo"]
+            R = library.load(N, edition=self.edition) if is_there else optimize(N, **search)
+            R = R @ tensors.principal(self.request.B)[1].T @ axes  # best with rising eigenvalues
+        elif N in sizes.get("linear", ()):
+            R = library.load(N, "linear", edition=self.edition)
+        else:
+            R = optimize(N, prior=prior, **search)
+        return _in_order(R, prior, self.seed) @ axes.T
+
+
+def _in_order(R: Array, prior: Prior, seed: int) -> Array:
+    X = factor_of(prior, as_quaternions(R))
+    return R[_order.within_shell(X.T @ X, np.random.default_rng(seed))]
+
+
+def tissues_of(request: Request, requests: list[Request], D: Any) -> Any:
+    """Return a shell's tissues. Pores are for shells with a waveform; the others take the rest."""
+    if D is None or request.waveform or not any(other.waveform for other in requests):
+        return D
+    return [one for one in signals.listed(D) if not isinstance(one, Pore | Mixture)] or None
+
+
+def make(
+    recipes: list[Recipe],
+    pieces: list[Piece],
+    rng: np.random.Generator,
+    n_jobs: int,
+    progress: bool | None,
+) -> dict[Piece, Array]:
+    """Return the rotations of each piece."""
+    bent = [piece for piece in pieces if recipes[piece.shell].request.has_axis]
+    if recipes[0].is_shipped or len(bent) < 2 or sum(piece.N for piece in bent) > joint.MOST:
+        bent = []
+    keys = {piece: (recipes[piece.shell].key(), piece.N) for piece in pieces if piece not in bent}
+    jobs = {key: (recipes[piece.shell], piece.N) for piece, key in keys.items()}
+    # Whole shells are the longer jobs, so a search gets the workers only if it is the only one.
+    outer, inner = (n_jobs, 1) if len(jobs) > 1 else (1, n_jobs)
+    with progress_bar(len(jobs) + bool(bent), "protocol", progress) as bar:
+        made = {}
+        tasks = [(*job, inner) for job in jobs.values()]
+        for key, R in zip(jobs, starmap(Recipe.rotations, tasks, outer), strict=True):
+            made[key] = R
+            bar.update()
+        sets = _jointly(recipes, bent, rng) if bent else {}
+    for piece, key in keys.items():
+        taken = [_outlines(R, recipes[other.shell].request.B) for other, R in sets.items()]
+        sets[piece] = _turned_away(made[key], recipes[piece.shell].request.B, taken, rng)
+    return sets
+
+
+def _jointly(
+    recipes: list[Recipe], pieces: list[Piece], rng: np.random.Generator
+) -> dict[Piece, Array]:
+    """Return the rotations of shells with an axis of symmetry, designed as one whole."""
+    priors, frames = {}, {}
+    for shell in {piece.shell for piece in pieces}:
+        prior, axes = recipes[shell].prior()
+        frames[shell] = tensors.about_z(recipes[shell].request.B)[1]
+        priors[shell] = prior._along(axes.T @ frames[shell][:, 2])
+    goals = [directions.goal_of(priors[piece.shell], piece.N) for piece in pieces]
+    starts = [
+        quat.z_axes(directions.match(piece.N, goal, rng, attempts=0).q)
+        for piece, goal in zip(pieces, goals, strict=True)
+    ]
+    groups = [
+        [place for place, piece in enumerate(pieces) if getattr(piece, trait) == value]
+        for trait in ("shell", "part")
+        for value in sorted({getattr(piece, trait) for piece in pieces})
+    ]
+    groups = [group for group in groups if 1 < len(group) < len(pieces)]
+    spread = joint.spread_together(starts, goals, groups, rng, recipes[0].effort)
+    sets = {}
+    for piece, u in zip(pieces, spread, strict=True):
+        R = _in_order(quat.to_matrices(quat.z_onto(u)), priors[piece.shell], recipes[0].seed)
+        sets[piece] = R @ frames[piece.shell].T
+    return sets
+
+
+def _outlines(R: Array, B: Array) -> Array:
+    """Return the anisotropic parts of the b-tensors as unit 9-vectors; none for a sphere."""
+    anisotropic = B - np.trace(B) / 3 * np.eye(3)
+    size = np.linalg.norm(anisotropic)
+    if size <= 1e-9 * np.trace(B):
+        return np.zeros((0, 9))
+    return tensors.rotate(R, anisotropic / size).reshape(-1, 9)
+
+
+def _turned_away(R: Array, B: Array, others: list[Array], rng: np.random.Generator) -> Array:
+    """Turn a whole set, which leaves its CV alone, as far as we can from the others' outlines."""
+    if not others:
+        return R
+    taken = np.concatenate(others)
+    tries = int(np.clip(_PAIRS / (len(R) * len(taken) + 1), _FEWEST_TRIES, _MOST_TRIES))
+    turns = quat.to_matrices(quat.haar(rng, tries))
+    # The absolute value also keeps the normals of planes off the axes of sticks.
+    return min(turns, key=lambda g: np.abs(_outlines(g @ R, B) @ taken.T).max(initial=0)) @ R
