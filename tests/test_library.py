@@ -20,6 +20,7 @@ from gfo.library import build as building
 RELEASED = {
     1: "2357cfd3cced9af1d3472493f50bc735c6dfa575496eb82c544fc3405952ca98",
     2: "f9807c8ce5876bf8c72b52f99612931ecee1dbd83038a9dbd3ee60dee85666e1",
+    3: "5a007dec62be0a38c5ce7dca0dc0499b8756c3b6acf8006f8989e12e0bc5f0f9",
 }
 SMALL = {
     "designs": ["gfo", "esr", "esr-s2"],
@@ -60,7 +61,7 @@ def test_every_recorded_cost_is_recomputed(design):
         if design == "gfo":
             assert oracles.cost(R) == pytest.approx(record["cost"], abs=1e-14)
             assert gfo.evaluate.scorecard(R).mean == pytest.approx(record["scorecard"], rel=1e-4)
-            assert record["edition"] == 2
+            assert record["edition"] >= 2
             assert N < 59 or gfo.cost.gfo_cost(gfo.load(N, edition=1)) <= 1e-20
 
 
@@ -79,7 +80,32 @@ def test_the_default_sets_beat_those_of_lowest_J_on_the_scorecard():
         for N in gfo.available()["gfo"]
     }
     assert np.exp(np.mean(np.log([gains[N] for N in range(6, 59)]))) > 1.3
-    assert min(gain for N, gain in gains.items() if N > 58) > 1
+    assert min(gain for N, gain in gains.items() if N > 58 and N != 90) > 1  # 90 must fit S_6
+
+
+def test_default_sets_fit_harmonics_nearly_as_well_as_edition_1():
+    for N in gfo.available()["gfo"][3:]:
+        for B in ((0, 1, 2), *np.eye(3)):
+            now, then = (
+                gfo.powder.spread(gfo.btensors(gfo.load(N, edition=edition), B))[0].conditions
+                for edition in (None, 1)
+            )
+            assert all(now[L] <= 3 * then[L] and now[L] < 1000 for L in now), (N, B)
+
+
+@pytest.mark.filterwarnings("ignore:poor coverage")
+@pytest.mark.parametrize(("N", "l"), [(11, 2), (12, 2), (18, 3), (19, 3), (38, 4), (68, 5)])
+def test_default_sets_determine_what_their_size_allows(N, l):
+    btens = gfo.btensors(gfo.load(N), (0, 1, 2))
+    assert np.isfinite(gfo.powder.invariants(np.exp(-btens[:, 0, 0]), btens, l)).all()
+
+
+def test_a_search_mends_a_set_that_leaves_a_band_undetermined(tmp_path, monkeypatch):
+    released = packing.shelves()[:3]
+    monkeypatch.setattr(packing, "shelves", lambda: released)
+    building.build(tmp_path, designs=["gfo"], sizes=[12], effort=0.02)
+    R = packing.unpack((tmp_path / "edition-3.npz").read_bytes())["gfo", 12].q
+    assert gfo.powder.spread(gfo.btensors(R, (0, 1, 2)))[0].conditions[2] < 3 * 5.85
 
 
 def test_the_default_sets_favour_rising_eigenvalues():

@@ -98,6 +98,7 @@ def test_a_released_checkpoint_resumes(release, tmp_path):
     )
     after = json.loads(file.read_text())
     assert after["rounds"] == 2 and record["N"] == 6
+    assert after["format"] == 3
     assert after["finds"][0]["quaternions"] == before[0]["quaternions"]
 
 

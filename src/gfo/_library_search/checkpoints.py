@@ -10,8 +10,8 @@ import numpy as np
 from gfo._library_search.hunt import Find, Slot, score
 from gfo._support.files import write_files
 
-#: In format 1 the scores of default sets were the paper's J.
-_FORMAT = 2
+#: In format 1 the scores of default sets were the paper's J. In format 2 they ignored the fits.
+_FORMAT = 3
 
 
 @dataclass
@@ -35,9 +35,9 @@ class Checkpoint:
             version, state = saved["format"], cls(path, saved["rounds"], saved["finds"])
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{path} is no checkpoint ({error}); move it away") from None
-        if version not in (1, _FORMAT):
+        if version not in range(1, _FORMAT + 1):
             raise ValueError(f"{path} has format {version}; upgrade gfo-dmri to resume from it")
-        if version == 1:
+        if version < _FORMAT:
             for find in state.finds:
                 find["score"] = score(slot, np.array(find["quaternions"]))
         return state

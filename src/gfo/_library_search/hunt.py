@@ -57,7 +57,7 @@ def _landscape(slot: Slot, rng: np.random.Generator, held: Array | None) -> _Lan
         descents = max(3, 6e4 / N**2) if balance.roomy else min(150, 10 * N)
         return _Landscape(
             lambda q: problem.settle(q).q,
-            ranked,
+            balance.score,  # `finish` mends the fits
             balance.finish,
             descents,
             1 if balance.roomy else 3,
@@ -87,7 +87,7 @@ def score(slot: Slot, q: Array) -> float:
     if slot.t:
         return len(q)
     if slot.design == "gfo":
-        return ranking.balance(slot.N).score(q)
+        return ranking.default_score(q)
     if slot.design == "linear":
         return ranking.linear_score(q)
     if slot.design == "esr":
@@ -142,8 +142,10 @@ def _hunt_minimum(
         for find in sorted(finds + chains, key=lambda find: -find.score)
     }
     finalists = list(distinct.values())[-land.finalists :]
+    if held and is_better(land.score(held.q), held.score):  # only its fits hold it back
+        finalists.append(held)
     ends = [(land.finish(find.q), find.method) for find in finalists]
-    return min((Find(q, land.score(q), method) for q, method in ends), key=lambda find: find.score)
+    return min((Find(q, score(slot, q), method) for q, method in ends), key=lambda find: find.score)
 
 
 def _starts(

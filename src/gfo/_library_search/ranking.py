@@ -5,11 +5,13 @@ from functools import cache, cached_property
 import numpy as np
 
 from gfo._geometry import quaternions as quat
+from gfo._library_search import fits
 from gfo._support.checks import Array
 from gfo.cost._cells import scorecard
 from gfo.cost._priors import Prior
 from gfo.optimize import _directions as directions
 from gfo.optimize._choice import rising_axes
+from gfo.optimize._newton import descend
 from gfo.optimize._problem import Problem
 
 #: The power of the worst cell in the score.
@@ -18,6 +20,9 @@ _CAUTION = 2
 _GUARD = 16
 #: A set of directions may have this many times repulsion's CV, at any b.
 _LOSS = 1.035
+#: In radians, the sizes of the random turns that free a set from its symmetry. Each is tried
+#: this often, and followed by so many steps back towards the minimum.
+_NUDGES, _TRIES, _STEPS_BACK = np.geomspace(0.001, 0.3, 15), 4, 7
 
 
 @cache
@@ -86,13 +91,30 @@ class Balance:
             best = min(best, q, key=self.score)
             # Whole steps would overshoot, as the guard is steep.
             weights = weights**0.8 * self._slopes(q) ** 0.2
-        return rising_axes(best)  # which no cell can tell from another order
+        best = rising_axes(best)  # which no cell can tell from another order
+        return best if fits.excess(best) <= 1 else self._loosened(best)
+
+    def _loosened(self, q: Array) -> Array:
+        """Return the best set near q that allows all its `fits`; or q, if none is found."""
+        objective, rng = self._problem(self._slopes(q)).cost, np.random.default_rng(self.N)
+        nearby = []
+        for size in np.repeat(_NUDGES, _TRIES):
+            nearby.append(quat.turn(q, size * rng.normal(size=(self.N, 3))))
+            for _ in range(_STEPS_BACK):
+                nearby.append(descend(objective, nearby[-1], tolerance=0, max_iterations=1).q)
+        return next((near for near in sorted(nearby, key=self.score) if fits.excess(near) <= 1), q)
 
 
 @cache
 def balance(N: int) -> Balance:
     """Return the ranking of default sets of one size."""
     return Balance(N)
+
+
+def default_score(q: Array) -> float:
+    """Return the score of `Balance`; or over 1000 times that, if a fit is poorly determined."""
+    excess = fits.excess(q)
+    return balance(len(q)).score(q) * (1 if excess <= 1 else 1000 * min(excess, 1000))
 
 
 def _sticks(N: int) -> Array:
