@@ -22,6 +22,9 @@ def _structure() -> Array:
 
 
 _PRODUCT = _structure()
+#: Takes the products of ω's parts and q's to the rate ω q / 2.
+_HALF_TURN_RATE, _ONES = _PRODUCT[4:].T / 2, np.ones(4)
+_HALVES, _AS_COMPLEX = np.array([[1, 0, 0, 1j], [0, -1j, 1, 0]]), np.array([1, 1j])
 
 
 def multiply(p: Array, q: Array) -> Array:
@@ -58,6 +61,13 @@ def turn(q: Array, omega: Array) -> Array:
     return normalize(multiply(exp(omega), q))
 
 
+def nudge(q: Array, omega: Array) -> Array:
+    """Do as `turn` does to second order, at a third of the cost, for (3, N) rotation vectors."""
+    moved = q.T + _HALF_TURN_RATE @ (omega[:, None] * q.T).reshape(12, -1)
+    moved /= np.sqrt(_ONES @ (moved * moved))
+    return moved.T
+
+
 def images(q: Array, symmetric: bool) -> Array:
     """Return q K for each K in D2, or for the identity alone, on a new first axis."""
     group = D2 if symmetric else D2[:1]
@@ -84,12 +94,18 @@ def to_matrices(q: Array) -> Array:
     return np.stack([np.stack(row, axis=-1) for row in entries], axis=-2)
 
 
-def to_euler(q: Array) -> Array:
-    """Return active ZYZ angles on a new first axis; half angles keep the poles exact."""
-    w, x, y, z = q.T
-    total, difference = np.arctan2(z, w), np.arctan2(-x, y)
-    beta = 2 * np.arctan2(np.hypot(x, y), np.hypot(w, z))
-    return np.array([total + difference, beta, total - difference])
+def euler_phases(q: Array) -> Array:
+    """Return exp(i angle) of the active ZYZ angles of (N, 4) quaternions, on a new first axis."""
+    # These are cos(β/2) exp(i (α + γ) / 2) and sin(β/2) exp(i (α - γ) / 2). The tiny part gives
+    # a pole a phase.
+    halves = _HALVES @ q.T + 1e-150
+    sizes = np.abs(halves)
+    total, difference = halves / sizes
+    phases = np.empty((3, len(q)), complex)
+    np.multiply(total, difference, out=phases[0])
+    np.square(_AS_COMPLEX @ sizes, out=phases[1])
+    np.divide(total, difference, out=phases[2])
+    return phases
 
 
 def from_euler(alpha: Array, beta: Array, gamma: Array) -> Array:

@@ -11,6 +11,8 @@ from gfo.harmonics import _real
 
 _PAIRS = ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
 _SQUARE = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+#: Takes the nine entries of a symmetric matrix to their sums for each pair.
+_PAIR_SUMS = np.eye(6)[:, _SQUARE.ravel()]
 
 
 class _Turns(NamedTuple):
@@ -56,6 +58,8 @@ class Objective:
         self.size = sum((2 * l + 1) * A.shape[1] for l, A in self.factors.items())
         #: The cost of a single rotation. A random set of N costs 1/N of it on average.
         self.scale = float(sum((A * A).sum() for A in self.factors.values()))
+        #: The mean square of the change of one rotation's features, for a turn of one radian.
+        self.steepness = sum(l * (l + 1) / 3 * (A * A).sum() for l, A in self.factors.items())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Objective, (self.factors, self.symmetric)
@@ -95,8 +99,7 @@ class Objective:
 
     def acceleration(self, F: Array, step: Array) -> Array:
         """Return the second derivative of the sum of the features along a step."""
-        products = step[_PAIRS[0]] * step[_PAIRS[1]]
-        products[3:] *= 2
+        products = _PAIR_SUMS @ (step[:, None] * step).reshape(9, -1)
         return self._turns.second_transposed @ (products @ F.T).ravel()
 
     def curvature(self, F: Array, r: Array) -> Array:

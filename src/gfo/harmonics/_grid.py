@@ -38,11 +38,11 @@ class Grid:
         """Return the integrals of (K, points) values times real D^l U^l, as (K, 2l+1, d_l)."""
         alpha, beta, gamma, weights = self.axes()
         K = len(values)
-        sums = values.reshape(-1, len(gamma)) @ _real.waves(gamma, L).T
-        sums = _real.waves(alpha, L) @ sums.reshape(K, len(alpha), -1)
+        sums = values.reshape(-1, len(gamma)) @ _real.waves(np.exp(1j * gamma), L).T
+        sums = _real.waves(np.exp(1j * alpha), L) @ sums.reshape(K, len(alpha), -1)
         sums = sums.reshape(K, 2 * L + 2, len(beta), 2 * L + 2)
         sums = np.ascontiguousarray(sums.transpose(1, 3, 2, 0))
-        tilt = _real.waves(beta, L) * weights
+        tilt = _real.waves(np.exp(1j * beta), L) * weights
         bands = []
         for l in range(L + 1):
             table, twist = _real.band_tables(l, symmetric, L)

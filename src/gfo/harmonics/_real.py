@@ -64,11 +64,11 @@ def _series(l: int, symmetric: bool) -> Array:
     return series * sign[..., None]
 
 
-def waves(angles: Array, L: int) -> Array:
-    """Return cos(k angle) and then sin(k angle), k = 0..L, on the last axis but one."""
-    powers = np.empty((*angles.shape[:-1], L + 1, angles.shape[-1]), complex)
+def waves(phases: Array, L: int) -> Array:
+    """Given exp(i a), return cos(k a) and then sin(k a), k = 0..L, on the last axis but one."""
+    powers = np.empty((*phases.shape[:-1], L + 1, phases.shape[-1]), complex)
     powers[..., 0, :] = 1
-    powers[..., 1:, :] = np.exp(1j * angles)[..., None, :]
+    powers[..., 1:, :] = phases[..., None, :]
     np.multiply.accumulate(powers, axis=-2, out=powers)
     return np.concatenate([powers.real, powers.imag], axis=-2)
 
@@ -116,7 +116,7 @@ class Features:
         self._sine = np.abs(m) + (L + 1) * (m > 0)
 
     def __call__(self, q: Array) -> Array:
-        alpha, beta, gamma = waves(quat.to_euler(q), self.L)
+        alpha, beta, gamma = waves(quat.euler_phases(q), self.L)
         inner = self._table @ beta
         inner *= gamma.take(self._gamma, axis=0)
         if self._mixing:

@@ -14,6 +14,19 @@ from gfo.cost._objective import Objective
 ZERO = 1e-29
 #: The normal matrix is singular (a common turn changes nothing), so damping needs a floor.
 _FLOOR = 1e-15
+#: Damping above this share of the normal matrix hides the rounding of single precision, which is
+#: twice as fast. That holds for costs whose scale is far from underflow.
+_COARSE, _SMALLEST_SCALE = 1e-5, 1e-15
+#: Gauss-Newton converges only linearly to a minimum above zero. So once a step gains less than
+#: this share, the next is Newton's.
+_NEWTON_BELOW = 0.1
+#: Factors on the damping: after a whole step, and after a failure. After a step that had to be
+#: shortened, it grows by as much, up to the last factor.
+_RELAX, _TIGHTEN, _MOST_GROWTH = 0.4, 4, 10
+#: After this many failures in a row, or a step of this many radians, a descent has converged.
+_ATTEMPTS, _NO_STEP = 25, 1e-12
+
+_ROUTINES = {"f": (lapack.spotrf, blas.strsv), "d": (lapack.dpotrf, blas.dtrsv)}
 
 #: Called after each step.
 Tick = Callable[[], object] | None
@@ -46,11 +59,13 @@ def descend(
     """
     N, k = len(q), 3 if axes is None else len(axes)
     F = objective.features(q)
-    r = F.sum(axis=1)
+    ones, diagonal = np.ones(N), np.arange(N)
+    r = F @ ones
     cost = float(r @ r)
     goal = max(target, ZERO * objective.scale) * N * N
-    dual = objective.size < k * N
-    diagonal = np.arange(N)
+    is_dual = objective.size < k * N
+    # The normal matrix has about this on its diagonal. Every rotation's features are equally long.
+    typical = objective.steepness * max(1, k * N / (objective.size + 1))
     damping, gain, slow = 0.1 * cost / N, 1.0, 0
     for iteration in range(max_iterations):
         if cost <= goal:
@@ -60,29 +75,35 @@ def descend(
         if tangents is not None:  # (k, 3, N)
             tangents = np.ascontiguousarray(tangents)
             J = np.einsum("san,kan->skn", J.reshape(-1, 3, N), tangents).reshape(-1, k * N)
-        H = blas.dsyrk(1.0, J.T, lower=1, trans=dual)
-        damping = max(damping, _FLOOR * H.diagonal().max(), 1e-30 * objective.scale)
-        # Gauss-Newton converges only linearly to a minimum above zero.
-        if gain < 0.02 and not dual:
+        if damping > _COARSE * typical and objective.scale > _SMALLEST_SCALE:
+            H = blas.ssyrk(1.0, J.astype(np.float32).T, lower=1, trans=is_dual)
+        else:
+            H = blas.dsyrk(1.0, J.T, lower=1, trans=is_dual)
+            damping = max(damping, _FLOOR * H.diagonal().max(), 1e-30 * objective.scale)
+        if gain < _NEWTON_BELOW and not is_dual:
             curvature = objective.curvature(F, r)
             if tangents is not None:
                 curvature = np.einsum("jan,abn,kbn->jkn", tangents, curvature, tangents)
             H.T.reshape(k, N, k, N)[:, diagonal, :, diagonal] += curvature.transpose(2, 0, 1)
-        for attempt in range(25):
-            step = _step(objective, F, r, J, H, damping, tangents)
+        before = damping
+        for _ in range(_ATTEMPTS):
+            step, length = _step(objective, F, r, J, H, damping, tangents)
             if step is not None:
-                trial = quat.turn(q, step.T)
+                trial = quat.nudge(q, step)
                 trial_F = objective.features(trial)
-                trial_r = trial_F.sum(axis=1)
+                trial_r = trial_F @ ones
                 trial_cost = float(trial_r @ trial_r)
                 if trial_cost < cost:
-                    damping /= 1.5 if attempt else 5
                     break
-                if np.abs(step).max() < 1e-12:
+                if np.abs(step).max() < _NO_STEP:
                     return Descent(q, cost / N**2, iteration, "converged")
-            damping *= 4
+            damping *= _TIGHTEN
         else:
             return Descent(q, cost / N**2, iteration, "converged")
+        if length < 1:
+            damping *= min(1 / length, _MOST_GROWTH)
+        elif damping == before:
+            damping *= _RELAX
         gain = 1 - trial_cost / cost
         q, F, r, cost = trial, trial_F, trial_r, trial_cost
         if tick:
@@ -101,25 +122,30 @@ def _step(
     H: Array,
     damping: float,
     tangents: Array | None,
-) -> Array | None:
-    """Return the (3, N) step, or None if this damping is too low to trust."""
+) -> tuple[Array | None, float]:
+    """Return the (3, N) step, and what share of its whole length it is.
+
+    The step follows a parabola for as long as that bends little. It is None if the damping is too
+    low to make H positive.
+    """
+    cholesky, substitute = _ROUTINES[H.dtype.char]
     damped = H.copy(order="F")
     damped.T.ravel()[:: len(H) + 1] += damping
-    factor, failed = lapack.dpotrf(damped, lower=1, clean=0, overwrite_a=1)
+    factor, failed = cholesky(damped, lower=1, clean=0, overwrite_a=1)
     if failed:
-        return None
+        return None, 0
 
     def solve(residual: Array) -> Array:
-        if len(H) < J.shape[1]:  # the dual system, J J.T
-            return -(lapack.dpotrs(factor, residual, lower=1)[0] @ J)
-        return -lapack.dpotrs(factor, residual @ J, lower=1)[0]
+        is_dual = len(H) < J.shape[1]  # H is then J J.T
+        half = substitute(factor, residual if is_dual else residual @ J, lower=1)
+        solved = substitute(factor, half, lower=1, trans=1).astype(float)
+        return solved @ J if is_dual else solved
 
     def turns(unknowns: Array) -> Array:
         rows = unknowns.reshape(-1, F.shape[1])
         return rows if tangents is None else (rows[:, None] * tangents).sum(axis=0)
 
-    velocity = solve(r)
-    acceleration = solve(objective.acceleration(F, turns(velocity)))
-    if acceleration @ acceleration > 4 * (velocity @ velocity):
-        return None
-    return turns(velocity + acceleration / 2)
+    velocity = -solve(r)
+    bend = solve(objective.acceleration(F, turns(velocity)))
+    length = min(1.0, (float(velocity @ velocity) / (float(bend @ bend) + 1e-300)) ** 0.5)
+    return turns(length * velocity - length**2 / 2 * bend), length
