@@ -11,7 +11,7 @@ from oracles import HALF_TURNS, SHAPE, D, haar
 
 import gfo
 from gfo.cost import chebyshev_gradient, gfo_cost
-from gfo.optimize import _swarm, particle_swarm, refine
+from gfo.optimize import _choice, _swarm, particle_swarm, refine
 
 
 @pytest.mark.parametrize(("N", "published"), [(12, 2.757e-04), (24, 4.524e-06), (44, 6.859e-08)])
@@ -59,7 +59,8 @@ def test_other_weights_and_plain_SO3_are_what_is_minimised():
     assert gfo_cost(gfo.optimize(12, 2, symmetry=None, effort=0.1), 2, symmetry=None) < 1e-20
 
 
-def test_seed_decides_and_workers_do_not():
+def test_seed_decides_and_workers_do_not(monkeypatch):
+    monkeypatch.setattr("gfo.optimize._search._WORTH_WORKERS", 0)
     R = gfo.optimize(14, effort=0.3)
     assert np.array_equal(R, gfo.optimize(14, effort=0.3, n_jobs=2))
     assert not np.allclose(R, gfo.optimize(14, effort=0.3, seed=1))
@@ -108,7 +109,29 @@ def test_record_and_target():
     assert result.iterations < refine(haar(44)).iterations
     record = gfo.optimize(8, effort=0.25, full_output=True)
     assert record.cost == pytest.approx(oracles.cost(record.rotations))
-    assert record.trials == 16 + 1 + 4 and record.iterations > 16
+    assert 1 < record.trials < record.iterations
+
+
+def test_a_search_stops_when_it_gains_no_more():
+    # Every start finds the one minimum of three rotations, so the flight has nothing to add.
+    flown, restarted = (gfo.optimize(3, method=m, full_output=True) for m in ("both", "refine"))
+    assert flown.iterations < restarted.iterations and flown.cost == pytest.approx(restarted.cost)
+
+
+def test_more_effort_buys_a_lower_cost():
+    brief, long = (
+        np.prod([gfo_cost(gfo.optimize(N, slack=1, effort=effort)) for N in (21, 30, 36)])
+        for effort in (0.2, 3)
+    )
+    assert long < 0.8 * brief
+
+
+def test_a_low_minimum_with_a_bad_cell_is_passed_over():
+    # The set of edition 1 has by far the lowest J, and is poor where J does not look.
+    sets = np.array([gfo.as_quaternions(gfo.load(45, edition=edition)) for edition in (1, 3)])
+    costs = np.array([gfo_cost(q) for q in sets])
+    assert _choice.by_scorecard(costs, sets, 1.5, None) == 0
+    assert _choice.by_scorecard(costs, sets, 1.5, sets[1]) == 1
 
 
 def test_progress_shows_only_when_asked_or_on_a_terminal(capsys):

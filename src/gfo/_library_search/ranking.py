@@ -133,6 +133,6 @@ def linear_descent(q: Array, rng: np.random.Generator) -> Array:
     """Return the best directions on a path from q, for a random balance of low and high b."""
     sticks = _sticks(len(q))
     goal = 10 ** rng.uniform(-2, 0, len(sticks)) * (rng.uniform(3, 30) > directions.STICKS) @ sticks
-    path = directions.ever_bolder(goal, q, 10 ** rng.uniform(-0.3, 1.2))
+    path = directions.with_rising_goal(goal, q, 10 ** rng.uniform(-0.3, 1.2))
     ends = [*path, *directions.band_by_band(goal, q)]
     return min([q, *(end.q for end in ends)], key=linear_score)

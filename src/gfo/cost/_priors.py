@@ -272,7 +272,16 @@ def resolve(L: int, kappa: float, s: float, prior: Prior | None) -> Prior:
 def for_encodings(encodings: Array, D: Any, order: int = 0) -> Prior:
     """Return the prior of every call that matches a set to (K, 3, 3) encodings."""
     order = _as_order(order)
+    if D is None:
+        return _for_default_tissues(np.asarray(encodings, float).tobytes(), order)
     return replace(matched(encodings, signals.mix(D, encodings), order), _spread=True)
+
+
+@lru_cache(maxsize=16)
+@one_thread
+def _for_default_tissues(content: bytes, order: int) -> Prior:
+    encodings = np.frombuffer(content).reshape(-1, 3, 3)
+    return replace(matched(encodings, signals.mix(None, encodings), order), _spread=True)
 
 
 def matched(encodings: Array, tissues: list[tuple[float, signals.Model]], order: int = 0) -> Prior:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Literal, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import quaternions as quat
@@ -14,10 +15,10 @@ from gfo._support.checks import Array
 from gfo._support.parallel import check_jobs, one_thread, progress_bar
 from gfo.cost._modes import is_symmetric
 from gfo.cost._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, for_encodings, resolve
-from gfo.optimize._choice import rising_axes
-from gfo.optimize._problem import Problem
+from gfo.optimize._choice import SLACK, by_scorecard, rising_axes
+from gfo.optimize._problem import SOLVED, Problem
 from gfo.optimize._result import Result
-from gfo.optimize._search import SLACK, Search
+from gfo.optimize._search import Search, shipped_start
 
 _PARTICLES, _STEPS = 40, 400
 
@@ -28,14 +29,15 @@ def _search(
     prior: Prior,
     symmetry: str | None,
     *,
-    spend: bool,
+    use_spare: bool = False,
+    effort: float = 1.0,
     seed: int = 0,
     n_jobs: int = 1,
     progress: bool | None = None,
 ) -> Iterator[Search]:
     rng, n_jobs, symmetric = checks.generator(seed), check_jobs(n_jobs), is_symmetric(symmetry)
     with one_thread, progress_bar(None, f"gfo N={N}", progress) as bar:
-        yield Search(Problem.of(N, prior, symmetric, spend=spend), rng, n_jobs, bar)
+        yield Search(Problem.of(N, prior, symmetric, use_spare=use_spare), rng, effort, n_jobs, bar)
 
 
 def _start(start: Rotations | None, N: int) -> Array | None:
@@ -47,13 +49,22 @@ def _start(start: Rotations | None, N: int) -> Array | None:
     return q
 
 
-def _minimum(
-    search: Search, method: str, effort: float, slack: float, start: Array | None
-) -> Array:
-    problem, count = search.problem, search.descents(effort)
-    q = (search.refining_swarm if method == "both" else search.multistart)(count, start)
-    q = search.finish(search.reach_zero(q), start)
-    return search.within(slack, q, start) if problem.choosy and slack > 1 else q
+def _minimum(search: Search, method: str, slack: float, start: Array | None, prior: Prior) -> Array:
+    """Search, and return the minimum that `slack` asks for."""
+    problem = search.problem
+    (search.refining_swarm if method == "both" else search.multistart)(start)
+    search.reach_zero()
+    lowest = search.finish(search.lowest, start)
+    if slack == 1 or not problem.ranks_by_scorecard:
+        return lowest
+    limit = np.inf if start is None else problem.cost(start)
+    others = [q for rank, q in search.minima if rank.cost <= limit and q is not search.lowest]
+    sets = np.array([lowest, *others])
+    costs = problem.cost.many(sets) + SOLVED * problem.cost.scale
+    # The shipped sets say what a bad cell is only for the paper's own weights.
+    is_papers = prior.description == Prior.sobolev().description
+    place = by_scorecard(costs, sets, slack, shipped_start(problem.N) if is_papers else None)
+    return search.finish(sets[place], None) if place else lowest
 
 
 def _matched(B: ArrayLike | None, D: Any, order: int, prior: Prior | None) -> Prior | None:
@@ -152,7 +163,8 @@ def optimize(
         `Prior.from_btensor`. The directions of an axisymmetric B stay well apart.
     slack
         Of the minima of J within this factor of the lowest found, the one with the best
-        `evaluate.scorecard` is returned. 1 gives the lowest J.
+        `evaluate.scorecard` is returned. With the default weights, a minimum is passed over if one
+        of its cells is 1.5 times the shipped set's. 1 gives the lowest J, whatever its cells.
     symmetry
         "D2", or None for plain SO(3). A matched prior carries its own symmetry.
     seed, n_jobs
@@ -160,8 +172,8 @@ def optimize(
     effort
         Scales the length of the search.
     method
-        "both" is a swarm whose particles are refined as they fly. "refine" is refinement from
-        random starts, and "swarm" is a swarm without refinement.
+        "both" is a swarm whose particles are refined as they fly; for J, the shipped set is one of
+        its starts. "refine" is refinement from random starts, and "swarm" has no refinement.
     start
         A set to use as one of the starts. The result is no worse than it.
     progress
@@ -186,15 +198,14 @@ def optimize(
         raise ValueError(f"slack is a factor on the lowest J, and must be at least 1; got {slack}")
     prior, frame = resolve(L, kappa, s, _matched(B, D, order, prior))._in_own_frame()
     given = None if given is None else quat.multiply(given, frame)
-    with _search(
-        N, prior, symmetry, spend=method != "swarm", seed=seed, n_jobs=n_jobs, progress=progress
-    ) as search:
+    options: dict[str, Any] = dict(effort=effort, seed=seed, n_jobs=n_jobs, progress=progress)
+    with _search(N, prior, symmetry, use_spare=method != "swarm", **options) as search:
         if method == "swarm":
             q = search.free_swarm(_PARTICLES, max(1, round(_STEPS * effort)), given)
         elif prior._spread and prior._reduced and search.problem.axes is not None and given is None:
-            q = search.spread_directions(prior, effort)
+            q = search.spread_directions(prior)
         else:
-            q = _minimum(search, method, effort, slack, given)
+            q = _minimum(search, method, slack, given, prior)
         if given is None and search.problem.isotropic and search.problem.symmetric:
             q = rising_axes(q)
         result = search.record(q, frame)
@@ -226,7 +237,7 @@ def particle_swarm(
     N, prior = checks.set_size(N), resolve(L, kappa, s, prior)
     particles, steps = checks.integer(particles, "particles", 2), checks.integer(steps, "steps", 0)
     given = _start(start, N)
-    with _search(N, prior, symmetry, spend=False, seed=seed, progress=progress) as search:
+    with _search(N, prior, symmetry, seed=seed, progress=progress) as search:
         return search.record(search.free_swarm(particles, steps, given))
 
 
@@ -251,9 +262,7 @@ def refine(
     """
     q, prior = as_quaternions(R), resolve(L, kappa, s, prior)
     target = checks.positive(target, "target", or_zero=True)
-    with _search(
-        checks.set_size(len(q)), prior, symmetry, spend=False, progress=progress
-    ) as search:
-        end = search.problem.settle(q, target, search.tick)
+    with _search(checks.set_size(len(q)), prior, symmetry, progress=progress) as search:
+        end = search.problem.settle(q, search.tick, target)
         search.iterations, search.trials = end.iterations, 1
         return search.record(search.finish(end.q, q, target))

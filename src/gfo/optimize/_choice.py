@@ -7,28 +7,25 @@ from gfo._support.checks import Array
 from gfo.cost import _priors as priors
 from gfo.cost._cells import scorecard
 from gfo.cost._modes import Modes
-from gfo.cost._objective import Objective
 
-#: In a guide, the cells of the ensemble, whose odd bands J ignores, count this many times more.
-_ODD = 300
-
-
-def mean_cell(q: Array) -> float:
-    """Return the geometric mean of a set's scorecard, well enough to rank it."""
-    return float(np.exp(np.log(scorecard(rough=True)(q)).mean()))
+#: The default factor on the lowest J that a better scorecard may cost.
+SLACK = 1.5
+#: A cell is bad if it is over this many times the shipped set's.
+_BAD = 1.5
 
 
-def lopsided(q: Array, fair: Array) -> bool:
-    """Say whether a set has a cell that is twice that of a fair one."""
-    return bool((scorecard(rough=True)(q) > 2 * scorecard(rough=True)(fair)).any())
+def by_scorecard(costs: Array, sets: Array, slack: float, shipped: Array | None) -> int:
+    """Return the place of the set with the best scorecard, within `slack` of the lowest cost.
 
-
-def guide(minima: list[Array]) -> Objective:
-    """Return a cost that cancels what J ignores, and whose minima lie near those of J."""
-    cells, N = scorecard(rough=True), len(minima[0])
-    typical = np.min([cells(q) for q in minima], axis=0)
-    modes = Modes.of(cells.prior(np.tile([1, _ODD], len(typical) // 2) / typical**2))
-    return modes.truncated(N, 4 * N + 100, 0.1).capped(30 * modes.margin(N)).objective()
+    Some very low minima have a bad cell. Given the `shipped` set to tell by, those are passed over.
+    """
+    cells = np.array([scorecard(rough=True)(q) for q in sets])
+    is_fair = np.ones(len(sets), bool)
+    if shipped is not None:
+        worst_cells = (cells / scorecard(rough=True)(shipped)).max(axis=1)
+        is_fair = worst_cells <= max(_BAD, worst_cells.min())
+    is_eligible = is_fair & (costs <= slack * costs[is_fair].min())
+    return int(np.where(is_eligible, np.log(cells).mean(axis=1), np.inf).argmin())
 
 
 def rising_axes(q: Array) -> Array:

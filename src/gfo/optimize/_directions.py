@@ -27,7 +27,7 @@ _ANGLE, _CONDITION = 0.92, 1.12
 #: b times the diffusivity of the sticks that judge a set for all b: up to b = 10 on a fibre.
 STICKS = np.array([1.5, 2.7, 5.5, 8, 12, 16, 21, 27])
 #: The weights that the goal is given in turn, against 1 for the high bands.
-_BOLDNESS = 6.0 ** np.arange(-3, 11)
+_GOAL_WEIGHTS = 6.0 ** np.arange(-3, 11)
 #: Past this many directions, `band_by_band` leaves nothing worth a longer search.
 _ROOMY = 256
 
@@ -107,7 +107,9 @@ def minimise(weights: Array, q: Array, tick: Tick = None) -> Descent:
     return descend(objective, q, tolerance=1e-3, max_iterations=40, tick=tick, axes=axes)
 
 
-def ever_bolder(goal: Array, q: Array, sharpness: float, tick: Tick = None) -> Iterator[Descent]:
+def with_rising_goal(
+    goal: Array, q: Array, sharpness: float, tick: Tick = None
+) -> Iterator[Descent]:
     """Yield the well-spread minima, from q on, as the band weights `goal` gain on the high bands.
 
     `sharpness` moves the latter up, which holds a set nearer to where repulsion would have it.
@@ -116,14 +118,14 @@ def ever_bolder(goal: Array, q: Array, sharpness: float, tick: Tick = None) -> I
     sharp = sharpness * np.array([0.6, 1]) * max(STICKS[-1], len(q) / 3)
     hold = yardstick.relative(stick_weights(sharp, l)).mean(axis=0)
     goal, before, misses = yardstick.relative(goal), np.inf, 0
-    for boldness in _BOLDNESS:
-        end = minimise(hold + boldness * goal, q, tick)
+    for weight in _GOAL_WEIGHTS:
+        end = minimise(hold + weight * goal, q, tick)
         q, cost = end.q, float(goal @ powers(end.q))
         if yardstick.excess(q) <= 1:
             yield end._replace(cost=cost)
         elif (misses := misses + 1) == 2:
             return
-        if cost > 0.99 * before and boldness * cost > 1:  # the goal rules, and has converged
+        if cost > 0.99 * before and weight * cost > 1:  # the goal rules, and has converged
             return
         before = cost
 
@@ -171,7 +173,7 @@ def match(
             start = quat.turn(known[-1 - attempt], rng.normal(size=(N, 3)) * 0.01 / N**0.5)
         else:
             start = quat.z_onto(directions(N, rng, starts=1))
-        ends += ever_bolder(goal, start, (3, 1, 10)[attempt % 3], tick)
+        ends += with_rising_goal(goal, start, (3, 1, 10)[attempt % 3], tick)
         if done:
             done()
     best = min(ends, key=lambda end: end.cost)

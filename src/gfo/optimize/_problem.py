@@ -1,6 +1,7 @@
 """From a prior to the chain of least-squares problems that one descent runs through."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,23 @@ from gfo.optimize._newton import Descent, Tick, descend
 SOLVED = 1e-24
 #: The most residuals that a search handles: for a matched prior, and for spending spare freedom.
 _MOST_MATCHED, _MOST_SPARE = 2000, 1100
+#: A descent stops when its steps gain less than a share, or after so many iterations: when it
+#: scouts, in an early stage, and in the last.
+_SCOUTING, _EARLY, _LAST = (3e-2, 16), (1e-2, 60), (1e-3, 150)
+#: Polishing takes this many `flops`, but from 10 to 500 iterations.
+_POLISH_FLOPS = 2e10
+#: The residuals for each rotation that one start is sure to cancel, with scalar weights or others.
+_ROOM_IF_ISOTROPIC, _ROOM = 2.5, 1.5
+
+
+class Rank(NamedTuple):
+    """How good a set is; the lower the better. Where the cost is zero, the spare cost decides."""
+
+    cost: float
+    spare: float = 0.0
+
+
+PERFECT, DROPPED = Rank(0.0), Rank(np.inf)
 
 
 @dataclass(frozen=True)
@@ -44,17 +62,17 @@ class Problem:
         prior: priors.Prior,
         symmetric: bool,
         *,
-        spend: bool = True,
+        use_spare: bool = True,
         axes: Array | None = None,
     ) -> "Problem":
-        """Set up the search for a prior. With `spend`, freedom that is left over is put to use.
+        """Set up the search for a prior. With `use_spare`, leftover freedom is put to use.
 
         With `axes`, a matched prior's rotations may turn only about those.
         """
         modes = Modes.of(prior, symmetric)
         modes = modes if axes is None else replace(modes, axes=axes)
         if not len(modes.bands):  # spherical encoding: every set is exact, so spread one evenly
-            even = cls.of(N, priors.Prior.sobolev(), symmetric, spend=False)
+            even = cls.of(N, priors.Prior.sobolev(), symmetric, use_spare=False)
             return cls(N, even.stages, modes.objective(), isotropic=False)
         if not prior._scalar:
             cost = modes.truncated(N, _MOST_MATCHED, 1e-4).objective()
@@ -65,7 +83,7 @@ class Problem:
             kept = modes.truncated(N, max(_MOST_MATCHED, 4 * N)).bands
             return cls(N, _ladder(modes.select(np.isin(modes.bands, kept)), N), cost)
         plain = cls(N, [*_ladder(modes, N), cost], cost, attainable=True)
-        if not spend:
+        if not use_spare:
             return plain
         # Plain SO(3) promises nothing about the signal, so there all other bands count.
         rest = Modes.of(priors.broad(True) if symmetric else priors.smooth(), symmetric)
@@ -81,18 +99,20 @@ class Problem:
             return plain
         return replace(plain, stages=_ladder(both, N) + plain.stages, spare=spare)
 
-    def unspent(self) -> "Problem":
+    def without_spare(self) -> "Problem":
         """Return an attainable problem without its spare cost."""
         return replace(self, stages=self.stages[-2:], spare=None)
 
     @property
-    def easy(self) -> bool:
+    def needs_one_start(self) -> bool:
         """Whether every residual can be cancelled with room to spare, so that one start will do."""
         size = max(stage.size for stage in self.stages)
-        return not self.cost.size or size <= (2.5 if self.isotropic else 1.5) * self.N
+        return (
+            not self.cost.size or size <= (_ROOM_IF_ISOTROPIC if self.isotropic else _ROOM) * self.N
+        )
 
     @property
-    def choosy(self) -> bool:
+    def ranks_by_scorecard(self) -> bool:
         """Whether minima are chosen by their scorecard. Spare freedom, if any, serves it anyway."""
         return self.isotropic and self.symmetric and not self.attainable
 
@@ -101,41 +121,22 @@ class Problem:
         """Whether q and q K are the same point for K in D2."""
         return self.cost.symmetric
 
-    def score(self, q: Array) -> float:
-        """Rank a set: by its cost, or once that is zero, by the spare cost (as a negative)."""
+    def rank(self, q: Array) -> Rank:
+        """Rank a set. A cost that is rounding error counts as zero."""
         cost = self.cost(q)
         if cost > SOLVED * self.cost.scale:
-            return cost
-        if self.spare is None or (spare := self.spare(q)) <= SOLVED * self.spare.scale:
-            return -np.inf
-        return -1 / spare
+            return Rank(cost)
+        if self.spare is None:
+            return PERFECT
+        spare = self.spare(q)
+        return Rank(0.0, spare) if spare > SOLVED * self.spare.scale else PERFECT
 
-    def settle(self, q: Array, target: float = 0.0, tick: Tick = None) -> Descent:
-        """Descend through all stages, far enough to tell one basin from another."""
-        iterations = 0
-        for stage in self.stages:
-            last = stage is self.stages[-1]
-            end = descend(
-                stage,
-                q,
-                tolerance=1e-3 if last else 1e-2,
-                max_iterations=150 if last else 60,
-                target=target if last else 0.0,
-                tick=tick,
-                axes=self.axes,
-            )
-            q, iterations = end.q, iterations + end.iterations
-            if target and self.cost(q) <= target:
-                return Descent(q, self.score(q), iterations, "reached the target")
-        return Descent(q, self.score(q), iterations, end.reason)
-
-    def polish(
-        self, q: Array, target: float = 0.0, tick: Tick = None, tolerance: float = 1e-8
+    def _descend(
+        self, stage: Objective, q: Array, stop: tuple[float, int], tick: Tick, target: float = 0.0
     ) -> Descent:
-        """Converge on the cost itself."""
-        limit = int(np.clip(2e10 / self.flops(self.cost), 10, 500))
+        tolerance, limit = stop
         return descend(
-            self.cost,
+            stage,
             q,
             tolerance=tolerance,
             max_iterations=limit,
@@ -143,6 +144,30 @@ class Problem:
             tick=tick,
             axes=self.axes,
         )
+
+    def scout(self, q: Array, tick: Tick = None) -> Descent:
+        """Descend just far enough to tell a hopeless start from a promising one."""
+        return self._descend(self.stages[0], q, _SCOUTING, tick)
+
+    def settle(self, q: Array, tick: Tick = None, target: float = 0.0) -> Descent:
+        """Descend through all stages, far enough to tell one basin from another."""
+        iterations = 0
+        for stage in self.stages:
+            is_last = stage is self.stages[-1]
+            end = self._descend(
+                stage, q, _LAST if is_last else _EARLY, tick, target if is_last else 0
+            )
+            q, iterations = end.q, iterations + end.iterations
+            if target and self.cost(q) <= target:
+                return end._replace(iterations=iterations, reason="reached the target")
+        return end._replace(iterations=iterations)
+
+    def polish(
+        self, q: Array, target: float = 0.0, tick: Tick = None, tolerance: float = 1e-8
+    ) -> Descent:
+        """Converge on the cost itself."""
+        limit = int(np.clip(_POLISH_FLOPS / self.flops(self.cost), 10, 500))
+        return self._descend(self.cost, q, (tolerance, limit), tick, target)
 
     def flops(self, objective: Objective) -> float:
         """Estimate the work of one iteration, counting overheads as operations."""

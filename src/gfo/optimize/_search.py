@@ -1,7 +1,12 @@
-"""Global searches: the swarm, refinement from many starts, and the two together."""
+"""Global searches: refinement from many starts, the swarm, and the two together.
 
+Their length is counted in iterations, so a result depends neither on the clock nor on `n_jobs`.
+"""
+
+import math
 import time
-from dataclasses import replace
+from collections.abc import Callable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,164 +15,156 @@ from gfo._editions import packing
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array
 from gfo._support.parallel import starmap
-from gfo.cost import _priors as priors
-from gfo.optimize import _choice as choice
+from gfo.cost._priors import Prior
 from gfo.optimize import _directions as directions
 from gfo.optimize import _swarm as swarm
 from gfo.optimize._newton import Descent
-from gfo.optimize._orbits import orbit_start
-from gfo.optimize._problem import SOLVED, Problem
+from gfo.optimize._problem import DROPPED, PERFECT, Problem, Rank
 from gfo.optimize._result import Result
 
-#: The work of the default call, in `Problem.flops` summed over descents: 40 descents at N = 44.
-_BUDGET = 5.6e8
-_PARTICLES = 4
-#: The default factor on the lowest J that a better scorecard may cost.
-SLACK = 1.5
+#: At an effort of 1, a search has at most this many iterations, and this many `Problem.flops`.
+_ITERATIONS, _FLOPS = 600, 3e10
+#: What a start costs on average, given that most are dropped early.
+_ITERATIONS_A_START = 24
+#: After scouting, only this share of the starts is worth a whole descent.
+_PROMISING = 1 / 3
+#: The swarm's size, and the share of the iterations that goes to its starts.
+_PARTICLES, _FOR_STARTS = 4, 0.5
+#: At an effort of 1, a flight ends after this many generations that gain less than this share.
+_PATIENCE, _GAIN = 2, 0.01
+#: Starts for a cost that can reach zero and has not.
+_TRIES_FOR_ZERO = 40
+#: Workers take about a second to start, which a search of fewer flops would not win back.
+_WORTH_WORKERS = 6e10
+#: At an effort of 1: the paths that a search for directions follows, and the most of N^1.5 for all.
+_PATHS, _PATH_WORK = 3, 600
+
+
+def shipped_start(N: int) -> Array | None:
+    """Return the shipped set, which lies near a minimum of J with a good scorecard."""
+    entry = packing.shelves()[-1].get(("gfo", N))
+    return entry.q if entry else None
 
 
 class Search:
     """One run on a problem, which keeps the counts for its record."""
 
-    def __init__(self, problem: Problem, rng: np.random.Generator, n_jobs: int, bar: Any) -> None:
-        self.problem, self.rng, self.n_jobs, self.bar = problem, rng, n_jobs, bar
+    def __init__(
+        self, problem: Problem, rng: np.random.Generator, effort: float, n_jobs: int, bar: Any
+    ) -> None:
+        self.problem, self.rng, self.effort, self.bar = problem, rng, effort, bar
+        flops = max(problem.flops(stage) for stage in problem.stages)
+        self.budget = 0 if problem.needs_one_start else effort * min(_ITERATIONS, _FLOPS / flops)
+        self.n_jobs = n_jobs if self.budget * flops > _WORTH_WORKERS else 1
         self.iterations = self.trials = 0
-        #: Where every descent ended.
-        self.minima: list[Descent] = []
+        #: Where every whole descent ended.
+        self.minima: list[tuple[Rank, Array]] = []
+        self._scouted: list[float] = []
         self.reason = "used its budget"
         self.began = time.perf_counter()
-
-    def descents(self, effort: float) -> int:
-        """Return how many descents an effort buys. It counts work, so results do not vary."""
-        problem = self.problem
-        if problem.easy:
-            return 1
-        # Matrix weights make each step dearer, and their minima differ more.
-        budget = _BUDGET * (1 if problem.isotropic else 2)
-        work = max(problem.flops(stage) for stage in problem.stages)
-        return max(1, round(effort * min(64, budget / work)))
-
-    def starts(self, count: int, given: Array | None, orbits: bool = False) -> Array:
-        """Draw starting sets; with `orbits`, every other one has a symmetry."""
-        sets = quat.haar(self.rng, count, self.problem.N)
-        for i in range(1, count if orbits else 0, 2):
-            sets[i] = orbit_start(self.rng, self.problem.N)
-        if given is not None:
-            sets[0] = given
-        return sets
 
     def tick(self) -> None:
         """Keep the bar's clock running through a long descent."""
         self.bar.update(0)
 
-    def settle(self, sets: Array, problem: Problem | None = None) -> tuple[Array, Array]:
-        """Take each set to the bottom of its basin."""
+    def _descend(self, descent: Callable[..., Descent], sets: Array) -> list[Descent]:
         n_jobs = self.n_jobs if len(sets) > 1 else 1
-        tasks = [(q, 0.0, self.tick if n_jobs == 1 else None) for q in sets]
+        tasks = [(q, self.tick if n_jobs == 1 else None) for q in sets]
         ends = []
-        for end in starmap((problem or self.problem).settle, tasks, n_jobs):
+        for end in starmap(descent, tasks, n_jobs):
             ends.append(end)
-            self.minima.append(end)
             self.iterations += end.iterations
-            self.trials += 1
-            self.bar.update()
-        return np.array([end.q for end in ends]), np.array([end.cost for end in ends])
+            self.bar.update(end.iterations)
+        return ends
 
-    def multistart(self, count: int, start: Array | None) -> Array:
-        """Return the best of independent descents."""
-        self.bar.total = count
-        sets, scores = self.settle(self.starts(count, start))
-        return sets[scores.argmin()]
+    def land(self, sets: Array, kept: int = 0) -> tuple[Array, list[Rank]]:
+        """Take sets to the bottoms of their basins, but drop those that start out badly.
 
-    def refining_swarm(self, count: int, start: Array | None) -> Array:
-        """Spend two fifths of the descents on fresh starts, and fly the best few of those."""
-        generations = int(0.6 * count) // _PARTICLES
-        self.bar.total = count
-        problem = self.problem
-        best = swarm.fly(
-            self.starts(count - generations * _PARTICLES, start, problem.symmetric),
-            self.settle,
-            self.rng,
-            particles=_PARTICLES,
-            generations=generations,
-            symmetric=problem.symmetric,
-            flight=swarm.REFINING,
-        )
-        return self._by_way_of_the_odd_bands(count // 4) if problem.choosy else best
-
-    def _by_way_of_the_odd_bands(self, count: int) -> Array:
-        """Add descents that first cancel what J ignores, and return the lowest minimum of all.
-
-        They start near the shipped set, from the lowest minima so far, and from symmetric sets.
-        More follow for as long as the default choice has a bad cell, which is rare.
+        The first `kept` are never dropped.
         """
-        problem, shipped = self.problem, packing.shelves()[-1].get(("gfo", self.problem.N))
-        N, lowest = problem.N, [end.q for end in self._lowest()]
-        self.bar.total += count + bool(shipped)
-        q = quat.multiply(quat.haar(self.rng), shipped.q) if shipped else lowest[0]
-        fair = self.settle(q[None])[0][0] if shipped else q
-        if count:
-            stages = [choice.guide(lowest[:8]), *(problem.stages[1:] or problem.stages)]
-            guided = replace(problem, stages=stages)
+        self.trials += len(sets)
+        sets, ranks = sets.copy(), [DROPPED] * len(sets)
+        is_promising = np.arange(len(sets)) < kept
+        if len(sets) > kept:
+            scouts = self._descend(self.problem.scout, sets[kept:])
+            sets[kept:], costs = [end.q for end in scouts], [end.cost for end in scouts]
+            self._scouted += costs
+            is_promising[kept:] = np.less_equal(costs, np.quantile(self._scouted, _PROMISING))
+        places = np.flatnonzero(is_promising)
+        for place, end in zip(
+            places, self._descend(self.problem.settle, sets[places]), strict=True
+        ):
+            sets[place], ranks[place] = end.q, self.problem.rank(end.q)
+            self.minima.append((ranks[place], end.q))
+        return sets, ranks
 
-            def near(number: int) -> Array:
-                return quat.turn(q, 0.2 * swarm.spacing(N) * self.rng.normal(size=(number, N, 3)))
+    def _land_starts(self, share: float, known: list[Array]) -> tuple[Array, list[Rank]]:
+        """Land the known sets, and as many random ones as a share of the budget buys."""
+        self.bar.total = round(self.budget) or None
+        count = round(share * self.budget / _ITERATIONS_A_START)
+        fresh = quat.haar(self.rng, max(count, 1 - len(known)), self.problem.N)
+        return self.land(np.array([*known, *fresh]), len(known))
 
-            sets = near(count)
-            sets[::3] = lowest[: len(sets[::3])]
-            self.settle(sets, guided)
-            for _ in range(2 * count):
-                if not choice.lopsided(
-                    self._choose(SLACK * problem.cost(self._lowest()[0].q)), fair
-                ):
-                    break
-                self.bar.total += 2
-                self.settle(np.array([*near(1), orbit_start(self.rng, N)]), guided)
-        return self._lowest()[0].q
+    @property
+    def lowest(self) -> Array:
+        """The best minimum so far."""
+        return min(self.minima, key=lambda minimum: minimum[0])[1]
 
-    def _choose(self, limit: float, *others: Array) -> Array:
-        """Return the best on the scorecard of the minima up to a cost, and any others."""
-        limit += SOLVED * self.problem.cost.scale
-        return min(
-            [*others, *(end.q for end in self.minima if end.cost <= limit)], key=choice.mean_cell
-        )
+    def multistart(self, start: Array | None) -> None:
+        """Spend the budget on independent descents."""
+        self._land_starts(1, [] if start is None else [start])
 
-    def _lowest(self) -> list[Descent]:
-        return sorted(self.minima, key=lambda end: end.cost)
+    def refining_swarm(self, start: Array | None) -> None:
+        """Land many starts, and fly the best few for as long as that gains something."""
+        problem, known = self.problem, [] if start is None else [start]
+        shipped = shipped_start(problem.N) if problem.isotropic and problem.symmetric else None
+        if shipped is not None and self.budget:
+            known.append(quat.multiply(quat.haar(self.rng), shipped))  # turned anew for each seed
+        sets, ranks = self._land_starts(_FOR_STARTS, known)
+        to_beat, idle = ranks[0], 0
+        flight = swarm.fly(sets, ranks, self.land, self.rng, _PARTICLES, problem.symmetric)
+        for generation, (rank, _) in enumerate(flight):
+            if generation == 0 or rank < to_beat:
+                to_beat, idle = Rank(*((1 - _GAIN) * part for part in rank)), 0
+            else:
+                idle += 1
+            is_settled = rank == PERFECT or idle >= math.ceil(_PATIENCE * self.effort)
+            if is_settled or self.iterations >= self.budget:
+                return
 
-    def within(self, slack: float, lowest: Array, start: Array | None) -> Array:
-        """Return the minimum with the best scorecard whose cost is within `slack` of the lowest."""
-        cost = self.problem.cost
-        limit = slack * cost(lowest)
-        best = self._choose(limit if start is None else min(limit, cost(start)), lowest)
-        if best is lowest or choice.mean_cell(best) > 0.995 * choice.mean_cell(lowest):
-            return lowest
-        return min(lowest, self.finish(best, None), key=choice.mean_cell)
+    def reach_zero(self) -> None:
+        """Where a zero exists but the search has missed it, look for nothing else."""
+        problem = self.problem
+        for _ in range(_TRIES_FOR_ZERO if problem.attainable else 0):
+            if problem.rank(self.lowest).cost == 0:
+                return
+            (end,) = self._descend(
+                problem.without_spare().settle, quat.haar(self.rng, 1, problem.N)
+            )
+            self.minima.append((problem.rank(end.q), end.q))
+            self.trials += 1
 
     def free_swarm(self, particles: int, steps: int, start: Array | None) -> Array:
         """Fly a swarm on values of the cost alone."""
         self.bar.total = steps + 1
 
-        def land(sets: Array) -> tuple[Array, Array]:
+        def land(sets: Array) -> tuple[Array, list[float]]:
             self.trials += len(sets)
             self.bar.update()
-            return sets, self.problem.cost.many(sets)
+            return sets, self.problem.cost.many(sets).tolist()
 
-        return swarm.fly(
-            self.starts(particles, start),
-            land,
-            self.rng,
-            particles=particles,
-            generations=steps,
-            symmetric=self.problem.symmetric,
-            flight=swarm.FREE,
-        )
+        sets = quat.haar(self.rng, particles, self.problem.N)
+        if start is not None:
+            sets[0] = start
+        symmetric = self.problem.symmetric
+        flight = swarm.fly(*land(sets), land, self.rng, particles, symmetric, swarm.FREE)
+        return next(islice(flight, steps, None))[1]
 
-    def spread_directions(self, prior: priors.Prior, effort: float) -> Array:
+    def spread_directions(self, prior: Prior) -> Array:
         """Return the best set for a prior symmetric about z, among those that keep their spread."""
         N = self.problem.N
+        self.bar.total = count = max(1, round(self.effort * min(_PATHS, _PATH_WORK / N**1.5)))
         goal = directions.goal_of(prior, N)
-        self.bar.total = count = max(1, round(effort * min(12, 1200 / N**1.5)))
         best = directions.match(N, goal, self.rng, count, self.tick, self.bar.update)
         self.iterations, self.trials, self.reason = best.iterations, count, best.reason
         return quat.z_onto(quat.z_axes(best.q))
@@ -177,23 +174,11 @@ class Search:
         problem = self.problem
         end = problem.polish(q, target, self.tick)
         self.iterations += end.iterations
-        if start is not None and problem.score(start) < problem.score(end.q):
+        if start is not None and problem.rank(start) < problem.rank(end.q):
             end = problem.polish(start, target, self.tick)
             self.iterations += end.iterations
         self.reason = end.reason
         return end.q
-
-    def reach_zero(self, q: Array) -> Array:
-        """Where a zero exists but the search has missed it, look for nothing else."""
-        problem = self.problem
-        for _ in range(40 if problem.attainable else 0):
-            if problem.score(q) < 0:
-                break
-            end = problem.unspent().settle(quat.haar(self.rng, problem.N), 0.0, self.tick)
-            self.iterations += end.iterations
-            self.trials += 1
-            q = min(q, end.q, key=problem.score)
-        return q
 
     def record(self, q: Array, frame: Array = quat.D2[0]) -> Result:
         """Close the run, and take the set from the prior's own `frame` to the user's."""

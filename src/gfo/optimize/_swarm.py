@@ -1,7 +1,7 @@
 """A particle swarm in which each particle is a whole set. It knows no MRI."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -9,8 +9,9 @@ from scipy.optimize import linear_sum_assignment
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array
 
-#: Takes (P, N, 4) positions; returns where the particles come to rest, and their scores.
-Landing = Callable[[Array], tuple[Array, Array]]
+#: Takes (P, N, 4) positions; returns where the particles come to rest, and their ranks, of
+#: which the lowest is the best.
+Landing = Callable[[Array], tuple[Array, list[Any]]]
 
 
 class Flight(NamedTuple):
@@ -47,18 +48,16 @@ def spacing(N: int, symmetric: bool = True) -> float:
 
 def fly(
     starts: Array,
+    ranks: list[Any],
     land: Landing,
     rng: np.random.Generator,
-    *,
     particles: int,
-    generations: int,
     symmetric: bool,
-    flight: Flight,
-) -> Array:
-    """Land all starts, fly the best `particles` of them, and return the best position seen."""
-    x, scores = land(starts)
-    chosen = np.argsort(scores, kind="stable")[:particles]
-    x, best, best_scores = x[chosen], x[chosen], scores[chosen]
+    flight: Flight = REFINING,
+) -> Iterator[tuple[Any, Array]]:
+    """Fly the best few starts. Yield the best rank and position, at first and after each move."""
+    chosen = sorted(range(len(starts)), key=ranks.__getitem__)[:particles]
+    x, best, best_ranks = starts[chosen], starts[chosen], [ranks[place] for place in chosen]
     P, N = x.shape[:2]
     velocity = np.zeros((P, N, 3))
 
@@ -71,17 +70,17 @@ def fly(
             turns = towards(x.reshape(-1, 4), goals.reshape(-1, 4), symmetric, False)
         return strength * rng.random((P, N, 1)) * turns.reshape(P, N, 3)
 
-    for _ in range(generations):
-        if best_scores.min() == -np.inf:
-            break
-        leader = np.broadcast_to(best[best_scores.argmin()], x.shape)
+    while True:
+        first = best_ranks.index(min(best_ranks))
+        yield best_ranks[first], best[first].copy()
+        leader = np.broadcast_to(best[first], x.shape)
         velocity = flight.inertia * velocity + pull(flight.own, best) + pull(flight.social, leader)
         x = quat.turn(
             x, velocity + flight.jitter * spacing(N, symmetric) * rng.normal(size=(P, N, 3))
         )
         moved = rng.integers(N, size=(P, flight.relocate))
         x[np.arange(P)[:, None], moved] = quat.haar(rng, P, flight.relocate)
-        x, scores = land(x)
-        better = scores < best_scores
-        best[better], best_scores[better] = x[better], scores[better]
-    return best[best_scores.argmin()]
+        x, ranks = land(x)
+        for particle, rank in enumerate(ranks):
+            if rank < best_ranks[particle]:
+                best[particle], best_ranks[particle] = x[particle], rank
