@@ -45,6 +45,27 @@ print(*sys.modules)
     assert not heavy & set(loaded.stdout.split())
 
 
+@pytest.mark.parametrize(
+    "code", ["gfo.load(44)", "import gfo.cli; gfo.cli.main(['list'])", "dir(gfo), gfo.io.FORMATS"]
+)
+def test_loading_a_set_waits_for_no_scipy(code):
+    script = f"import sys, gfo; {code}; assert 'scipy' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_lazy_names_are_listed_and_can_be_called():
+    script = """
+import gfo
+assert {"load", "optimize", "io", "Prior"} <= set(dir(gfo)) and gfo.optimize(2).shape == (2, 3, 3)
+from gfo import *
+assert optimize.refine and all(name in globals() for name in gfo.__all__)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    for module in (gfo, gfo.io):  # type checkers read the list in the stub
+        stub = Path(module.__file__ + "i").read_text()
+        assert set(re.findall(r'"(\w+)",', stub)) == set(module.__all__)
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "nibabel", None)
     with pytest.raises(ImportError, match="pip install nibabel"):

@@ -1,5 +1,7 @@
 """What a gradient waveform encodes, and what it asks of the hardware."""
 
+from __future__ import annotations
+
 import warnings
 from typing import Any, NamedTuple
 

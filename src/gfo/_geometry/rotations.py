@@ -1,15 +1,20 @@
 """The one place where rotations are converted and validated."""
 
-from typing import Any, TypeAlias
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation
 
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array, finite
 
-Rotations: TypeAlias = ArrayLike | Rotation
+if TYPE_CHECKING:
+    from scipy.spatial.transform import Rotation
+
+Rotations: TypeAlias = "ArrayLike | Rotation"
 
 #: The largest entry of R.T R - I that still counts as rounding: three printed decimals pass.
 ORTHOGONALITY = 5e-3
@@ -42,12 +47,14 @@ def as_quaternions(R: Rotations) -> Array:
     array = _validated(R)
     if array.ndim == 2:
         return array
-    return np.roll(Rotation.from_matrix(array).as_quat(canonical=True), 1, axis=-1)
+    return np.roll(
+        scipy.spatial.transform.Rotation.from_matrix(array).as_quat(canonical=True), 1, axis=-1
+    )
 
 
 def are_directions(R: Any) -> bool:
     """Tell (N, 3) directions from rotations. Three rows are one rotation."""
-    return not isinstance(R, Rotation) and np.shape(R)[1:] == (3,) and len(R) != 3
+    return not hasattr(R, "as_quat") and np.shape(R)[1:] == (3,) and len(R) != 3
 
 
 def along(directions: Any) -> Array:
@@ -68,7 +75,7 @@ def along(directions: Any) -> Array:
 
 
 def _validated(R: Any) -> Array:
-    if isinstance(R, Rotation):
+    if hasattr(R, "as_quat"):  # SciPy's Rotation, which is slow to import
         R = np.roll(R.as_quat(), 1, axis=-1)
     array = finite(R, "the rotation set")
     shape = array.shape

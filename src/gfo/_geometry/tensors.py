@@ -1,5 +1,7 @@
 """The one place where b-tensors and diffusion tensors are converted and validated."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from typing import Any

@@ -5,7 +5,7 @@ amplitude, the sign, the raster or zeros at the ends.
 """
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
 from gfo._geometry.gradients import Waveform
 from gfo._scan.record import Protocol
@@ -35,7 +35,7 @@ def of(waveform: Waveform) -> Array:
     places = np.arange((len(samples) - 1) * finer + 1) / finer
     g = np.transpose([np.interp(places, np.arange(len(samples)), axis) for axis in samples.T])
     t = places * waveform.dt
-    q = cumulative_trapezoid(g, t, axis=0, initial=0)
+    q = scipy.integrate.cumulative_trapezoid(g, t, axis=0, initial=0)
     total = (q**2).sum()
     share = (q**2).sum(axis=1) / total  # of b, at each time
     t -= share @ t

@@ -1,5 +1,7 @@
 """The record of a scan, which keeps with the b-tensors whatever else is known of each volume."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
@@ -84,7 +86,7 @@ class Protocol:
     def __len__(self) -> int:
         return len(self.btens)
 
-    def __getitem__(self, volumes: Any) -> "Protocol":
+    def __getitem__(self, volumes: Any) -> Protocol:
         rows = np.atleast_1d(np.arange(len(self))[volumes])
         if rows.ndim != 1 or not len(rows):
             raise ValueError("the index must choose one or more volumes")
@@ -97,7 +99,7 @@ class Protocol:
             fields={name: values[rows] for name, values in self.fields.items()},
         )
 
-    def __add__(self, other: "Protocol") -> "Protocol":
+    def __add__(self, other: Protocol) -> Protocol:
         if isinstance(other, Protocol):
             return Protocol.join([self, other])
         _refuse_sum([other])
@@ -110,7 +112,7 @@ class Protocol:
         return getattr(ufunc, method)(*arrays, **options)
 
     @staticmethod
-    def join(scans: Iterable["Protocol | ArrayLike"]) -> "Protocol":
+    def join(scans: Iterable[Protocol | ArrayLike]) -> Protocol:
         """Return one scan after another. What only some of them know is NaN for the others.
 
         Numberings count on: `shell`, `series`, followed labels, and fields named like `s_ind`.

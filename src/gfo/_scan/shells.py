@@ -1,5 +1,7 @@
 """The shells of a scan. Whatever builds, encodes, averages or writes a scan asks `shells_of`."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass

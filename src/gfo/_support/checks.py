@@ -1,5 +1,7 @@
 """Validation of scalar and array arguments, and the limits of size."""
 
+from __future__ import annotations
+
 import importlib
 import math
 import numbers

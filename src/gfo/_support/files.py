@@ -1,5 +1,7 @@
 """Files are written whole or not at all, overwritten only on request, and never over an input."""
 
+from __future__ import annotations
+
 import os
 import secrets
 import signal

@@ -1,5 +1,7 @@
 """The `gfo` command. Commands parse, call the library and print; they hold no numerics."""
 
+from __future__ import annotations
+
 import argparse
 import os
 import sys

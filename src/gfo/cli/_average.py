@@ -1,5 +1,7 @@
 """After the scan: `gfo weights` and `gfo average`."""
 
+from __future__ import annotations
+
 import argparse
 import re
 import warnings

@@ -1,5 +1,7 @@
 """Options and printing that several commands share."""
 
+from __future__ import annotations
+
 import argparse
 import re
 from collections.abc import Callable, Mapping, Sequence

@@ -1,5 +1,7 @@
 """`gfo evaluate`."""
 
+from __future__ import annotations
+
 import math
 import re
 import warnings

@@ -7,7 +7,6 @@ import gfo
 from gfo.cli import _common as common
 from gfo.cli._common import Arguments
 from gfo.library import DESIGNS
-from gfo.library.build import build
 
 
 def register(commands: Any) -> None:
@@ -78,6 +77,8 @@ def export(arguments: Arguments) -> None:
 
 def build_library(arguments: Arguments) -> None:
     """Rebuild or improve the library of sets; run it again to resume."""
+    from gfo.library.build import build  # it needs SciPy, which other commands should not wait for
+
     options = common.given(arguments, "designs", "sizes", "rounds", "from_scratch", "scheduler")
     records = build(arguments.folder, **options, **common.search_options(arguments))
     if not records:

@@ -1,5 +1,7 @@
 """The IMAGE TABLE pairs of `gfo average`, read as one scan."""
 
+from __future__ import annotations
+
 import warnings
 from pathlib import Path
 from typing import Any

@@ -1,5 +1,7 @@
 """The options for reading tables of b-tensors and grouping their volumes."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 

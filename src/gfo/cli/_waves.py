@@ -1,5 +1,7 @@
 """The options for reading waveforms and naming pores, and the report on restricted tissue."""
 
+from __future__ import annotations
+
 import argparse
 from typing import Any
 
@@ -7,12 +9,7 @@ import gfo
 from gfo.cli import _common as common
 from gfo.cli._common import Arguments, Array, Parser, figure
 
-_PORES: dict[str, Any] = {
-    "cylinder": gfo.tissues.Cylinder,
-    "planes": gfo.tissues.Planes,
-    "sphere": gfo.tissues.Sphere,
-    "spheroid": gfo.tissues.Spheroid,
-}
+_PORES = ("cylinder", "planes", "sphere", "spheroid")
 #: The pores that a report is for. None of them is in the default prior.
 _JUDGES = ("cylinder:2.5", "cylinder:5", "cylinder:9")
 #: In T/m, where a b-value sets the amplitude later and so any will do for reading.
@@ -22,8 +19,9 @@ _ANY_AMPLITUDE = 0.08
 def _pore(text: str) -> tuple[str, Any]:
     kind, _, sizes = text.partition(":")
     try:
-        return text, _PORES[kind.lower()](*map(float, sizes.split(",")))
-    except (KeyError, TypeError, ValueError):
+        pore = getattr(gfo.tissues, _PORES[_PORES.index(kind.lower())].title())
+        return text, pore(*map(float, sizes.split(",")))
+    except (TypeError, ValueError):
         raise argparse.ArgumentTypeError(
             f"{text!r} is not cylinder:RADIUS, planes:GAP, sphere:RADIUS or "
             "spheroid:RADIUS,HALF_LENGTH, in um"

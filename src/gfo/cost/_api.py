@@ -1,5 +1,7 @@
 """The cost of a given set, in its equal forms."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.polynomial import chebyshev
 

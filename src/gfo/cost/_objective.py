@@ -4,7 +4,7 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from gfo._support.checks import Array
 from gfo.harmonics import _real
@@ -36,12 +36,12 @@ def _turns(widths: tuple[tuple[int, int], ...]) -> _Turns:
             rows, columns = np.nonzero(block := _real.generators(l)[axis])
             entries.append(np.array([block[rows, columns], rows + start, columns + start]))
         values, *places = np.hstack(entries)
-        return sparse.csr_matrix((values, np.array(places, int)), shape=(starts[-1],) * 2)
+        return scipy.sparse.csr_matrix((values, np.array(places, int)), shape=(starts[-1],) * 2)
 
     G = [generator(axis) for axis in range(3)]
-    first = sparse.vstack(G, "csr")[np.arange(3 * starts[-1]).reshape(3, -1).T.ravel()]
+    first = scipy.sparse.vstack(G, "csr")[np.arange(3 * starts[-1]).reshape(3, -1).T.ravel()]
     products = [(G[a] @ G[b] + G[b] @ G[a]) / 2 for a, b in zip(*_PAIRS, strict=True)]
-    second = sparse.vstack(products, "csr")
+    second = scipy.sparse.vstack(products, "csr")
     return _Turns(first, second, second.T.tocsr())
 
 

@@ -1,5 +1,7 @@
 """Priors: the band matrices that say which errors of a rotation set matter."""
 
+from __future__ import annotations
+
 import inspect
 import re
 from collections.abc import Callable, Sequence
@@ -73,12 +75,12 @@ class Prior:
             return symmetries.Symmetry("D2", quat.D2[0], self._moments, True)
         return symmetries.find(self._moments, self._reduced)
 
-    def _in_own_frame(self) -> tuple["Prior", Array]:
+    def _in_own_frame(self) -> tuple[Prior, Array]:
         """Return the prior along its axes of symmetry, and f: its set q is our set q f⁻¹."""
         found = self._symmetry
         return replace(self, _moments=found.moments, _reduced=found.reduced), found.frame
 
-    def _along(self, axis: Array) -> "Prior":
+    def _along(self, axis: Array) -> Prior:
         """Return the part that no twist about an axis changes, with that axis carried onto z."""
         turn, moments = quat.z_onto(axis[None]), {}
         for l in range(2, self.L + 1, 2):
@@ -93,14 +95,14 @@ class Prior:
         return bool(self._moments) and all(C.ndim == 0 for C in self._moments.values())
 
     @classmethod
-    def sobolev(cls, L: int = 8, kappa: float = 7, s: float = 8) -> "Prior":
+    def sobolev(cls, L: int = 8, kappa: float = 7, s: float = 8) -> Prior:
         """Return the paper's prior: V_l² = (2l+1) (1 + l(l+1)/kappa²)^(-2s) for even l in 2..L."""
         weights = sobolev_weights(L, kappa, s)
         moments = {l: np.array(weights[l]) for l in range(2, L + 1, 2) if weights[l] > 0}
         return cls(f"Sobolev, L={L}, kappa={kappa:g}, s={s:g}", moments)
 
     @classmethod
-    def from_btensor(cls, B: ArrayLike, *, D: Any = None, order: int = 0) -> "Prior":
+    def from_btensor(cls, B: ArrayLike, *, D: Any = None, order: int = 0) -> Prior:
         """Return the prior whose cost is the expected squared CV of the encoding `B`.
 
         Parameters
@@ -134,7 +136,7 @@ class Prior:
         B: ArrayLike | None = None,
         *,
         order: int = 0,
-    ) -> "Prior":
+    ) -> Prior:
         """Return the prior whose cost is the squared CV of any signal model, or of a list of them.
 
         With `B`, `fn` takes (K, 3, 3) b-tensors and returns (K,) signals, as in `gfo.evaluate`.
@@ -159,7 +161,7 @@ class Prior:
         return cls(_matched_to("a signal", order), moments, found.grid.half)
 
     @classmethod
-    def from_waveform(cls, g: Any, dt: Any, *, D: Any = None, order: int = 0) -> "Prior":
+    def from_waveform(cls, g: Any, dt: Any, *, D: Any = None, order: int = 0) -> Prior:
         """Return the prior whose cost is the expected squared CV of a waveform.
 
         Volume i plays `g @ R[i].T`, so apply the set to `g` as it is given here.

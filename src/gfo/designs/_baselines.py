@@ -1,7 +1,9 @@
 """The paper's two weakest baselines."""
 
+from __future__ import annotations
+
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from gfo._geometry import quaternions as quat
 from gfo._support import checks
@@ -28,5 +30,7 @@ def naive(N: int, *, seed: int = 0) -> Array:
     # Repulsion fixes each axis only up to its sign.
     axes = directions(N, rng, starts=1) * rng.choice((-1, 1), size=(N, 1))
     levels = np.pi * (np.arange(N) + 0.5) / N
-    angles = [brentq(lambda x, y: x - np.sin(x) - y, 0, np.pi, args=(y,)) for y in levels]
+    angles = [
+        scipy.optimize.brentq(lambda x, y: x - np.sin(x) - y, 0, np.pi, args=(y,)) for y in levels
+    ]
     return quat.to_matrices(quat.exp(axes * rng.permutation(angles)[:, None]))

@@ -1,5 +1,7 @@
 """The incremental Hopf grid of Yershova, Jain, LaValle and Mitchell (2010)."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from gfo._geometry import quaternions as quat

@@ -1,5 +1,7 @@
 """Electrostatic repulsion on SO(3)/D2, on SO(3) and on the sphere."""
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Equal-weight quadratures on SO(3)/D2 that are exact up to band t."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from gfo._editions import packing

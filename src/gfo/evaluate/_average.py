@@ -1,10 +1,12 @@
 """How the powder average depends on the way the sample lies, and on noise."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import i0e, i1e
 
 from gfo._geometry.rotations import Rotations, as_matrices
 from gfo._support import checks
@@ -78,7 +80,7 @@ def _magnitude(values: Array, sigma: float) -> tuple[Array, Array]:
     """Return the mean and variance of Rician data."""
     ratio = (values / sigma) ** 2
     x = ratio / 4
-    mean = np.sqrt(np.pi / 2) * ((1 + 2 * x) * i0e(x) + 2 * x * i1e(x))
+    mean = np.sqrt(np.pi / 2) * ((1 + 2 * x) * scipy.special.i0e(x) + 2 * x * scipy.special.i1e(x))
     # The closed form of the variance cancels at high SNR, where its series is exact.
     variance = np.where(ratio > 1e5, 1 - 0.5 / np.maximum(ratio, 1), 2 + ratio - mean**2)
     return sigma * mean, sigma**2 * variance

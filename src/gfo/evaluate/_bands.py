@@ -1,10 +1,12 @@
 """Filters and signals, band by band."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
 
 from gfo._geometry import gradients, tensors
 from gfo._geometry.rotations import Rotations, as_quaternions
@@ -106,5 +108,5 @@ def sobolev_fit(B: ArrayLike, D: Any = None, *, L: int = 14) -> tuple[float, flo
     def misfit(x: Array) -> Array:
         return np.log(amplitude[l // 2]) + x[1] * np.log1p(l * (l + 1) / x[0] ** 2)
 
-    kappa, s = least_squares(misfit, (7.0, 8.0), bounds=(1e-3, 1e4)).x
+    kappa, s = scipy.optimize.least_squares(misfit, (7.0, 8.0), bounds=(1e-3, 1e4)).x
     return float(kappa), float(s)

@@ -1,5 +1,7 @@
 """The rotational invariants S_l, and how well a set estimates them."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np

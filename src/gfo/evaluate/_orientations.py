@@ -1,5 +1,7 @@
 """Signals over all orientations of the sample, on a quadrature that refines itself."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -52,7 +54,7 @@ class Experiment:
     N: int
 
     @staticmethod
-    def of(R: Rotations | None, B: Any, D: signals.Tissue) -> "Experiment":
+    def of(R: Rotations | None, B: Any, D: signals.Tissue) -> Experiment:
         """Validate the arguments that most functions here share."""
         if gradients.is_waveform(B):
             waveform = gradients.checked(B, stack=R is None)

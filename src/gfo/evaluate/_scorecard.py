@@ -1,5 +1,7 @@
 """One figure for a set that is meant for no particular encoding."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from itertools import product
 from typing import Any

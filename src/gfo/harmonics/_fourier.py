@@ -1,5 +1,7 @@
 """The Fourier transform and convolution, on SO(3) and on SO(3)/D2."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

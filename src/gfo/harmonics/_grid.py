@@ -1,9 +1,11 @@
 """Exact Euler grids, and the separable Fourier transform on them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import roots_legendre
+import scipy
 
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import MAX_BAND, Array, integer
@@ -23,7 +25,7 @@ class Grid:
 
     def axes(self) -> tuple[Array, Array, Array, Array]:
         """Return α, β, γ and the weights of the nodes in β, with all points summing to 1."""
-        nodes, weights = roots_legendre(self.L + 1)
+        nodes, weights = scipy.special.roots_legendre(self.L + 1)
         alpha = np.linspace(0, 2 * np.pi, 2 * self.L + 1, endpoint=False)
         gamma = np.linspace(0, np.pi, self.L + 1, endpoint=False) if self.half else alpha
         return alpha, np.arccos(-nodes), gamma, weights / (2 * len(alpha) * len(gamma))

@@ -1,7 +1,7 @@
 """Directions: their even spherical harmonics, and how well they suit a fit."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from gfo._support.checks import Array
 from gfo.harmonics import _real
@@ -37,5 +37,5 @@ def condition(gram: Array) -> float:
 
 def least_angle(u: Array) -> float:
     """Return the least angle in radians between the lines along two or more unit vectors."""
-    chord = KDTree(np.concatenate([u, -u])).query(u, k=[2])[0].min()
+    chord = scipy.spatial.KDTree(np.concatenate([u, -u])).query(u, k=[2])[0].min()
     return float(2 * np.arcsin(chord / 2))

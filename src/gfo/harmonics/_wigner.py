@@ -1,10 +1,12 @@
 """Complex Wigner matrices, characters and the D2 quotient."""
 
+from __future__ import annotations
+
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import eval_chebyu
+import scipy
 
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support.checks import MAX_BAND, Array, integer
@@ -44,7 +46,7 @@ def character(l: int, R: Rotations) -> Array:
     >>> character(2, np.eye(3))
     array([5.])
     """
-    return np.asarray(eval_chebyu(2 * _band(l), as_quaternions(R)[:, 0]))
+    return np.asarray(scipy.special.eval_chebyu(2 * _band(l), as_quaternions(R)[:, 0]))
 
 
 def quotient_dim(l: int) -> int:

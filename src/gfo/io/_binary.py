@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat, savemat
+import scipy
 
 from gfo._support.checks import Array, optional
 from gfo._support.files import as_input
@@ -50,7 +50,7 @@ def read_mat(path: Path, protect: bool = True) -> dict[str, Array]:
 
 def _read_classic(path: Path) -> dict[str, Array]:
     found: dict[str, Any] = {}
-    for name, value in loadmat(path).items():
+    for name, value in scipy.io.loadmat(path).items():
         if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
             found |= {f"{name}.{field}": value[field].item() for field in value.dtype.names}
         else:
@@ -81,5 +81,5 @@ def _read_hdf5(h5py: Any, path: Path) -> dict[str, Array]:
 def mat_bytes(variables: dict[str, Any]) -> bytes:
     """Return the content of a MATLAB v5 file, with vectors as columns."""
     content = io.BytesIO()
-    savemat(content, variables, oned_as="column", long_field_names=True)
+    scipy.io.savemat(content, variables, oned_as="column", long_field_names=True)
     return content.getvalue()

@@ -1,5 +1,7 @@
 """Rotation sets as text, .npy and .mat."""
 
+from __future__ import annotations
+
 import warnings
 from pathlib import Path
 from typing import Any

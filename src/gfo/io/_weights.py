@@ -1,5 +1,7 @@
 """The weights of a scan's volumes as text, .npy and .mat."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 import numpy as np

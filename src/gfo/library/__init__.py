@@ -1,5 +1,7 @@
 """The shipped rotation sets. `gfo.library.build` is the search that makes them."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from gfo._editions import packing

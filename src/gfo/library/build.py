@@ -1,5 +1,7 @@
 """Rebuild or improve the library of sets. `gfo build-library` is the command."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path

@@ -1,5 +1,7 @@
 """The public calls: check the arguments, then run a search."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Literal, overload

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import as_quaternions
@@ -38,7 +38,7 @@ def within_symmetry(
             )
             # A common turn changes no CV, and may spare an axis.
             sets = [best, *quat.multiply(quat.haar(rng, 200, 1), best)]
-            cube = as_quaternions(Rotation.create_group("O"))
+            cube = as_quaternions(scipy.spatial.transform.Rotation.create_group("O"))
             options = np.concatenate([cube, quat.haar(rng, 1500)])[None]
         else:
             count = max(1, round(effort * min(40, 1e9 / problem.flops(problem.cost))))

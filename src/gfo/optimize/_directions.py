@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy.special import eval_legendre, roots_legendre
+import scipy
 
 from gfo._editions import packing
 from gfo._geometry import quaternions as quat
@@ -44,9 +44,11 @@ def goal_of(prior: Prior, N: int) -> Array:
 
 def stick_weights(x: Array, l: Array) -> Array:
     """Return (sticks, bands) weights that make the band powers the squared CV of exp(-x cos²)."""
-    z, w = roots_legendre(l.max() + 48)
+    z, w = scipy.special.roots_legendre(l.max() + 48)
     signals = np.exp(-np.outer(x, z * z)) * w
-    return (2 * l + 1) * (signals @ eval_legendre(l, z[:, None]) / signals.sum(1)[:, None]) ** 2
+    return (2 * l + 1) * (
+        signals @ scipy.special.eval_legendre(l, z[:, None]) / signals.sum(1)[:, None]
+    ) ** 2
 
 
 @cache

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import as_quaternions
@@ -32,7 +32,7 @@ _PARENTS = (
 
 @cache
 def _group(name: str) -> Array:
-    return as_quaternions(Rotation.create_group(name))
+    return as_quaternions(scipy.spatial.transform.Rotation.create_group(name))
 
 
 def _subgroup(rng: np.random.Generator) -> tuple[Array, Array]:

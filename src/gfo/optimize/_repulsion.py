@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from gfo._geometry import quaternions as quat
 from gfo._support import checks
@@ -35,7 +35,9 @@ def relax(energy: Energy, x: Array, tolerance: float, iterations: int = 1000) ->
         return value, (gradient / length).ravel()
 
     options = {"maxiter": min(iterations, 100_000 // len(x)), "ftol": tolerance, "gtol": 1e-10}
-    found = minimize(function, x.ravel(), jac=True, method="L-BFGS-B", options=options)
+    found = scipy.optimize.minimize(
+        function, x.ravel(), jac=True, method="L-BFGS-B", options=options
+    )
     return quat.normalize(found.x.reshape(x.shape))
 
 

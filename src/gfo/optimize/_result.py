@@ -1,5 +1,7 @@
 """The record of a run."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 

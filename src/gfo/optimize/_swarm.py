@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array
@@ -36,7 +36,9 @@ def towards(x: Array, y: Array, symmetric: bool, match: bool) -> Array:
     images = quat.images(y, symmetric)
     if match:
         closeness = np.abs(x @ images.swapaxes(1, 2)).max(axis=0)
-        images = images[:, linear_sum_assignment(np.arccos(np.minimum(closeness, 1)) ** 2)[1]]
+        images = images[
+            :, scipy.optimize.linear_sum_assignment(np.arccos(np.minimum(closeness, 1)) ** 2)[1]
+        ]
     nearest = np.abs((images * x).sum(axis=-1)).argmax(axis=0)
     return quat.log(quat.multiply(images[nearest, np.arange(len(x))], quat.conjugate(x)))
 

@@ -1,5 +1,7 @@
 """The quality of sets against their size."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

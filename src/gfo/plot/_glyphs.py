@@ -1,5 +1,7 @@
 """B-tensors as shaded glyphs, and their axes on the sphere."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

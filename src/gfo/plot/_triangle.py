@@ -1,5 +1,7 @@
 """The triangle of b-tensor shapes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """What to do with a table: keep it, weight it or replace it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """From (..., V) arrays to powder averages, invariants and estimates."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, overload

@@ -1,5 +1,7 @@
 """How good an existing protocol is."""
 
+from __future__ import annotations
+
 from functools import lru_cache
 from typing import NamedTuple
 

@@ -7,7 +7,7 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from gfo._scan.partitions import grouped, ranked
 from gfo._scan.shells import Shells
@@ -206,10 +206,12 @@ def _explained_by_noise(measured: _Measured, trends: list[Array]) -> float:
     if not measured.freedom:
         if not spare:
             return np.inf
-        return float(np.sqrt(residuals @ residuals / spare) * stdtrit(spare, 1 - _CHANCE / 2))
+        return float(
+            np.sqrt(residuals @ residuals / spare) * scipy.special.stdtrit(spare, 1 - _CHANCE / 2)
+        )
     flicker = 0.0
     if spare >= _SPARE_LEVELS:
         steps = np.sort(np.diff(residuals) ** 2)[:-1]  # the largest may be a jump in gain
         flicker = np.sqrt(steps.mean() / 2)
-    of_voxels = measured.deviation * stdtrit(measured.freedom, 1 - _CHANCE / 2)
+    of_voxels = measured.deviation * scipy.special.stdtrit(measured.freedom, 1 - _CHANCE / 2)
     return float(max(of_voxels, _FLICKER * flicker))

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dpstrf
+import scipy
 
 from gfo._geometry import tensors
 from gfo._support.checks import Array
@@ -97,9 +96,11 @@ class Moments:
         while left.max() > left_over and len(chosen) < _MOST:
             batch = np.argsort(left * rng.random(len(X)) ** 4)[-_BATCH:]
             rows = self.product(X[batch], X) - factor[:, batch].T @ factor
-            corner, order, rank, _ = dpstrf(rows[:, batch], tol=left_over / 2, lower=True)
+            corner, order, rank, _ = scipy.linalg.lapack.dpstrf(
+                rows[:, batch], tol=left_over / 2, lower=True
+            )
             useful = order[:rank] - 1
-            new = solve_triangular(corner[:rank, :rank], rows[useful], lower=True)
+            new = scipy.linalg.solve_triangular(corner[:rank, :rank], rows[useful], lower=True)
             factor = np.vstack([factor, new])
             left = left - (new**2).sum(axis=0)
             left[batch] = 0

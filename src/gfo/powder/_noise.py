@@ -9,7 +9,7 @@ import warnings
 from functools import cache
 
 import numpy as np
-from scipy.special import bdtrc, i0e
+import scipy
 
 from gfo._support.checks import Array, GFOWarning
 
@@ -37,7 +37,7 @@ def _tables() -> tuple[Array, Array]:
     """Return what to add to a magnitude, and the variance of the sum, in units of sigma."""
     x = (np.arange(_TOP * _STEPS) + 0.5) / _STEPS
     near, signal = x[: 20 * _STEPS], np.linspace(0, 12, 121)[:, None]
-    chance = near * np.exp(-((near - signal) ** 2) / 2) * i0e(near * signal)
+    chance = near * np.exp(-((near - signal) ** 2) / 2) * scipy.special.i0e(near * signal)
     chance /= chance.sum(axis=1, keepdims=True)
     weights = np.append(_ZERO, np.ones(len(signal) - 1))
     # The optimum is a sum of the posterior chances of the signals, given the magnitude.
@@ -96,7 +96,7 @@ class Floor:
         for members in self._shells:
             under = (x[:, members, None] < _LEVELS).sum(axis=1)
             size = np.isfinite(x[:, members]).sum(axis=1, keepdims=True)
-            chance = bdtrc(under - 1, size, 1 - np.exp(-(_LEVELS**2) / 2))
+            chance = scipy.special.bdtrc(under - 1, size, 1 - np.exp(-(_LEVELS**2) / 2))
             is_below |= (chance < _CHANCE).any(axis=1)
         self._checked += len(x)
         self._below += int(is_below.sum())

@@ -1,5 +1,7 @@
 """The shells of a scan, for its user."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from gfo._scan.shells import FLOOR, TOLERANCE, ShellInfo, shells_of

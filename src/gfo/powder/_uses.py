@@ -1,11 +1,13 @@
 """What else a protocol can serve: harmonic fits of its shells, and cumulant fits of the whole."""
 
+from __future__ import annotations
+
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
@@ -82,7 +84,9 @@ def _spread(shell: Shell) -> Spread:
         angle = _sphere.least_angle(quat.z_axes(shell.q))
     else:
         images = quat.images(shell.q, True).reshape(-1, 4)
-        chord = KDTree(np.concatenate([images, -images])).query(shell.q, k=[2])[0].min()
+        chord = (
+            scipy.spatial.KDTree(np.concatenate([images, -images])).query(shell.q, k=[2])[0].min()
+        )
         angle = 4 * np.arcsin(chord / 2)
     Z, conditions = shell.harmonics(0), {}
     for l in range(2, _HIGHEST_ORDER + 1, 2):

@@ -1,5 +1,7 @@
 """Weights for volumes that are already acquired."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

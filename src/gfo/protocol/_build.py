@@ -1,5 +1,7 @@
 """From shells to a table of b-tensors."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """Dividing a table that exists into parts that each average well."""
 
+from __future__ import annotations
+
 import numbers
 import warnings
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """The fewest rotations that reach a CV."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from dataclasses import dataclass, field

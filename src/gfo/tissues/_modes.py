@@ -7,10 +7,8 @@ sum_k c_k is the variance of the position, and sum_k c_k λ_k is 1.
 from functools import cache, lru_cache
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
-from scipy.fft import irfft, next_fast_len, rfft
-from scipy.optimize import newton
-from scipy.special import jnp_zeros
 
 from gfo._geometry.gradients import GAMMA, Waveform
 from gfo._support.checks import Array
@@ -26,9 +24,9 @@ def of_ball(dimensions: int) -> tuple[Array, Array]:
     if dimensions == 1:
         roots = (k - 0.5) * np.pi
     elif dimensions == 2:
-        roots = jnp_zeros(1, _ROOTS)
+        roots = scipy.special.jnp_zeros(1, _ROOTS)
     else:  # of the derivative of the spherical Bessel function j1
-        roots = newton(
+        roots = scipy.optimize.newton(
             lambda x: 2 * x * np.cos(x) + (x * x - 2) * np.sin(x), k * np.pi - 1 / k, tol=1e-13
         )
     c, rates = 2 / (roots**2 * (roots**2 + 1 - dimensions)), roots**2
@@ -99,8 +97,10 @@ def tensor(waveform: Waveform, modes: tuple[Array, Array], size: float, D0: floa
         # Past exp(-40) a mode has died away, so the fast ones need only a few lags.
         lags = int(min(T, 3 + 40 / x[group].min()))
         kernel[:lags] += _between_hats(x[group], lags) @ c[group]
-    length = next_fast_len(2 * T, real=True)
+    length = scipy.fft.next_fast_len(2 * T, real=True)
     circular = np.concatenate([kernel, np.zeros(length - 2 * T + 1), kernel[:0:-1]])
-    smoothed = irfft(rfft(g, length, axis=-2) * rfft(circular).real[:, None], length, axis=-2)
+    smoothed = scipy.fft.irfft(
+        scipy.fft.rfft(g, length, axis=-2) * scipy.fft.rfft(circular).real[:, None], length, axis=-2
+    )
     A = g.swapaxes(-1, -2) @ smoothed[..., :T, :]
     return (A + A.swapaxes(-1, -2)) * (1e-6 * GAMMA * dt * size) ** 2 / 4

@@ -1,5 +1,7 @@
 """Pores in the Gaussian phase approximation. Sizes are in µm, and D0 in µm²/ms."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any

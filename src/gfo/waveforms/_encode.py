@@ -1,5 +1,7 @@
 """A waveform for each volume of a scan, matched where the b-tensors leave a choice."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -140,7 +142,7 @@ class _Shell:
     settled: bool
 
     @classmethod
-    def of(cls, scan: Protocol, source: Waveform, keeps_rotations: bool) -> "_Shell":
+    def of(cls, scan: Protocol, source: Waveform, keeps_rotations: bool) -> _Shell:
         R = tensors.principal(scan.btens)[1]
         if scan.rotations is None:
             return cls(scan.btens, R, source, False)

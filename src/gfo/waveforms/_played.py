@@ -1,5 +1,7 @@
 """From the waveforms of a scan back to its record."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np

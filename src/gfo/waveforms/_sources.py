@@ -1,5 +1,7 @@
 """Which of several waveforms each shell plays."""
 
+from __future__ import annotations
+
 import warnings
 from itertools import combinations
 from typing import NamedTuple

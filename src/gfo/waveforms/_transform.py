@@ -1,5 +1,7 @@
 """Linear maps of a waveform: a new shape, new axes, and a rotation for each volume."""
 
+from __future__ import annotations
+
 import warnings
 
 import numpy as np

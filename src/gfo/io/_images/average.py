@@ -1,5 +1,7 @@
 """The powder average of NIfTI images, in bounded memory."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack

@@ -1,5 +1,7 @@
 """An image on disk: its grid, and its values block by block."""
 
+from __future__ import annotations
+
 import gzip
 import math
 import re
@@ -81,7 +83,7 @@ class Image:
         """Whether the data can only be read from the start."""
         return self.file.suffix.lower() == ".gz"
 
-    def check_grid(self, scan: "Image", what: str, volumes: int | None = None) -> None:
+    def check_grid(self, scan: Image, what: str, volumes: int | None = None) -> None:
         """Refuse an image that is on another grid than the scan, or has not this many `volumes`."""
         remedy = f"so it is on another grid; resample it onto {scan.path.name}"
         if self.shape != scan.shape:

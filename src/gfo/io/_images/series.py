@@ -1,5 +1,7 @@
 """Several images as the series of one scan: their rows in its table, and their BIDS sidecars."""
 
+from __future__ import annotations
+
 import json
 import os
 import warnings

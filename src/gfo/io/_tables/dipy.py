@@ -1,5 +1,7 @@
 """DIPY's GradientTable."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Reading a table of b-tensors, in whichever format."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence

@@ -1,5 +1,7 @@
 """Writing a table of b-tensors, in whichever formats."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Callable, Sequence

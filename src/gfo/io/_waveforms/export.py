@@ -1,5 +1,7 @@
 """Exporting the waveforms of a protocol, within the limits of a scanner."""
 
+from __future__ import annotations
+
 import warnings
 from pathlib import Path
 from typing import NamedTuple

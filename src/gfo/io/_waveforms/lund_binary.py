@@ -1,5 +1,7 @@
 """The Lund free-waveform v2 binary."""
 
+from __future__ import annotations
+
 import hashlib
 import struct
 from pathlib import Path

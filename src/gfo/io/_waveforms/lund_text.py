@@ -1,5 +1,7 @@
 """Lund free-waveform text: a count (which may be missing), then normalised x y z rows."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from pathlib import Path

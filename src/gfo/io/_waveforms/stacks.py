@@ -1,5 +1,7 @@
 """Reading back the waveforms of a whole scan."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import count, takewhile
 from pathlib import Path

@@ -1,0 +1,43 @@
+# `lazy_loader` reads these imports, and makes each when its name is first used.
+from ._borrowed import Waveform, protect_inputs
+from ._formats import FORMATS
+from ._images.average import average_nifti
+from ._images.reading import ImageInfo, image_info
+from ._images.series import add_sidecars
+from ._rotations import format_rotations, read_rotations, write_rotations
+from ._tables.dipy import from_dipy, to_dipy
+from ._tables.reading import read_btensors, read_protocol, table_format
+from ._tables.writing import write_btensors
+from ._waveforms.export import Export, for_export, write_waveforms
+from ._waveforms.lund_binary import read_lund_binary, write_lund_binary
+from ._waveforms.lund_text import read_waveform
+from ._waveforms.stacks import read_waveforms
+from ._weights import read_weights, write_weights
+
+__all__ = [
+    "FORMATS",
+    "Export",
+    "ImageInfo",
+    "Waveform",
+    "add_sidecars",
+    "average_nifti",
+    "for_export",
+    "format_rotations",
+    "from_dipy",
+    "image_info",
+    "protect_inputs",
+    "read_btensors",
+    "read_lund_binary",
+    "read_protocol",
+    "read_rotations",
+    "read_waveform",
+    "read_waveforms",
+    "read_weights",
+    "table_format",
+    "to_dipy",
+    "write_btensors",
+    "write_lund_binary",
+    "write_rotations",
+    "write_waveforms",
+    "write_weights",
+]
