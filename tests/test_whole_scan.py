@@ -1,8 +1,12 @@
 """Shells that are designed together, parts, and the load on the scanner."""
 
+import os
+import time
+import warnings
 from itertools import combinations
 from pathlib import Path
 
+import joblib
 import numpy as np
 import oracles
 import pytest
@@ -13,6 +17,7 @@ from oracles import D
 
 import gfo
 from gfo import powder, protocol
+from gfo._support.sharing import share
 from gfo.optimize import _directions, _joint
 
 WAVE = Path(__file__).parents[1] / "examples/spherical_AB.txt"
@@ -87,6 +92,26 @@ def test_shipped_sets_are_never_bent(parts):
     first = scan[: 60 // (parts or 1)]
     u, cited = axes(first.btens[first.shell == 1]), gfo.load(30 // (parts or 1), "linear")[:, :, 2]
     assert_allclose(*(np.sort(np.abs(x @ x.T).ravel()) for x in (u, cited)), atol=1e-12)
+
+
+def test_helpers_change_no_result():
+    shells = [((0, 1, 2), N) for N in range(20, 28)]
+    assert np.array_equal(*(protocol.build(shells, effort=0.7, n_jobs=n) for n in (1, 2)))
+
+
+@pytest.mark.skipif(joblib.cpu_count() < 2, reason="a helper needs a core")
+def test_a_helper_takes_tasks_and_its_warnings_arrive(tmp_path):
+    def task(main):
+        if os.getpid() != main:
+            warnings.warn("from a helper", gfo.GFOWarning, stacklevel=1)
+            (tmp_path / "seen").touch()
+        for _ in range(600):  # this process waits until the helper has had its turn
+            time.sleep(0 if (tmp_path / "seen").exists() else 0.1)
+        return os.getpid()
+
+    task.__module__ = "os"
+    with pytest.warns(gfo.GFOWarning, match="from a helper"):
+        assert len(set(share(task, [(os.getpid(),)] * 2, 2, list))) == 2
 
 
 def test_each_part_is_a_good_protocol():

@@ -112,11 +112,13 @@ def diagonals(triples: list[tuple[float, ...]] | None) -> Any:
     return triples and [[[x, 0, 0], [0, y, 0], [0, 0, z]] for x, y, z in triples]
 
 
-def add_search(parser: Parser) -> None:
+def add_search(parser: Parser, n_jobs: int = 1) -> None:
     """Add the options of a search."""
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--effort", type=float, default=1.0, help="scales the search (default 1)")
-    parser.add_argument("--n-jobs", type=int, default=1, help="workers; -1 is all cores")
+    parser.add_argument(
+        "--n-jobs", type=int, default=n_jobs, help=f"cores to use; -1 is all (default {n_jobs})"
+    )
 
 
 def search_options(arguments: Arguments) -> dict[str, Any]:

@@ -53,7 +53,7 @@ def register(commands: Any) -> None:
         parser, "Matches waveform shells to it (default: pores of 1 to 12 um, and Gaussian tissue)"
     )
     _add_limits(parser)
-    common.add_search(parser)
+    common.add_search(parser, n_jobs=2)
     common.add_output(parser, _TABLES, action="append", required=True)
 
     parser = common.command(commands, "divide", divide)

@@ -9,6 +9,7 @@ A solve for each voxel would be too slow. But W - U is smooth in L and zero at L
 as a polynomial with no constant term, fitted to exact solves.
 """
 
+import threading
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import combinations_with_replacement
@@ -104,7 +105,7 @@ class Field:
         self._spanning = prior.spanning(table, _NEGLIGIBLE / _SNR**2)
         weighted = np.flatnonzero(~tensors.is_reference(tensors.trace(table)))
         self._shapes = by_shape(tensors.principal(table)[0], weighted)
-        self._polynomials = cache(self._fit)
+        self._polynomials, self._lock = cache(self._fit), threading.Lock()
         #: The largest deviations so far that weaken and that strengthen the gradients.
         self._extremes: dict[bool, tuple[float, Array]] = {}
 
@@ -139,7 +140,8 @@ class Field:
         """Yield the voxels that one polynomial serves, their terms, and its coefficients."""
         x = coordinates(L)
         strain = np.linalg.norm(x[:6], axis=0)
-        self._note_extremes(L, strain)
+        with self._lock:
+            self._note_extremes(L, strain)
         largest = _DEGREES[-1][0]
         x[:6] *= largest / np.maximum(strain, largest)
         tier = np.searchsorted([size for size, _ in _DEGREES[:-1]], strain)
@@ -147,7 +149,9 @@ class Field:
         for number, (size, degree) in enumerate(_DEGREES):
             voxels = np.flatnonzero(tier == number)
             if len(voxels):
-                yield voxels, _terms(x[:, voxels] / size, degree), self._polynomials(size, degree)
+                with self._lock:
+                    coefficients = self._polynomials(size, degree)
+                yield voxels, _terms(x[:, voxels] / size, degree), coefficients
 
     def _note_extremes(self, L: Array, strain: Array) -> None:
         is_weaker = np.trace(L, axis1=1, axis2=2) < 0

@@ -5,6 +5,7 @@ the signal. The one here has the least squared bias plus a little variance, over
 12 sigma. It can be negative, which is what keeps an average of it right.
 """
 
+import threading
 import warnings
 from functools import cache
 
@@ -24,7 +25,7 @@ _ZERO = 9
 
 #: Voxels of each slab that are checked against the floor. Each needs a sample of this many sigma,
 #: because scanners and pipelines filter the background.
-_CHECKED, _TISSUE = 300, 5
+_CHECKED, _TISSUE = 150, 5
 #: A shell lies below the floor if pure noise would have so many samples under one of these levels
 #: only with this chance. Denoised magnitudes gather near 1.25 sigma, which is above them all.
 _LEVELS, _CHANCE = np.array([0.25, 0.5, 0.75, 1.0]), 1e-5
@@ -68,6 +69,7 @@ class Floor:
         self._shells = shells
         self._checked = self._below = 0
         self._samples = self._negative = 0
+        self._lock = threading.Lock()
 
     def remove(self, values: Array, sigma: Array) -> Array:
         """Return (n, V) magnitudes less their floor, for (n, 1) or (n, V) noise in one channel."""
@@ -89,8 +91,7 @@ class Floor:
     def _watch(self, values: Array, sigma: Array) -> None:
         x = values / np.where(sigma > 0, sigma, np.nan)
         x[x == 0] = np.nan  # lost, or cut off
-        self._samples += int(np.isfinite(x).sum())
-        self._negative += int((x < -1).sum())
+        samples, negative = int(np.isfinite(x).sum()), int((x < -1).sum())
         x = x[(x > _TISSUE).any(axis=1)]
         is_below = np.zeros(len(x), bool)
         for members in self._shells:
@@ -98,8 +99,11 @@ class Floor:
             size = np.isfinite(x[:, members]).sum(axis=1, keepdims=True)
             chance = scipy.special.bdtrc(under - 1, size, 1 - np.exp(-(_LEVELS**2) / 2))
             is_below |= (chance < _CHANCE).any(axis=1)
-        self._checked += len(x)
-        self._below += int(is_below.sum())
+        with self._lock:
+            self._samples += samples
+            self._negative += negative
+            self._checked += len(x)
+            self._below += int(is_below.sum())
 
     def warn(self) -> None:
         """Say so if the data were no magnitudes with that much noise."""

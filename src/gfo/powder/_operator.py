@@ -74,7 +74,7 @@ class Operator:
         self._factors = self.levels.factors(samples)
 
     def __call__(self, slab: Slab) -> Array:
-        """Return the (n, readouts) results. The slab's values may be changed."""
+        """Return the (n, readouts) results, in any thread. The slab's values may be changed."""
         values, sigma, lost, deviation = slab
         values[:, ~self._is_used] = 0
         if lost is not None:

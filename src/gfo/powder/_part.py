@@ -1,5 +1,6 @@
 """Some readouts, with the volumes that may help to restore theirs."""
 
+import threading
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -56,6 +57,8 @@ class Part:
         self._squares = self.squares(self._U)
         self._filling = lru_cache(_REMEMBERED // len(volumes) ** 2 + 4)(self._solve)
         self._is_deviating = False
+        #: Guards what slabs share: the solutions, and the worst so far.
+        self._lock = threading.Lock()
         #: For each readout: whether loss made it NaN anywhere; elsewhere, the largest error that
         #: loss added, and the largest variance for samples of variance 1.
         self._was_spoiled = np.zeros(len(readouts), bool)
@@ -102,7 +105,9 @@ class Part:
             self._fill(values, variance, lost, noise, is_nan)
         sums = values @ self._U.astype(values.dtype)
         if deviation is not None and deviation.any():
-            self._field.correct(deviation, values, sums, variance, noise)
+            with self._lock:
+                field = self._field
+            field.correct(deviation, values, sums, variance, noise)
         results = sums @ self._columns
         if self._is_norm.any():
             power = sums.astype(float) ** 2 @ self._columns - self._noisy_share * noise
@@ -114,7 +119,8 @@ class Part:
     ) -> None:
         """Predict the lost values, and bring `noise` and `is_nan` up to date."""
         for voxels, pattern in patterns(lost):
-            filling = self._filling(pattern.tobytes())
+            with self._lock:
+                filling = self._filling(pattern.tobytes())
             rows = values[voxels]
             rows[:, pattern] = rows @ filling.predictor.astype(rows.dtype)
             values[voxels] = rows  # which is a copy, unless all voxels lost the same
@@ -123,10 +129,11 @@ class Part:
             is_spoiled = _trust.is_spoiled(filling.error, self._error, self._signal)
             is_wanted = ~is_nan[voxels].all(axis=0)
             is_nan[voxels] |= is_spoiled
-            self._was_spoiled |= is_wanted & is_spoiled
             counts = is_wanted & ~is_spoiled
-            self._loss_error = np.maximum(self._loss_error, counts * filling.error)
-            self._variance = np.maximum(self._variance, counts * filling.squares.sum(axis=0))
+            with self._lock:
+                self._was_spoiled |= is_wanted & is_spoiled
+                self._loss_error = np.maximum(self._loss_error, counts * filling.error)
+                self._variance = np.maximum(self._variance, counts * filling.squares.sum(axis=0))
 
     def outcomes(self) -> list[_trust.Outcome]:
         """Return the worst that each readout has met."""

@@ -11,7 +11,8 @@ from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import Array
-from gfo._support.parallel import progress_bar, starmap
+from gfo._support.parallel import progress_bar
+from gfo._support.sharing import share
 from gfo.cost._priors import Prior, for_encodings
 from gfo.evaluate._estimators import factor_of
 from gfo.optimize import _directions as directions
@@ -100,14 +101,13 @@ def make(
         bent = []
     keys = {piece: (recipes[piece.shell].key(), piece.N) for piece in pieces if piece not in bent}
     jobs = {key: (recipes[piece.shell], piece.N) for piece, key in keys.items()}
-    # Whole shells are the longer jobs, so a search gets the workers only if it is the only one.
-    outer, inner = (n_jobs, 1) if len(jobs) > 1 else (1, n_jobs)
+    # A search gets the workers only if it is the only one. Loading a shipped set needs none.
+    outer, inner = (n_jobs, 1) if len(jobs) > 1 and not recipes[0].is_shipped else (1, n_jobs)
+    longest_first = sorted(jobs, key=lambda key: -key[1])
     with progress_bar(len(jobs) + bool(bent), "protocol", progress) as bar:
-        made = {}
-        tasks = [(*job, inner) for job in jobs.values()]
-        for key, R in zip(jobs, starmap(Recipe.rotations, tasks, outer), strict=True):
-            made[key] = R
-            bar.update()
+        tasks = [(*jobs[key], inner) for key in longest_first]
+        found = share(Recipe.rotations, tasks, outer, bar.update)
+        made = dict(zip(longest_first, found, strict=True))
         sets = _jointly(recipes, bent, rng) if bent else {}
     for piece, key in keys.items():
         taken = [_outlines(R, recipes[other.shell].request.B) for other, R in sets.items()]

@@ -1,7 +1,9 @@
 """The pass that corrections need: all volumes of some voxels at once, which a file scatters."""
 
 import tempfile
+import threading
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gfo._support.checks import Array
-from gfo._support.parallel import progress_bar, tracked
+from gfo._support.parallel import one_thread, progress_bar
 from gfo.io._images.reading import Image
 from gfo.io._images.series import Series
 from gfo.io._images.writing import Volumes
@@ -17,7 +19,9 @@ from gfo.powder._levels import Levels
 from gfo.powder._operator import Operator
 
 #: Samples that are worked on at a time; but so many voxels at least, to keep the reads long.
-_SAMPLES, _LEAST_VOXELS = 2**20, 256
+_SAMPLES, _LEAST_VOXELS = 2**19, 256
+#: Slabs that are worked on at once. More would need more memory, and wait for the disk.
+_THREADS = 2
 
 
 def fill(
@@ -27,21 +31,32 @@ def fill(
     like, inside = series.images[0], operator.maps.inside.ravel("F")
     rows = slice(None) if series.kept.all() else series.kept
     step = max(_LEAST_VOXELS, _SAMPLES // len(series.kept))
-    with ExitStack() as stack, np.errstate(invalid="ignore"):
-        sources = [_Source(image, folder, stack, progress) for image in series.images]
-        operator.compare_levels(_references(sources, series, operator.levels, out.dtype))
-        for start in tracked(range(0, like.voxels, step), "average", progress):
-            count = min(step, like.voxels - start)
-            chosen = np.flatnonzero(inside[start : start + count])
-            if not len(chosen):
-                continue
-            some = slice(None) if len(chosen) == count else chosen
+
+    def work_on(start: int) -> None:
+        count = min(step, like.voxels - start)
+        chosen = np.flatnonzero(inside[start : start + count])
+        if not len(chosen):
+            return
+        some = slice(None) if len(chosen) == count else chosen
+        index = np.unravel_index(start + chosen, like.shape, "F")
+        with np.errstate(invalid="ignore"):
             parts = [source.read(start, count, out.dtype) for source in sources]
             values = parts[0] if len(parts) == 1 else np.concatenate(parts)
-            index = np.unravel_index(start + chosen, like.shape, "F")
             results = operator(operator.maps.slab(values[rows][:, some].T, index))
-            for volume, result in enumerate(results.T):
-                out.view(volume, start, count)[some] = result
+        for volume, result in enumerate(results.T):
+            out.view(volume, start, count)[some] = result
+
+    with ExitStack() as stack:
+        sources = [_Source(image, folder, stack, progress) for image in series.images]
+        with np.errstate(invalid="ignore"):
+            operator.compare_levels(_references(sources, series, operator.levels, out.dtype))
+        starts = range(0, like.voxels, step)
+        bar = stack.enter_context(progress_bar(len(starts), "average", progress))
+        stack.enter_context(one_thread)
+        threads = ThreadPoolExecutor(_THREADS)
+        stack.callback(threads.shutdown, cancel_futures=True)
+        for _ in threads.map(work_on, starts):
+            bar.update()
 
 
 def _references(sources: list["_Source"], series: Series, levels: Levels, dtype: Any) -> Array:
@@ -59,6 +74,7 @@ class _Source:
 
     def __init__(self, image: Image, folder: Path, stack: ExitStack, progress: bool | None) -> None:
         self.image, self._offset = image, 0 if image.compressed else image.offset
+        self._lock = threading.Lock()
         self._file: Any = stack.enter_context(
             tempfile.TemporaryFile(dir=folder) if image.compressed else image.file.open("rb")  # noqa: SIM115
         )
@@ -81,9 +97,10 @@ class _Source:
         image = self.image
         volumes = volumes or range(image.volumes)
         stored = np.empty((len(volumes), count), image.dtype)
-        for volume, row in zip(volumes, stored, strict=True):
-            self._file.seek(self._offset + (volume * image.voxels + start) * stored.itemsize)
-            self._file.readinto(row.view(np.uint8))
+        with self._lock:
+            for volume, row in zip(volumes, stored, strict=True):
+                self._file.seek(self._offset + (volume * image.voxels + start) * stored.itemsize)
+                self._file.readinto(row.view(np.uint8))
         values = stored.astype(dtype, copy=False)
         return (
             values if (image.slope, image.inter) == (1, 0) else values * image.slope + image.inter

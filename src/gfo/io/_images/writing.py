@@ -2,6 +2,7 @@
 
 import gzip
 import tempfile
+import threading
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ class Volumes:
         size = count * self.like.voxels
         stored = sum(image.voxels * image.volumes * image.dtype.itemsize for image in scan)
         self._scratch: Any = None
+        self._lock = threading.Lock()
         if size * self.dtype.itemsize > max(_IN_MEMORY, _SHARE * stored):
             self._scratch = stack.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
             self._scratch.truncate(size * self.dtype.itemsize)
@@ -36,7 +38,8 @@ class Volumes:
         if not self._scratch:
             return self._memory[start : start + count]
         offset = start * self.dtype.itemsize
-        return np.asarray(np.memmap(self._scratch, self.dtype, "r+", offset, (count,)))
+        with self._lock:  # mapping moves the file's position
+            return np.asarray(np.memmap(self._scratch, self.dtype, "r+", offset, (count,)))
 
     def pieces(self, volume: int) -> list[tuple[int, int, int]]:
         """Return the arguments of the views that cover a volume."""
