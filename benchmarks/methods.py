@@ -1,33 +1,60 @@
-"""The swarm alone, refinement from random starts alone, and both, given the same time."""
+"""The three methods at equal time and from random starts; and what parts of the default gain."""
 
-from _report import geometric_mean, parser, report
+from contextlib import nullcontext
+from unittest import mock
+
+import numpy as np
+from _report import geometric_mean, parser
 
 import gfo
+from gfo.optimize import _problem
 
 SIZES = (12, 18, 21, 24, 30, 36, 44, 50)
+LADDER = _problem._ladder
+
+
+def unaided():
+    return mock.patch("gfo.optimize._search.shipped_start", lambda N: None)
+
+
+def without_ladder():
+    return mock.patch.object(_problem, "_ladder", lambda *given: LADDER(*given)[-1:])
+
+
+def without_dropping():
+    return mock.patch.multiple("gfo.optimize._search", _PROMISING=1, _ITERATIONS_A_START=40)
+
+
+#: The first is what the others are compared with. None but the last starts from a shipped set.
+VARIANTS = {
+    "both": ("both", unaided, nullcontext),
+    "refine": ("refine", unaided, nullcontext),
+    "swarm": ("swarm", unaided, nullcontext),
+    "both, with no ladder": ("both", unaided, without_ladder),
+    "both, dropping no start": ("both", unaided, without_dropping),
+    "both, with the shipped start": ("both", nullcontext, nullcontext),
+}
+
+
+def runs(variant, N, seeds, effort=1):
+    method, start, change = VARIANTS[variant]
+    options = {"method": method, "effort": effort, "slack": 1, "full_output": True}
+    with start(), change():
+        return [gfo.optimize(N, seed=seed, **options) for seed in seeds]
+
 
 if __name__ == "__main__":
     options = parser(__doc__, authors=False)
-    options.add_argument("--seeds", type=int, default=4)
+    options.add_argument("--seeds", type=int, default=6)
     seeds = range(1, options.parse_args().seeds + 1)
-    costs, times = {"both": [], "refine": [], "swarm": []}, {"both": 0, "refine": 0, "swarm": 0}
-    print(f"J over that of edition 1\n{'N':>4}" + "".join(f"{name:>10}" for name in costs))
+    figures = {variant: [] for variant in VARIANTS}
     for N in SIZES:
-        best = gfo.library.info(N, edition=1)["cost"]
         # Seed 0 only finds the effort at which each method takes as long as the default.
-        pace = {
-            name: gfo.optimize(N, method=name, slack=1, full_output=True).seconds for name in costs
-        }
-        for name in costs:
-            effort = pace["both"] / pace[name]
-            runs = [
-                gfo.optimize(N, method=name, seed=seed, effort=effort, slack=1, full_output=True)
-                for seed in seeds
-            ]
-            costs[name].append(geometric_mean([run.cost / best for run in runs]))
-            times[name] += sum(run.seconds for run in runs)
-        print(f"{N:4}" + "".join(f"{values[-1]:10.3f}" for values in costs.values()), flush=True)
-    for name in ("refine", "swarm"):
-        ratio = geometric_mean(costs[name]) / geometric_mean(costs["both"])
-        report(f"{name} over both: J, geometric mean", ratio)
-        report(f"{name} over both: time", times[name] / times["both"])
+        pace = {name: runs(name, N, [0, 0])[1].seconds for name in ("both", "refine", "swarm")}
+        for variant, rows in figures.items():
+            for run in runs(variant, N, seeds, pace["both"] / pace.get(variant, pace["both"])):
+                rows.append((run.cost, gfo.evaluate.scorecard(run).mean, run.seconds))
+    print(f"{'over the first row':30} {'J':>8} {'CV':>8} {'time':>8}")
+    for variant, rows in figures.items():
+        ratios = np.array(rows) / figures["both"]
+        print(f"{variant:30}", *(f"{geometric_mean(column):8.3g}" for column in ratios.T))

@@ -1,7 +1,11 @@
-"""The optimiser against two baselines in plain NumPy, its growth with N, and the import time."""
+"""The time to import, of the search against two baselines, and of averages against MRtrix3."""
 
+import shutil
 import subprocess
 import sys
+import tempfile
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from _report import parser, peak_memory, published, report, timed
@@ -101,21 +105,68 @@ def growth():
     report("optimize(1000): peak memory of the process in MB", megabytes, at_most=1000)
 
 
+def median_times(calls, repeats):
+    """Time the calls in turn, so that a slow moment of the machine meets them all."""
+    return np.median([[timed(call)[0] for call in calls] for _ in range(repeats)], axis=0)
+
+
+def command(*words, folder=None):
+    return partial(subprocess.run, words, cwd=folder, check=True, capture_output=True)
+
+
 def imports():
-    statements = ["import gfo", "import scipy.spatial.transform, scipy.optimize"]
-    seconds = [
-        [timed(subprocess.run, [sys.executable, "-c", code], check=True)[0] for code in statements]
-        for _ in range(11)
-    ]
-    ours, scipy = np.median(seconds, axis=0)
-    report("import gfo over importing those parts of SciPy", ours / scipy, at_most=1.5)
-    report("the first gfo.load in ms", 1e3 * timed(gfo.load, 44)[0])
+    codes = ["import numpy", "import gfo; gfo.load(44)"]
+    calls = [command(sys.executable, "-c", code) for code in codes]
+    numpy, load, usage = median_times([*calls, command(sys.executable, "-m", "gfo", "--help")], 21)
+    report("import gfo and load a set, over importing NumPy", load / numpy, at_most=2)
+    report("gfo --help, over importing NumPy", usage / numpy, at_most=2)
+
+
+def cores():
+    shells = [((0, b / 3, 2 * b / 3), N) for b in (1, 1.5, 2, 3) for N in (30, 44)]
+    one, two = median_times([partial(gfo.protocol.build, shells, n_jobs=n) for n in (1, 2)], 5)
+    report("eight triaxial shells: time on one core over two", one / two, at_least=1.4)
+
+
+def images(folder):
+    """A scan the size of UK Biobank's. MRtrix3 uses all cores, as it does by default."""
+    import nibabel
+
+    btens = gfo.protocol.build(["linear:1000:50", "linear:2000:50"], b0=5, sets="shipped")
+    gfo.io.write_btensors(folder / "a.b", btens)
+    data = np.random.default_rng(0).normal(0, 20, (105, 72, 104, 104)).astype("f4").T
+    data += 1000 * np.exp(-0.7 * btens.trace(0, 1, 2))
+    nibabel.save(nibabel.Nifti1Image(data, np.eye(4)), folder / "a.nii")
+    mean = "dwishellmath a.nii mean m.nii -grad a.b -force"
+    fits = "; ".join(
+        f"amp2sh a.nii sh.nii -grad a.b -shells {b} -lmax 4 -force && "
+        "sh2power -spectrum sh.nii p.nii -force"
+        for b in (1000, 2000)
+    )
+    ours = [sys.executable, "-m", "gfo", "average", "a.nii", "a.b", "-o", "o.nii", "--overwrite"]
+    call = partial(gfo.io.average_nifti, folder / "a.nii", btens, folder / "o.nii", overwrite=True)
+    for name, theirs, L, target in (("averages", mean, None, 8), ("S_2 and S_4", fits, 4, 2)):
+        calls = [
+            command("sh", "-c", theirs, folder=folder),
+            partial(call, invariants=L),
+            command(*ours, *(["--invariants", str(L)] if L else []), folder=folder),
+        ]
+        other, *own = median_times(calls, 5)
+        for how, seconds in zip(("average_nifti", "the command"), own, strict=True):
+            report(f"{name}: MRtrix3's time over {how}", other / seconds, at_least=target)
 
 
 if __name__ == "__main__":
-    folder = parser(__doc__).parse_args().folder
+    options = parser(__doc__)
+    options.add_argument("--quick", action="store_true", help="leave out the slow baselines")
+    arguments = options.parse_args()
+    imports()
+    cores()
+    if shutil.which("dwishellmath"):
+        with tempfile.TemporaryDirectory() as name:
+            images(Path(name))
     with threadpool_limits(1):
-        imports()
-        whole_call()
-        time_to_target(folder)
         growth()
+        if not arguments.quick:
+            whole_call()
+            time_to_target(arguments.folder)

@@ -4,13 +4,17 @@ import importlib
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import lru_cache
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from gfo._support.parallel import one_thread, starmap
 
 T = TypeVar("T")
+
+#: In seconds: how long helpers wait for another call before they end.
+_IDLE = 60
 
 
 def _load(module: str) -> None:
@@ -41,40 +45,48 @@ def share(
             done()
         return list(results.values())
 
-    from joblib.externals.loky import ProcessPoolExecutor
-
-    waiting, pool = deque(range(len(tasks))), ProcessPoolExecutor(helpers)
+    pool, waiting = _pool(helpers), deque(range(len(tasks)))
     by_helpers: dict[int, Any] = {}
 
-    def keep_a_helper_busy() -> None:
-        pool.submit(_load, function.__module__).result()
-        for place in _taken(waiting):
+    def hand_over_a_task(_: Any) -> None:
+        for place in islice(_taken(waiting), 1):
             by_helpers[place] = pool.submit(_call, function, tasks[place])
-            by_helpers[place].exception()  # waits
+            by_helpers[place].add_done_callback(hand_over_a_task)
 
-    with ThreadPoolExecutor(helpers) as threads:
-        try:
-            for _ in range(helpers):
-                threads.submit(keep_a_helper_busy)
-            for place in _taken(waiting):
-                with one_thread:
-                    results[place] = function(*tasks[place])
-                done()
-            for place in sorted(set(range(len(tasks))) - results.keys()):
-                # A helper that failed leaves its task to this process, which then names the cause.
-                messages: list[Warning | str] = []
-                with suppress(Exception):
-                    results[place], messages = by_helpers[place].result()
-                if place not in results:
-                    with one_thread:
-                        results[place] = function(*tasks[place])
+    try:
+        for _ in range(helpers):
+            pool.submit(_load, function.__module__).add_done_callback(hand_over_a_task)
+        for place in chain(_taken(waiting), range(len(tasks))):
+            if place in results:
+                continue
+            # A task that a helper failed at is done here too, where any error has its full cause.
+            if place in by_helpers and not by_helpers[place].exception():
+                results[place], messages = by_helpers[place].result()
                 for message in messages:
                     warnings.warn(message, stacklevel=4)
-                done()
-        finally:
-            waiting.clear()
-            pool.shutdown(kill_workers=True)
+            else:
+                with one_thread:
+                    results[place] = function(*tasks[place])
+            done()
+    finally:
+        waiting.clear()
     return [results[place] for place in range(len(tasks))]
+
+
+@lru_cache(maxsize=1)
+def _kept_pool(helpers: int) -> Any:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(helpers, timeout=_IDLE)
+
+
+def _pool(helpers: int) -> Any:
+    """Return the helpers of the last call, unless one of them has been killed since."""
+    try:
+        _kept_pool(helpers).submit(int)
+    except RuntimeError:
+        _kept_pool.cache_clear()
+    return _kept_pool(helpers)
 
 
 def _count_helpers(n_jobs: int, tasks: int) -> int | None:

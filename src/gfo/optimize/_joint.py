@@ -31,8 +31,9 @@ _ANGLE_LOSS, _ANGLE_SHARE = np.radians(2.2), 0.87
 _CONDITION, _HIGHEST_ORDER = 1.18, 16
 #: A fit needs no limit of its own if a higher one has a limit within this factor of it.
 _IMPLIED = 1.3
-#: The largest and least eigenvalues are taken as norms of this order, which have slopes.
-_NORM = 40
+#: The largest and least eigenvalues are taken as norms of the order 2^this, which have slopes. The
+#: ridge lets a fit that is not determined have them too.
+_SQUARINGS, _RIDGE = 5, 1e-13
 #: The weights of the three penalties, against 1 for the logarithm of the least angle over all.
 _ON_CV, _ON_ANGLE, _ON_CONDITION = 0.1, 2.0, 5.0
 #: The stages of a descent: how often the power 6 of the crowding is doubled, the factor on the
@@ -41,7 +42,7 @@ _STAGES = ((1, 0.1, 80), (2, 1, 100), (3, 30, 300))
 #: There are up to this many starts, and fewer once their pairs add up to this number.
 _STARTS, _PAIRS = 9, 60_000
 #: With more directions than this, the iterations are fewer in proportion.
-_FEW = 150
+_FEW = 125
 #: A start is the best of this many turns of each set.
 _TURNS = 200
 
@@ -103,12 +104,10 @@ class _Hold:
             pull = 2 * _ON_CV * excess * self.weights * mean / (square * Y.shape[1])
             slope[: len(mean)] = pull[:, None]
         for count, limit in self.conditions.items():
-            values, vectors = np.linalg.eigh(Y[:count] @ Y[:count].T)
-            logarithm, by_value = _log_condition(values)
+            logarithm, by_gram = _log_condition(Y[:count] @ Y[:count].T)
             excess = max(logarithm - np.log(limit), 0)
             value += _ON_CONDITION * excess**2
-            by_gram = (vectors * by_value) @ vectors.T
-            slope[:count] += 4 * _ON_CONDITION * excess * by_gram @ Y[:count]
+            slope[:count] += (4 * _ON_CONDITION * excess * by_gram) @ Y[:count]
         return value, slope
 
 
@@ -123,12 +122,18 @@ def _condition_limits(of_repulsion: Array) -> dict[int, float]:
     return limits
 
 
-def _log_condition(values: Array) -> tuple[float, Array]:
-    """Return a smooth log of a fit's condition and its slope, from its Gram matrix's spectrum."""
-    values = np.maximum(values, 1e-14 * values[-1])
-    high, low = (values / values[-1]) ** _NORM, (values[0] / values) ** _NORM
-    logarithm = np.log(values[-1] / values[0]) + np.log(high.sum() * low.sum()) / _NORM
-    return logarithm / 2, (high / high.sum() - low / low.sum()) / (2 * values)
+def _log_condition(gram: Array) -> tuple[float, Array]:
+    """Return a smooth form of the log of a fit's condition, and its slope by the Gram matrix."""
+    gram.flat[:: len(gram) + 1] += _RIDGE * gram[0, 0]
+    inverse = np.linalg.inv(gram)
+    # A high power of a matrix is all but its largest eigenvalue, and costs less than finding that.
+    powers, logarithm = np.array([gram, inverse]), 0.0
+    for squarings in range(_SQUARINGS + 1):
+        powers = powers @ powers if squarings else powers
+        traces = powers.trace(axis1=1, axis2=2)
+        powers /= traces[:, None, None]
+        logarithm += np.log(traces.prod()) / 2**squarings
+    return logarithm / 2, (powers[0] - powers[1]) @ inverse / 2
 
 
 class _Cost:

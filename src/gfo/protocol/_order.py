@@ -9,11 +9,15 @@ from gfo._support.checks import Array
 
 #: A search makes up to this many swaps, and fewer once it has weighed this many pairs.
 _SWAPS, _PAIRS = 1500, 1.5e7
+#: The order of a shell gets this share of that, since every protocol waits for it.
+_FOR_ORDER = 0.4
 #: Volumes that were swapped stay put for up to this many swaps, so that the search moves on.
 _REST = 8
 
 
-def split(K: Array, sizes: Array, weights: Array, rng: np.random.Generator) -> Array:
+def split(
+    K: Array, sizes: Array, weights: Array, rng: np.random.Generator, effort: float = 1
+) -> Array:
     """Return the part of each volume, for a low weighted sum of the variances of the parts' means.
 
     It is a tabu search: it always makes the best swap that is allowed, even one that does harm.
@@ -26,7 +30,8 @@ def split(K: Array, sizes: Array, weights: Array, rng: np.random.Generator) -> A
     pulls = np.eye(len(sizes))[part].T @ K
     cost, best_cost, best = 0.0, 0.0, part.copy()
     resting_until = np.zeros(N)
-    rests = rng.integers(1, min(_REST, N // 4) + 2, (int(min(_SWAPS, N * N, _PAIRS / N**2)) + 1, 2))
+    swaps = int(min(N * N, effort * _SWAPS, effort * _PAIRS / N**2)) + 1
+    rests = rng.integers(1, min(_REST, N // 4) + 2, (swaps, 2))
     for swap, rest in enumerate(rests):
         # What the part of volume i gains in variance if it gives up i and takes j.
         change = 2 * (pulls[part] - pulls[part, volumes, None]) + distances
@@ -52,7 +57,7 @@ def within_shell(K: Array, rng: np.random.Generator) -> Array:
     N = len(K)
     if N < 4 or not K.any():
         return np.arange(N)
-    half = split(K, np.array([N // 2, N - N // 2]), np.array([1, 0]), rng)
+    half = split(K, np.array([N // 2, N - N // 2]), np.array([1, 0]), rng, _FOR_ORDER)
     first = _greedy(K, [], np.flatnonzero(half == 0))
     return np.array(_greedy(K, first, np.flatnonzero(half == 1)))
 

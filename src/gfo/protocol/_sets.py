@@ -25,6 +25,8 @@ from gfo.tissues._pores import Mixture, Pore
 
 #: A set is turned away from the others in up to so many tries, or until so many pairs are weighed.
 _FEWEST_TRIES, _MOST_TRIES, _PAIRS = 10, 500, 2e8
+#: Matching this many rotations at an effort of 1 takes about as long as a helper needs to start.
+_WORTH_HELPERS = 80
 
 
 class Piece(NamedTuple):
@@ -101,8 +103,9 @@ def make(
         bent = []
     keys = {piece: (recipes[piece.shell].key(), piece.N) for piece in pieces if piece not in bent}
     jobs = {key: (recipes[piece.shell], piece.N) for piece, key in keys.items()}
-    # A search gets the workers only if it is the only one. Loading a shipped set needs none.
-    outer, inner = (n_jobs, 1) if len(jobs) > 1 and not recipes[0].is_shipped else (1, n_jobs)
+    work = 0 if recipes[0].is_shipped else recipes[0].effort * sum(N for _, N in jobs)
+    outer = n_jobs if work >= _WORTH_HELPERS else 1
+    inner = n_jobs if len(jobs) == 1 else 1
     longest_first = sorted(jobs, key=lambda key: -key[1])
     with progress_bar(len(jobs) + bool(bent), "protocol", progress) as bar:
         tasks = [(*jobs[key], inner) for key in longest_first]
@@ -125,8 +128,11 @@ def _jointly(
         frames[shell] = tensors.about_z(recipes[shell].request.B)[1]
         priors[shell] = prior._along(axes.T @ frames[shell][:, 2])
     goals = [directions.goal_of(priors[piece.shell], piece.N) for piece in pieces]
+    shipped = library.available()["linear"]
     starts = [
-        quat.z_axes(directions.match(piece.N, goal, rng, attempts=0).q)
+        library.load(piece.N, "linear")[:, :, 2]
+        if piece.N in shipped
+        else quat.z_axes(directions.match(piece.N, goal, rng, attempts=0).q)
         for piece, goal in zip(pieces, goals, strict=True)
     ]
     groups = [

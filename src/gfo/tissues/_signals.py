@@ -20,6 +20,7 @@ SignalModel: TypeAlias = Callable[[Array], ArrayLike]
 Tissue: TypeAlias = Any  # a tensor or a `SignalModel`; beside a waveform, a pore or a mixture too
 
 _ORDERS = (8, 12, 16, 20, 24, 32, 40, 48, 64)
+_FINE_TAIL = 1e-18
 #: Grids above this order take 20 to 80 MB each, and are made anew.
 _LARGEST_KEPT = 40
 #: Values that are transformed at a time. That takes some six times their memory.
@@ -144,8 +145,13 @@ def _kept_rotations(grid: Grid) -> tuple[Array, Array]:
 
 def orders(B: Array, models: list[Model], lowest: int = 0) -> Iterator[int]:
     """Yield rising grid orders, from one that may suffice for these signals."""
+    return orders_for(_sharpness(B, models), lowest)
+
+
+def _sharpness(B: Array, models: list[Model]) -> float:
+    """Return the largest x of the signals that vary like exp(-x cos²); 0 if none is Gaussian."""
     spreads = [np.ptp(np.linalg.eigvalsh(m.D)) for m in models if isinstance(m, Gaussian)]
-    return orders_for(max(spreads, default=0) * np.ptp(np.linalg.eigvalsh(B)), lowest)
+    return float(max(spreads, default=0) * np.ptp(np.linalg.eigvalsh(B)))
 
 
 def orders_for(x: float, lowest: int) -> Iterator[int]:
@@ -176,10 +182,12 @@ class Spectrum:
 
 
 def spectrum(
-    eigenvalues: Array, models: list[Model], *, lowest: int = 0, tail: float = 1e-18
+    eigenvalues: Array, models: list[Model], *, lowest: int = 0, tail: float = _FINE_TAIL
 ) -> Spectrum:
     """Expand signals up to the band where only a fraction `tail` of their variance is left."""
     B = np.diag(eigenvalues)
+    if tail <= _FINE_TAIL:  # coarser grids than this would be tried in vain
+        lowest = max(lowest, min(32, int(8 + 7 * np.sqrt(_sharpness(B, models)))))
     return expand(lambda R: tensors.rotate(R, B), models, orders(B, models, lowest), tail)
 
 
@@ -191,7 +199,7 @@ def rotation_spectrum(models: list[Model], lowest: int) -> Spectrum:
     symmetric = all(
         np.ptp(values, axis=0).max() <= 1e-12 * np.abs(values).max() for values in turned
     )
-    return expand(np.copy, models, orders_for(0, lowest), 1e-18, symmetric)
+    return expand(np.copy, models, orders_for(0, lowest), _FINE_TAIL, symmetric)
 
 
 def expand(
