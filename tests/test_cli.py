@@ -16,7 +16,7 @@ def test_optimize_then_evaluate(run):
     cv = f"{oracles.cv(R, (0, 1, 2), oracles.D):.2e}"
     assert cv in report
     table = run("evaluate set.txt esr:12 --B 0,1,2 --snr 30 --weighted --invariant 2").splitlines()
-    assert len(table) == 4 and cv in table[2] and table[3].startswith("esr:12")
+    assert len(table) == 5 and cv in table[2] and table[3].startswith("esr:12")
     assert "exists" in run("optimize 12 -o set.txt", 2)
 
 
@@ -57,7 +57,7 @@ def test_from_protocol_to_average(run, spherical_waveform, rng):
     assert "past max_gradient" in run(line + " --max-gradient 0.01", 2)
     assert "slew rate" in run(line) and len(gfo.io.read_lund_binary("scan.bin")[0]) == 22
     audit = run("evaluate scan_xps.mat").splitlines()
-    assert f"{oracles.cv(gfo.load(12), (0, 1, 2), oracles.D):.2e}" in audit[-2]
+    assert f"{oracles.cv(gfo.load(12), (0, 1, 2), oracles.D):.2e}" in audit[-3]
     assert "noise gain" in run("weights scan.txt --snr 50 -o w.txt")
     data = rng.random((2, 3, 4, 22))
     nib.Nifti1Image(data, np.eye(4)).to_filename("dwi.nii.gz")

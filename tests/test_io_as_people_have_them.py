@@ -176,9 +176,9 @@ def test_ge_tensor_dat():
     table = STICKS * np.array([0, 1, 1, 1, 2, 2, 2])[:, None, None]
     io.write_btensors("tensor9.dat", table)
     lines = Path("tensor9.dat").read_text().splitlines()
-    assert lines[1] == "7" and "\t" not in "".join(lines)
+    assert lines[2] == "7" and "\t" not in "".join(lines)
     assert_allclose(
-        (np.loadtxt(lines[2:]) ** 2).sum(axis=1), [0, 0.5, 0.5, 0.5, 1, 1, 1], atol=1e-7
+        (np.loadtxt(lines[3:]) ** 2).sum(axis=1), [0, 0.5, 0.5, 0.5, 1, 1, 1], atol=1e-7
     )
     assert_allclose(io.read_btensors("tensor9.dat"), table, atol=1e-7)
 

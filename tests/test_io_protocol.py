@@ -117,7 +117,7 @@ def test_the_order_of_the_output_does_not_hang_on_rounding(run):
 def test_the_commands_take_a_floor(run):
     np.save("scan.npy", linear([310] * 3 + [330] * 3))
     assert "--tolerance 0.065" in run("weights scan.npy")
-    assert len(run("weights scan.npy --floor 0.03").splitlines()) == 3
+    assert len(run("weights scan.npy --floor 0.03").partition("Read")[0].splitlines()) == 2
 
 
 def test_times_with_several_columns_or_the_wrong_length(tmp_path):

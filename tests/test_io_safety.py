@@ -94,7 +94,7 @@ def test_a_refusal_comes_before_any_search_and_changes_nothing(run, scan, monkey
 
 def test_an_unrefocused_waveform_can_be_forced(run, scan):
     Path("half.txt").write_text("4\n0 0 0\n0 1 0\n0 1 0\n0 0 0\n")
-    assert "Wrote 25 files" in run("waveforms half.txt k.txt --duration 0.05 -o h.txt --force")
+    assert "h_0025_AB.txt" in run("waveforms half.txt k.txt --duration 0.05 -o h.txt --force")
 
 
 def test_a_low_b_in_s_per_mm2_is_questioned_first(run):

@@ -5,6 +5,7 @@ again.
 """
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -30,6 +31,10 @@ MIXED = np.concatenate([TABLE[:7], oracles.tensors(R, (1, 1, 0))])
 @pytest.fixture(params=[FIRST, SECOND], ids=lambda folder: folder.name)
 def release(request):
     return request.param
+
+
+def unsigned(name):
+    return re.sub("; made by gfo .*", "", Path(name).read_text())
 
 
 def recorded(release, section):
@@ -86,7 +91,7 @@ def test_weights_and_the_table_of_shells_keep_their_layout(tmp_path, monkeypatch
     nibabel.save(nibabel.Nifti1Image(np.ones((1, 1, 1, 13)), np.eye(4)), "scan.nii")
     assert not main(["weights", "scan.npy", "--snr", "30", "-o", "weights.txt"])
     assert not main(["average", "scan.nii", "scan.npy", "-o", "mean.nii"])
-    assert Path("mean_shells.tsv").read_text() == (FIRST / "mean_shells.tsv").read_text()
+    assert unsigned("mean_shells.tsv") == (FIRST / "mean_shells.tsv").read_text()
     assert_allclose(np.loadtxt("weights.txt"), np.loadtxt(FIRST / "weights.txt"), atol=1e-5)
 
 
@@ -125,7 +130,7 @@ def test_the_tables_beside_an_average_keep_their_layout(run):
     oracles.save_image("scan.nii", np.ones(13))
     run(f"average scan.nii '{SECOND}/record_xps.mat' -o mean.nii")
     for name in ("mean_shells.tsv", "mean.bval", "mean.bdelta"):
-        assert Path(name).read_text() == (SECOND / name).read_text()
+        assert unsigned(name) == (SECOND / name).read_text()
     now, then = (loadmat(f / "mean_xps.mat", simplify_cells=True)["xps"] for f in (Path(), SECOND))
     assert now.keys() == then.keys()
     for name in then:

@@ -132,7 +132,10 @@ def test_the_command_says_which_waveform_each_shell_plays(run):
     save("long_AB.txt", pulsed(65, dt=1e-3))
     run("protocol long_AB.txt:1000:6 short_AB.txt:1000:6 --duration 0.1 --effort 0.1 -o a.mat")
     printed = run("waveforms long_AB.txt short_AB.txt a.mat --duration 0.1 -o w.bin")
-    assert re.findall(r"\w+_AB", printed) == ["short_AB", "long_AB"] and "note" not in printed
+    assert (
+        re.findall(r"\w+_AB", printed.partition("Read")[0]) == ["short_AB", "long_AB"]
+        and "note" not in printed
+    )
     A, _ = io.read_lund_binary("w.bin")
     starts = np.abs(A).max(axis=2).argmax(axis=1) * 1e-2
     assert_allclose(starts, np.array([13, 38])[io.read_protocol("a.mat").shell], atol=0.02)
@@ -140,7 +143,7 @@ def test_the_command_says_which_waveform_each_shell_plays(run):
     assert np.array_equal(powder.shells(io.read_protocol("w.dvs")), expected)
     gmax, pause = re.search(r"for (\S+) mT/m, and the timing is \S+ \+ (\S+)", printed).groups()
     report = run(f"evaluate w.bin --gmax {gmax}e-3 --pause {pause}e-3 --pore cylinder:5")
-    assert [line.split()[1] for line in report.splitlines()[2:]] == ["6", "6"]
+    assert [line.split()[1] for line in report.splitlines()[2:-1]] == ["6", "6"]
     assert "same waveform" in run("waveforms long_AB.txt a.mat --duration 0.1 -o v.bin", 2)
     assert not Path("v.bin").exists()
 

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,6 +17,28 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 _inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
+
+
+@dataclass(frozen=True)
+class FileLog:
+    """The files that gfo has read and written, each once and in order."""
+
+    read: list[Path] = field(default_factory=list)
+    written: list[Path] = field(default_factory=list)
+
+
+_logs: ContextVar[tuple[FileLog, ...]] = ContextVar("logs", default=())
+
+
+@contextmanager
+def logged() -> Iterator[FileLog]:
+    """Yield the log of this block."""
+    log = FileLog()
+    token = _logs.set((*_logs.get(), log))
+    try:
+        yield log
+    finally:
+        _logs.reset(token)
 
 
 @contextmanager
@@ -33,6 +56,9 @@ def as_input(path: PathLike) -> Path:
     """Note that a file is being read. Every reader opens its files through this."""
     if (inputs := _inputs.get()) is not None:
         inputs.append(Path(path))
+    for log in _logs.get():
+        if Path(path) not in log.read:
+            log.read.append(Path(path))
     return Path(path)
 
 
@@ -91,6 +117,8 @@ def staged(paths: Iterable[PathLike], overwrite: bool) -> Iterator[list[Path]]:
             check_targets(targets, overwrite)
             for draft, target in zip(drafts, targets, strict=True):
                 draft.replace(target)
+            for log in _logs.get():
+                log.written[:] = dict.fromkeys([*log.written, *targets])
         finally:
             for draft in drafts:
                 draft.unlink(missing_ok=True)

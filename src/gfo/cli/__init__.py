@@ -11,6 +11,7 @@ from typing import Any
 
 import gfo
 from gfo.cli import _average, _common, _evaluate, _library, _scan, _sets
+from gfo.cli._arguments import Arguments, as_recorded
 
 __all__ = ["main"]
 
@@ -19,8 +20,7 @@ def _note(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"gfo: note: {message}", file=sys.stderr)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status: 0, or 2 for bad input."""
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="gfo",
         description="Rotation sets for powder averaging in diffusion MRI. "
@@ -30,14 +30,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=_common.Parser)
     for module in (_sets, _evaluate, _scan, _average, _library):
         module.register(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 0, or 2 for bad input."""
+    words = list(sys.argv[1:] if argv is None else argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings(), gfo.io.protect_inputs():
         warnings.simplefilter("default", gfo.GFOWarning)
         warnings.showwarning = _note
         try:
-            arguments = parser.parse_args(argv)
-            arguments.run(arguments)
+            parsed = _parser().parse_args(words)
+            with gfo.io.provenance(as_recorded(words, parsed)) as log:
+                parsed.run(Arguments(parsed, log))
         except BrokenPipeError:  # as in `gfo export 44 | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except (ValueError, OSError, ImportError) as error:

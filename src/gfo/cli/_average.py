@@ -9,11 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import gfo
 from gfo.cli import _common as common
 from gfo.cli import _series as series
 from gfo.cli import _tables as tables
-from gfo.cli._common import Arguments, Array
+from gfo.cli._arguments import Arguments
+from gfo.cli._summary import summarise
 
 
 def register(commands: Any) -> None:
@@ -72,16 +75,9 @@ def register(commands: Any) -> None:
     group.add_argument(
         "--invariants", type=int, metavar="L", help="also write maps of S_2 up to S_L"
     )
+    common.add_plot(parser, "a slice of each shell, the signal against b, and the level at b = 0")
     common.add_output(parser, "the averaged image; its tables go beside it", required=True)
     tables.add_options(parser)
-
-
-def _print_shells(scan: gfo.Protocol, labels: Array, w: Array | None) -> None:
-    columns = {}
-    if w is not None:
-        gains = gfo.powder.noise_gain(w, scan, labels=labels)
-        columns["noise gain"] = [f"{gain:.3f}" for gain in gains]
-    common.print_shells(gfo.powder.describe(scan, labels=labels), columns)
 
 
 def weights(arguments: Arguments) -> None:
@@ -92,8 +88,16 @@ def weights(arguments: Arguments) -> None:
     w = gfo.powder.weights(scan, snr=arguments.snr, labels=labels)
     if arguments.output:
         gfo.io.write_weights(arguments.output, w, overwrite=arguments.overwrite)
-    _print_shells(scan, labels, w)
-    print(f"Wrote {arguments.output}" if arguments.output else "Add -o FILE to save the weights.")
+    gains = [f"{gain:.3f}" for gain in gfo.powder.noise_gain(w, scan, labels=labels)]
+    common.print_shells(gfo.powder.describe(scan, labels=labels), {"noise gain": gains})
+    applied = [*tables.applied(arguments), _weights(arguments)]
+    summarise(arguments, applied, "Add -o FILE to save the weights.")
+
+
+def _weights(arguments: Arguments) -> str:
+    if arguments.snr is None:
+        return "weights that at most double the noise"
+    return f"weights for SNR {arguments.snr:g}"
 
 
 def _sigma(text: str) -> float | str:
@@ -113,14 +117,19 @@ def _exclude(text: str) -> list[int] | str:
 
 
 def _corrections(arguments: Arguments) -> dict[str, Any]:
-    uses_snr = ("weighted", "target", "invariants", "exclude", "grad_dev")
-    if arguments.snr is not None and not any(getattr(arguments, name) for name in uses_snr):
-        raise ValueError("--snr applies to weights; pass --weighted too")
+    if arguments.has("snr") and not arguments.has("weighted", "target", "invariants"):
+        if not arguments.has("exclude", "grad_dev"):
+            raise ValueError("--snr applies to weights; pass --weighted too")
+        arguments.leave_out("no correction depends on the SNR", "snr")
+    if arguments.has("target"):
+        arguments.leave_out("an estimate has weights of its own", "weighted")
+    if arguments.noise == "gaussian" and not arguments.has("invariants"):
+        arguments.leave_out("Gaussian noise has no floor, and biases only --invariants", "sigma")
     if arguments.noise and arguments.sigma is None:
         raise ValueError("--noise says what --sigma is the deviation of; pass that too")
     if arguments.grad_dev_format and not arguments.grad_dev:
         raise ValueError("--grad-dev-format says what --grad-dev holds; pass that too")
-    options = common.given(arguments, "noise", "rescale", "invariants", "snr")
+    options = arguments.given("noise", "rescale", "invariants", "snr")
     if arguments.sigma:
         options["sigma"] = [_sigma(text) for text in arguments.sigma]
     if arguments.exclude:
@@ -133,22 +142,59 @@ def _corrections(arguments: Arguments) -> dict[str, Any]:
 
 def average(arguments: Arguments) -> None:
     """Write the powder average of one or several series, a volume for each shell or target."""
-    options = _corrections(arguments) | common.given(arguments, "mask", "drop", "overwrite")
+    common.check_plot(arguments)
+    options = _corrections(arguments) | arguments.given("mask", "drop", "overwrite")
     scan, axes = series.read(arguments)
     needs_shells = arguments.invariants or not arguments.target
     labels = tables.shells(scan, arguments) if needs_shells else None
     options |= {"labels": labels, "targets": arguments.target, "axes": axes, "sidecars": False}
     write = partial(gfo.io.average_nifti, arguments.items[::2], scan, arguments.output, **options)
     w = None
-    if arguments.weighted and not arguments.target:  # an estimate has weights of its own
+    if arguments.weighted and not arguments.target:
         with warnings.catch_warnings(action="ignore"):  # the real run gives them
             write(dry_run=True)
         w = gfo.powder.weights(scan, snr=arguments.snr, labels=labels)
-    listing = write(weights=w)
-    if labels is None or arguments.target or arguments.exclude or arguments.grad_dev:
-        headings, *rows = (line.split("\t") for line in listing.read_text("utf-8").splitlines()[1:])
-        common.print_table(headings, rows)
+    found = write(weights=w, full_output=True)
+    if arguments.plot:
+        gfo.plot.average(found, path=arguments.plot, overwrite=arguments.overwrite)
+    columns = {"signal": [f"{float(f'{signal:.3g}'):g}" for signal in found.signal]}
+    if arguments.has("weighted", "target", "exclude", "grad_dev"):
+        columns["noise gain"] = [f"{gain:.2f}" for gain in found.noise_gain]
+        columns["expected error"] = [f"{error:.2%}" for error in found.error]
+    common.print_shells(found.shells, columns)
+    summarise(arguments, [*tables.applied(arguments), *_applied(arguments, found)])
+
+
+def _applied(arguments: Arguments, found: gfo.powder.Overview) -> list[str]:
+    """Say in words what was done to the data, in the order in which it was."""
+    words = [f"the mask {arguments.mask}"] if arguments.mask else []
+    sigma = f"sigma {' and '.join(arguments.sigma or [])}"
+    if arguments.sigma and arguments.noise != "gaussian":
+        words.append(f"noise floor removed, for {sigma}")
+    if arguments.rescale:
+        change = f"{found.factors.min() - 1:+.1%} to {found.factors.max() - 1:+.1%}"
+        words.append(f"{' and '.join(dict.fromkeys(arguments.rescale))} rescaled, by {change}")
+    if arguments.exclude:
+        words += _excluded(found.excluded, arguments.drop or [])
+    if arguments.grad_dev:
+        words.append(f"gradient deviation of {arguments.grad_dev} corrected")
+    if arguments.target:
+        words.append(f"estimates at the targets, for SNR {arguments.snr:g}")
     else:
-        _print_shells(scan, labels, w)
-    maps = ", with maps of S_l beside them" if arguments.invariants else ""
-    print(f"Wrote {arguments.output} and {listing}{maps}")
+        words.append(_weights(arguments) if arguments.weighted else "the plain mean of each shell")
+    if arguments.invariants:
+        less = f", less the noise of {sigma}" if arguments.sigma else ""
+        words.append(f"invariants up to S_{arguments.invariants}{less}")
+    return words
+
+
+def _excluded(shares: Any, dropped: list[int]) -> list[str]:
+    numbers = np.setdiff1d(np.arange(len(shares) + len(set(dropped))), dropped)
+    whole, partly = numbers[shares == 1], numbers[(shares > 0) & (shares < 1)]
+    words = [f"{common.volumes(whole.tolist())} excluded"] if len(whole) else []
+    if len(partly):
+        share = shares[shares < 1].sum() / len(shares)
+        words.append(
+            f"parts of {common.volumes(partly.tolist())} excluded ({share:.2%} of the scan)"
+        )
+    return words or ["nothing excluded"]

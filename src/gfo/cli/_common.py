@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 
 import gfo
+from gfo.cli._arguments import Arguments
 
-Arguments = argparse.Namespace
 Array = np.ndarray[Any, Any]
+SEARCH = ("seed", "effort", "n_jobs")
+PICTURE_OF_A_TABLE = "the orientations, the order, and the CV of each shell beside the noise"
 
 
 class _Once(argparse.Action):
@@ -72,7 +74,7 @@ def command(commands: Any, name: str, run: Callable[[Arguments], None]) -> Parse
     """Add a command, described by its function's docstring."""
     summary = (run.__doc__ or "").splitlines()[0]
     parser: Parser = commands.add_parser(name, help=summary, description=run.__doc__)
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, parser=parser)
     return parser
 
 
@@ -112,23 +114,44 @@ def diagonals(triples: list[tuple[float, ...]] | None) -> Any:
     return triples and [[[x, 0, 0], [0, y, 0], [0, 0, z]] for x, y, z in triples]
 
 
+def add_seed(parser: Parser) -> None:
+    """Add --seed."""
+    parser.add_argument("--seed", type=int, default=0, help="of the search (default 0)")
+
+
+def add_plot(parser: Parser, what: str) -> None:
+    """Add --plot."""
+    parser.add_argument("--plot", metavar="FILE", help=f"a .png, .pdf or .svg of {what}")
+
+
+def check_plot(arguments: Arguments) -> None:
+    """Refuse a picture that could not be drawn, before any work."""
+    if arguments.has("plot"):
+        gfo.plot.check_file(arguments.plot, overwrite=arguments.overwrite)
+
+
 def add_search(parser: Parser, n_jobs: int = 1) -> None:
     """Add the options of a search."""
-    parser.add_argument("--seed", type=int, default=0)
+    add_seed(parser)
     parser.add_argument("--effort", type=float, default=1.0, help="scales the search (default 1)")
     parser.add_argument(
         "--n-jobs", type=int, default=n_jobs, help=f"cores to use; -1 is all (default {n_jobs})"
     )
 
 
-def search_options(arguments: Arguments) -> dict[str, Any]:
-    """Return those options as keywords."""
-    return {"seed": arguments.seed, "effort": arguments.effort, "n_jobs": arguments.n_jobs}
+def searched(arguments: Arguments) -> str:
+    """Return the settings of a search, for the summary."""
+    return f"seed {arguments.seed}, effort {arguments.effort:g}"
 
 
 def add_output(parser: Parser, help: str, **options: Any) -> None:
     """Add -o and --overwrite."""
     parser.add_argument("-o", "--output", metavar="FILE", help=help, **options)
+    add_overwrite(parser)
+
+
+def add_overwrite(parser: Parser) -> None:
+    """Add --overwrite."""
     parser.add_argument("--overwrite", action="store_true", help="replace existing files")
 
 
@@ -146,16 +169,17 @@ def integers(text: str) -> list[int]:
     return [N for span in spans for N in range(min(span), max(span) + 1)]
 
 
+def volumes(numbers: Sequence[int], most: int = 12) -> str:
+    """Name some volumes, such as "volumes 3, 17"."""
+    distinct = sorted(set(numbers))
+    if len(distinct) > most:
+        return f"{len(distinct)} volumes"
+    return f"volume{'s' if len(distinct) > 1 else ''} {', '.join(map(str, distinct))}"
+
+
 def show(values: Sequence[float]) -> str:
     """Format eigenvalues."""
     return "(" + ", ".join(f"{value:.4g}" for value in values) + ")"
-
-
-def given(arguments: Arguments, *names: str) -> dict[str, Any]:
-    """Return the options that the user set, as keywords."""
-    return {
-        name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None
-    }
 
 
 def figure(value: float | None) -> str:

@@ -2,20 +2,39 @@
 
 from __future__ import annotations
 
-import math
 import re
 import warnings
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 import gfo
 from gfo.cli import _common as common
 from gfo.cli import _tables as tables
 from gfo.cli import _waves as waves
-from gfo.cli._common import Arguments, Array, figure, show
+from gfo.cli._arguments import Arguments
+from gfo.cli._common import Array, figure, show
+from gfo.cli._compare import ENCODINGS, compare
+from gfo.cli._summary import summarise
 
 #: What bare directions are judged on.
 _LINEAR = [(0, 0, 1), (0, 0, 3)]
+#: A b in this range was more likely meant in s/mm². Above it, the library objects.
+_DOUBTFUL_B = (20, 50)
+
+
+class _Judged(NamedTuple):
+    """One item of the command line, as a scan."""
+
+    name: str
+    scan: gfo.Protocol
+    labels: Array
+    #: Whether it is a table of a scanner's, which one might keep or replace.
+    gets_advice: bool = False
+    #: For waveforms: the CV of each shell, by tissue.
+    cvs: dict[str, list[float]] | None = None
 
 
 def register(commands: Any) -> None:
@@ -30,12 +49,19 @@ def register(commands: Any) -> None:
     common.add_tensor(parser, "B", "encoding; repeatable (default: the paper's, at b = 1 and 3)")
     common.add_tensor(parser, "D", "tissue; repeatable (default 0.1,0.1,2.8)")
     parser.add_argument("--snr", type=float, help="at b = 0; adds the error from noise")
-    parser.add_argument("--noise", choices=("gaussian", "rician"), default="gaussian")
+    parser.add_argument(
+        "--noise",
+        choices=("gaussian", "rician"),
+        default="gaussian",
+        help="rician for magnitude data, which has a floor",
+    )
     parser.add_argument("--weighted", action="store_true", help="add the results with weights")
     parser.add_argument(
         "--invariant", type=int, choices=(2, 4), help="add the errors of S_2 or S_4"
     )
     parser.add_argument("--order", choices=("row", "column"), help="of a bare nine-column table")
+    common.add_plot(parser, common.PICTURE_OF_A_TABLE)
+    common.add_overwrite(parser)
     group = waves.add_options(parser, "Judges waveforms on it (default: three cylinders)")
     group.add_argument(
         "--waveform", metavar="FILE", help="judge the sets with this in place of --B"
@@ -46,87 +72,119 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: Arguments) -> None:
-    """Compare rotation sets, or audit the shells of a protocol."""
-    if not arguments.waveform and (
-        arguments.gmax or any(name.lower().endswith(".bin") for name in arguments.items)
-    ):
-        for name, timing in zip(
-            arguments.items, waves.timing(arguments, len(arguments.items)), strict=True
-        ):
-            _exported(name, timing, arguments)
-        return
-    if not arguments.waveform and (arguments.pore or arguments.b_value or arguments.duration):
-        raise ValueError(
-            "--pore, --b-value and --duration apply to waveforms; pass --waveform, or for an "
-            "export --gmax"
-        )
-    sets, scans, directions = {}, [], []
-    for name, options in zip(
-        arguments.items, tables.options_for(arguments, len(arguments.items)), strict=True
-    ):
+    """Compare rotation sets, or judge a table: keep it, weight it or replace it."""
+    common.check_plot(arguments)
+    has_binary = any(name.lower().endswith(".bin") for name in arguments.items)
+    if not arguments.waveform and (arguments.has("gmax") or has_binary):
+        timings = waves.timing(arguments, len(arguments.items))
+        judged = [_exported(*one, arguments) for one in zip(arguments.items, timings, strict=True)]
+    else:
+        judged = _sets_and_tables(arguments)
+    tissues, snr = arguments.D or [gfo.tissues.FIBRE], arguments.given("snr")
+    if arguments.plot:
+        _plot(judged, tissues[0], arguments)
+    summarise(
+        arguments, tables.applied(arguments) if any(one.gets_advice for one in judged) else []
+    )
+    for one, D in product(judged, tissues):
+        if one.gets_advice:
+            about = f"{one.name}, D = {show(D)}: " if len(judged) * len(tissues) > 1 else ""
+            print(f"{about}{gfo.powder.advise(one.scan, D=D, labels=one.labels, **snr)}")
+
+
+def _read(arguments: Arguments) -> tuple[dict[str, Array], list[_Judged]]:
+    """Return the sets, of which bare directions are (N, 3), and the tables."""
+    sets, scans = {}, []
+    each = tables.options_for(arguments, len(arguments.items))
+    for name, options in zip(arguments.items, each, strict=True):
         shipped = re.fullmatch(rf"({'|'.join(gfo.library.DESIGNS)}):(\d+)", name)
         if shipped and not Path(name).exists():
             sets[name] = gfo.load(int(shipped[2]), shipped[1])
-            if shipped[1] in ("linear", "esr-s2"):
-                directions.append(name)
             continue
         format = (
             "fsl" if "bvec" in options else gfo.io.table_format(name, format=options.get("format"))
         )
-        if format is None:
-            sets[name] = gfo.io.read_rotations(name, order=arguments.order)
-        elif format == "directions":
-            sets[name] = gfo.io.read_rotations(name)[:, :, 2]
+        if format in (None, "directions"):
+            R = gfo.io.read_rotations(name, order=arguments.order)
+            sets[name] = R[:, :, 2] if format else R
         else:
             scan = tables.read(name, **options)
-            scans.append((name, scan, tables.shells(scan, arguments)))
-    if any(R.ndim == 2 for R in sets.values()) and not (arguments.B or arguments.waveform):
-        arguments.B = _LINEAR
+            scans.append(_Judged(name, scan, tables.shells(scan, arguments), gets_advice=True))
+    if not scans:
+        arguments.leave_out("it applies to tables of b-tensors", *tables.OPTIONS)
+    return sets, scans
+
+
+def _sets_and_tables(arguments: Arguments) -> list[_Judged]:
+    if not arguments.waveform and arguments.has("pore", "b_value", "duration"):
+        raise ValueError(
+            "--pore, --b-value and --duration apply to waveforms; pass --waveform, or for an "
+            "export --gmax"
+        )
+    sets, scans = _read(arguments)
     if arguments.waveform:
         if scans or arguments.B:
             raise ValueError("--waveform stands in place of --B, and applies to rotation sets")
-        _played(sets, arguments)
-        return
-    if not sets and (arguments.B or arguments.invariant or arguments.noise != "gaussian"):
+        return _played(sets, arguments)
+    if not sets and arguments.has("B", "invariant", "noise"):
         raise ValueError(
             "--B, --invariant and --noise apply to rotation sets, not to a table of b-tensors"
         )
-    if sets and not arguments.D and (b := max(map(sum, arguments.B or [[0]]))) >= 20 and b <= 50:
-        warnings.warn(
-            f"b = {b:g} looks like s/mm², but --B is in ms/µm²", gfo.GFOWarning, stacklevel=1
-        )
-    if directions and (not arguments.B or any(B[0] != B[1] for B in arguments.B)):
-        warnings.warn(
-            f"{', '.join(directions)}: made for encodings that are symmetric about z, and judged "
-            "here on others; pass such as --B 0,0,1",
-            gfo.GFOWarning,
-            stacklevel=1,
-        )
-    if sets and not (arguments.B or arguments.D):
-        for name, R in sets.items():
-            print(
-                f"{name}: scorecard, the CV over all orders of the "
-                f"axes:\n{gfo.evaluate.scorecard(R)}\n"
-            )
-    for D in arguments.D or [gfo.tissues.FIBRE]:
-        if sets:
-            options = common.given(arguments, "snr", "noise", "weighted", "invariant")
-            compare(sets, arguments.B, D, **options)
-    for name, scan, labels in scans:
+    judged = _compared(sets, arguments) if sets else []
+    if not sets:
+        arguments.leave_out("a table is always judged with weights too", "weighted")
+    for name, scan, labels, *_ in scans:
         _uses(name, scan, labels)
         for D in arguments.D or [gfo.tissues.FIBRE]:
             _audit(name, gfo.powder.audit(scan, D=D, snr=arguments.snr, labels=labels), D)
-            _advise(scan, labels, D, arguments)
-    for name, u in sets.items():
-        if u.ndim == 2:
-            scan = gfo.Protocol.join(gfo.btensors(u, B) for B in arguments.B)
-            print(f"{name}: ", end="")
-            for D in arguments.D or [gfo.tissues.FIBRE]:
-                _advise(scan, None, D, arguments)
+    return judged + scans
 
 
-def _advise(scan: gfo.Protocol, labels: Array | None, D: Any, arguments: Arguments) -> None:
-    print(gfo.powder.advise(scan, D=D, labels=labels, **common.given(arguments, "snr")))
+def _compared(sets: dict[str, Array], arguments: Arguments) -> list[_Judged]:
+    has_directions = any(R.ndim == 2 for R in sets.values())
+    encodings = arguments.B or (_LINEAR if has_directions else ENCODINGS)
+    b = max(map(sum, encodings))
+    if not arguments.D and _DOUBTFUL_B[0] <= b <= _DOUBTFUL_B[1]:
+        _warn(f"b = {b:g} looks like s/mm², but --B is in ms/µm²")
+    about_z = [name for name in sets if re.fullmatch(r"(linear|esr-s2):\d+", name)]
+    if about_z and any(B[0] != B[1] for B in encodings):
+        _warn(
+            f"{', '.join(about_z)}: made for encodings that are symmetric about z, and judged "
+            "here on others; pass such as --B 0,0,1"
+        )
+    if not (has_directions or arguments.B or arguments.D):
+        for name, R in sets.items():
+            print(f"{name}: scorecard, the CV over all orders of the axes:")
+            print(f"{gfo.evaluate.scorecard(R)}\n")
+    for D in arguments.D or [gfo.tissues.FIBRE]:
+        compare(sets, encodings, D, **arguments.given("snr", "noise", "weighted", "invariant"))
+    judged = []
+    for name, R in sets.items():
+        scan = gfo.Protocol(np.concatenate([gfo.btensors(R, B) for B in encodings]))
+        labels = np.repeat(np.arange(len(encodings)), len(R))
+        judged.append(_Judged(name, scan, labels, gets_advice=R.ndim == 2))
+        if R.ndim == 2:
+            print(f"{name}: {tables.overall(scan[: len(R)], None).replace(' over all shells', '')}")
+    return judged
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, gfo.GFOWarning, stacklevel=1)
+
+
+def _plot(judged: list[_Judged], D: Any, arguments: Arguments) -> None:
+    """Draw all items as one scan, in which their names tell the shells apart."""
+    _, scan, labels, _, cvs = judged[0]
+    if len(judged) > 1:
+        names = [Path(one.name).name for one in judged for _ in one.labels]
+        scan = gfo.Protocol(np.concatenate([one.scan.btens for one in judged]), labels=names)
+        firsts = np.cumsum([0, *(one.labels.max() + 1 for one in judged)])
+        labels = np.concatenate(
+            [o.labels + first for o, first in zip(judged, firsts, strict=False)]
+        )
+        cvs = {name: [cv for one in judged for cv in (one.cvs or {})[name]] for name in cvs or {}}
+    options = arguments.given("snr", "overwrite")
+    gfo.plot.protocol(scan, arguments.plot, D=D, labels=labels, cvs=cvs, **options)
 
 
 def _errors(R: Array | None, waveform: Any, D: Any, arguments: Arguments) -> dict[str, float]:
@@ -141,7 +199,7 @@ def _errors(R: Array | None, waveform: Any, D: Any, arguments: Arguments) -> dic
     return errors
 
 
-def _played(sets: dict[str, Array], arguments: Arguments) -> None:
+def _played(sets: dict[str, Array], arguments: Arguments) -> list[_Judged]:
     if (arguments.gmax is None) == (arguments.b_value is None):
         raise ValueError("the waveform file holds no amplitude; pass either --b-value or --gmax")
     ((g, dt),) = waves.read([arguments.waveform], arguments, arguments.gmax)
@@ -149,73 +207,38 @@ def _played(sets: dict[str, Array], arguments: Arguments) -> None:
         g = gfo.waveforms.reshape(
             g, dt, gfo.protocol.outline([((g, dt), arguments.b_value, 1)]).btens[0]
         )
-    rows = [
-        {"set": name, "N": str(len(R)), "tissue": tissue}
-        | {what: figure(value) for what, value in _errors(R, (g, dt), D, arguments).items()}
-        for tissue, D in waves.tissues(arguments, default=True).items()
-        for name, R in sets.items()
-    ]
+    rows, cvs = [], {name: dict[str, list[float]]() for name in sets}
+    for tissue, D in waves.tissues(arguments, default=True).items():
+        for name, R in sets.items():
+            errors = _errors(R, (g, dt), D, arguments)
+            cvs[name][tissue] = [errors["CV"]]
+            row = {"set": name, "N": str(len(R)), "tissue": tissue}
+            rows.append(row | {what: figure(value) for what, value in errors.items()})
     print(f"Errors of the powder average as fractions, for {arguments.waveform}, with sizes in um:")
     common.print_table(list(rows[0]), [list(row.values()) for row in rows])
+    if not arguments.has("plot"):
+        return []
+    B = gfo.waveforms.btensor(g, dt)
+    return [
+        _Judged(name, gfo.Protocol(gfo.btensors(R, B)), np.zeros(len(R), int), cvs=cvs[name])
+        for name, R in sets.items()
+    ]
 
 
-def _exported(name: str, timing: dict[str, Any], arguments: Arguments) -> None:
+def _exported(name: str, timing: dict[str, Any], arguments: Arguments) -> _Judged:
     if arguments.gmax is None:
         raise ValueError(
             f"{name} holds no amplitude; pass --gmax, in T/m, as gfo waveforms printed it"
         )
     G, dt = gfo.io.read_waveforms(name, gmax=arguments.gmax, **timing)
     scan = gfo.waveforms.to_protocol(G, dt)
-    labels = tables.shells(scan, arguments)
+    labels, cvs = tables.shells(scan, arguments), {}
     for tissue, D in waves.tissues(arguments, default=True).items():
         rows = [_errors(None, shell, D, arguments) for shell in waves.each_shell(G, dt, labels)]
         print(f"{name}, {tissue}. ", end="")
         waves.report(scan, labels, {what: [row[what] for row in rows] for what in rows[0]})
-
-
-def compare(
-    sets: dict[str, Array],
-    encodings: list[Any] | None,
-    D: Any,
-    *,
-    snr: float | None = None,
-    noise: str = "gaussian",
-    weighted: bool = False,
-    invariant: int | None = None,
-) -> None:
-    """Print one table, with a row for each encoding and set."""
-    rows = []
-    for B in encodings or [(0, 1 / 3, 2 / 3), (0, 1, 2)]:
-        for name, R in sets.items():
-            budget = gfo.evaluate.error_budget(R, B, D, snr=snr, noise=noise)
-            row = {
-                "set": name,
-                "N": str(len(R)),
-                "J": f"{gfo.cost.gfo_cost(R):.3e}" if R.ndim == 3 else "-",
-                "B": show(B),
-            }
-            row["CV"] = figure(budget.rotation)
-            if snr is not None:
-                row |= {part: figure(getattr(budget, part)) for part in ("noise", "bias", "total")}
-            if weighted:
-                btens, labels = gfo.btensors(R, B), [0] * len(R)
-                w = gfo.powder.weights(btens, snr=snr, labels=labels)
-                after = gfo.evaluate.error_budget(R, B, D, snr=snr, noise=noise, weights=w)
-                row["weighted CV"] = figure(after.rotation)
-                row["noise gain"] = f"{gfo.powder.noise_gain(w, btens, labels=labels)[0]:.3f}"
-                if snr is not None:
-                    row["weighted total"] = figure(after.total)
-            for estimator in ["paper", "weighted"][: 1 + weighted] if invariant else []:
-                errors = gfo.evaluate.invariant_errors(R, B, D, invariant or 0, estimator=estimator)
-                label = f"S_{invariant}" if estimator == "paper" else f"weighted S_{invariant}"
-                row |= {
-                    f"{label} bias": figure(errors.bias[-1]),
-                    f"{label} RMS": figure(errors.rms[-1]),
-                }
-            rows.append(row)
-    level = "" if snr is None else f", {noise} noise at SNR {snr:g}"
-    print(f"Errors of the powder average as fractions, for D = {show(D)}{level}:")
-    common.print_table(list(rows[0]), [list(row.values()) for row in rows])
+        cvs[tissue] = [row["CV"] for row in rows]
+    return _Judged(name, scan, labels, cvs=cvs)
 
 
 def _uses(name: str, scan: gfo.Protocol, labels: Array) -> None:
@@ -227,13 +250,7 @@ def _uses(name: str, scan: gfo.Protocol, labels: Array) -> None:
         ]
     print(f"{name}: least angle in degrees, and condition number of the harmonic fit to order L:")
     common.print_shells(gfo.powder.describe(scan, labels=labels), columns)
-    angle, peaks = gfo.powder.overall(scan, labels=labels)
-    if not math.isnan(angle):
-        print(f"Least angle over all shells: {angle:.2f} degrees.")
-    print(
-        f"Peak on x, y and z: {', '.join(f'{peak:.1%}' for peak in peaks)} of the gradient that "
-        "the highest b needs along one axis."
-    )
+    print(tables.overall(scan, labels))
     print(
         f"Rank for DTI {ranks.dti} of 7, for QTI {ranks.qti} of 28, for the skewness tensor "
         f"{ranks.skewness} of 56.\n"

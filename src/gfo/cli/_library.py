@@ -5,7 +5,8 @@ from typing import Any
 
 import gfo
 from gfo.cli import _common as common
-from gfo.cli._common import Arguments
+from gfo.cli._arguments import Arguments
+from gfo.cli._summary import summarise
 from gfo.library import DESIGNS
 
 
@@ -13,11 +14,11 @@ def register(commands: Any) -> None:
     """Add the commands."""
     parser = common.command(commands, "list", listing)
     parser.add_argument("design", nargs="?", choices=DESIGNS, help="list this design's records")
-    parser.add_argument("--edition", type=int)
+    parser.add_argument("--edition", type=int, help="default: the newest")
 
     parser = common.command(commands, "export", export)
-    parser.add_argument("N", type=int)
-    parser.add_argument("--design", choices=DESIGNS, default="gfo")
+    parser.add_argument("N", type=int, help="the number of rotations")
+    parser.add_argument("--design", choices=DESIGNS, default="gfo", help="default: gfo")
     parser.add_argument("--edition", type=int, help="default: the newest")
     common.add_output(parser, "text, .npy or .mat (default: print it)")
 
@@ -70,8 +71,9 @@ def export(arguments: Arguments) -> None:
     note = f"gfo.load({arguments.N}, {arguments.design!r}, edition={edition})"
     if arguments.output:
         gfo.io.write_rotations(arguments.output, R, note=note, overwrite=arguments.overwrite)
-        print(f"Wrote {arguments.output}: {note}")
-    else:
+        summarise(arguments, [note])
+    else:  # what is printed is the file, and says for itself what it is
+        arguments.note_the_unused()
         print(gfo.io.format_rotations(R, note=note), end="")
 
 
@@ -79,10 +81,13 @@ def build_library(arguments: Arguments) -> None:
     """Rebuild or improve the library of sets; run it again to resume."""
     from gfo.library.build import build  # it needs SciPy, which other commands should not wait for
 
-    options = common.given(arguments, "designs", "sizes", "rounds", "from_scratch", "scheduler")
-    records = build(arguments.folder, **options, **common.search_options(arguments))
-    if not records:
-        print("No set beat the shipped ones.")
-        return
-    edition = 1 if arguments.from_scratch else gfo.library.editions()[-1] + 1
-    print(f"Packed {len(records)} sets into edition-{edition}.npz in {arguments.folder}")
+    options = arguments.given("designs", "sizes", "rounds", "from_scratch", "scheduler")
+    if arguments.scheduler:
+        arguments.leave_out("the scheduler's workers are used", "n_jobs")
+    records = build(arguments.folder, **options, **arguments.given(*common.SEARCH))
+    print(
+        f"Packed {len(records)} sets into an edition."
+        if records
+        else "No set beat the shipped ones."
+    )
+    summarise(arguments, [f"{arguments.rounds} rounds", common.searched(arguments)])

@@ -8,7 +8,8 @@ import gfo
 from gfo.cli import _common as common
 from gfo.cli import _tables as tables
 from gfo.cli import _waves as waves
-from gfo.cli._common import Arguments
+from gfo.cli._arguments import UNITS, Arguments
+from gfo.cli._summary import summarise
 
 #: In seconds. Waveforms that come on different rasters are brought onto this one.
 _RASTER = 1e-5
@@ -26,7 +27,7 @@ def register(commands: Any) -> None:
         "a b_delta, three eigenvalues or a waveform file; or X,Y,Z:N in ms/um2. Such as "
         "linear:1000:30 or 0,1,2:24. Its times in s may follow: linear:1000:30:te=0.08,Delta=0.03",
     )
-    parser.add_argument("--units", choices=tables.UNITS, help="of b in SHAPE:b:N (default s/mm2)")
+    parser.add_argument("--units", choices=UNITS, help="of b in SHAPE:b:N (default s/mm2)")
     parser.add_argument("--b0", type=int, default=0, help="the number of b = 0 volumes")
     parser.add_argument(
         "--leading-b0", type=int, metavar="N", help="how many of those come first (default 1)"
@@ -38,7 +39,12 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--timing", metavar="NAME=S,...", help="times for all shells: te, tr, delta, Delta, tm"
     )
-    parser.add_argument("--sets", choices=("matched", "shipped"), default="matched")
+    parser.add_argument(
+        "--sets",
+        choices=("matched", "shipped"),
+        default="matched",
+        help="optimised for each shell (the default), or from the library",
+    )
     parser.add_argument("--edition", type=int, help="of shipped sets")
     common.add_tensor(
         parser, "D", "tissue to match; repeatable (default: the paper's ensemble and sticks)"
@@ -54,6 +60,8 @@ def register(commands: Any) -> None:
     )
     _add_limits(parser)
     common.add_search(parser, n_jobs=2)
+    common.add_plot(parser, common.PICTURE_OF_A_TABLE)
+    parser.add_argument("--snr", type=float, help="at b = 0, for the noise in it (default 30)")
     common.add_output(parser, _TABLES, action="append", required=True)
 
     parser = common.command(commands, "divide", divide)
@@ -67,7 +75,7 @@ def register(commands: Any) -> None:
     common.add_tensor(
         parser, "D", "tissue to expect; repeatable (default: the paper's ensemble and sticks)"
     )
-    parser.add_argument("--seed", type=int, default=0)
+    common.add_seed(parser)
     common.add_output(parser, _TABLES, action="append", required=True)
     tables.add_options(parser)
 
@@ -80,7 +88,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--no-match", action="store_true", help="optimise nothing that the table leaves free"
     )
-    parser.add_argument("--seed", type=int, default=0)
+    common.add_seed(parser)
     parser.add_argument("--effort", type=float, default=1.0, help="scales the matching (default 1)")
     parser.add_argument("--halves", action="store_true", help="write _A and _B text files, not _AB")
     parser.add_argument(
@@ -112,6 +120,8 @@ def _shells(arguments: Arguments) -> list[Any]:
             except ValueError:
                 raise ValueError(f"{text!r} is not FILE:b:N, such as wave_AB.txt:2000:16") from None
             files[place] = path
+    if all(text.split("=")[0].count(":") < 2 + ("=" in text) for text in arguments.items):
+        arguments.leave_out("it is for the b in SHAPE:b:N, and eigenvalues are in ms/um2", "units")
     found = waves.read(list(files.values()), arguments) if files else []
     for place, waveform in zip(files, found, strict=True):
         shells[place] = (waveform, *shells[place])
@@ -120,8 +130,11 @@ def _shells(arguments: Arguments) -> list[Any]:
 
 def protocol(arguments: Arguments) -> None:
     """Build a table of b-tensors from shells, in acquisition order."""
-    layout = common.given(arguments, "b0", "leading_b0", "parts", "units", "timing")
-    writing = common.given(arguments, "format", "split", "overwrite")
+    common.check_plot(arguments)
+    if arguments.has("snr") and arguments.has("plot") and not arguments.snr > 0:
+        raise ValueError(f"--snr must be positive, got {arguments.snr:g}")
+    layout = arguments.given("b0", "leading_b0", "parts", "units", "timing")
+    writing = arguments.given("format", "split", "overwrite")
     shells = _shells(arguments)
     outline = gfo.protocol.outline(shells, **layout)
     writing["parts"] = outline.fields.get("part")
@@ -129,13 +142,28 @@ def protocol(arguments: Arguments) -> None:
         raise ValueError("each series of --split starts with b = 0; leave out --leading-b0 0")
     with warnings.catch_warnings(action="ignore"):  # the real write gives them
         gfo.io.write_btensors(arguments.output, outline, dry_run=True, **writing)
-    options = layout | common.search_options(arguments)
-    options |= common.given(arguments, "sets", "edition", "max_gradient", "max_slew")
+    options = layout | arguments.given(*common.SEARCH)
+    options |= arguments.given("sets", "edition", "max_gradient", "max_slew")
     D = list(waves.tissues(arguments).values()) or None
     scan = gfo.protocol.build(shells, D=D, full_output=True, **options)
-    files = gfo.io.write_btensors(arguments.output, scan, **writing)
+    gfo.io.write_btensors(arguments.output, scan, **writing)
+    if arguments.plot:
+        gfo.plot.protocol(scan, arguments.plot, **arguments.given("snr", "overwrite"))
     common.print_shells(gfo.powder.describe(scan))
-    print(f"Wrote {len(scan)} volumes to {', '.join(map(str, files))}")
+    print(f"{len(scan)} volumes. {tables.overall(scan, None)}")
+    applied = [f"{arguments.sets} sets", common.searched(arguments), *_limits(arguments)]
+    if arguments.sets == "shipped":
+        applied[0] += f" of edition {arguments.edition or gfo.library.editions()[-1]}"
+        arguments.leave_out("only a size that is not shipped is searched for", "effort", "n_jobs")
+    if arguments.parts:
+        applied.append(f"{arguments.parts} parts")
+    summarise(arguments, applied)
+
+
+def _limits(arguments: Arguments) -> list[str]:
+    units = {"max_gradient": "T/m", "max_slew": "T/m/s"}
+    limits = arguments.given(*units)
+    return [f"at most {limit:g} {units[name]} on an axis" for name, limit in limits.items()]
 
 
 def divide(arguments: Arguments) -> None:
@@ -149,7 +177,7 @@ def divide(arguments: Arguments) -> None:
     dropped = set(arguments.drop or [])
     volumes = [volume for volume in range(len(scan) + len(dropped)) if volume not in dropped]
     writing = {"parts": part, "volumes": volumes, "overwrite": arguments.overwrite}
-    files = gfo.io.write_btensors(arguments.output, scan, **writing)
+    gfo.io.write_btensors(arguments.output, scan, **writing)
     columns = {
         f"part {number + 1}": [
             str((part[labels == shell] == number).sum()) for shell in range(labels.max() + 1)
@@ -160,7 +188,7 @@ def divide(arguments: Arguments) -> None:
     print(
         "Vectors may be negated, so for data that is already scanned, go by the lists of volumes."
     )
-    print(f"Wrote {', '.join(map(str, files))}")
+    summarise(arguments, [*tables.applied(arguments), f"seed {arguments.seed}"])
 
 
 def waveforms(arguments: Arguments) -> None:
@@ -177,13 +205,13 @@ def waveforms(arguments: Arguments) -> None:
         found = [gfo.io.Waveform(gfo.waveforms.resample(*one, _RASTER), _RASTER) for one in found]
     scan, labels = tables.read_one(arguments.items[-1], arguments)
     g, dt = gfo.io.for_export(arguments.output, [g for g, _ in found], found[0].dt)
-    limits = common.given(arguments, "max_gradient", "max_slew")
-    writing = common.given(arguments, "halves", "refocus", "overwrite", "force")
+    limits = arguments.given("max_gradient", "max_slew")
+    writing = arguments.given("halves", "refocus", "overwrite", "force")
     with warnings.catch_warnings(action="ignore"):  # the real run gives them
         places = gfo.waveforms.assign(g, dt, scan, labels=labels)
         draft = gfo.waveforms.encode(g, dt, scan, labels=labels, match=False)
         gfo.io.write_waveforms(arguments.output, draft, dt, dry_run=True, **writing)
-    search = common.given(arguments, "seed", "effort")
+    search = arguments.given("seed", "effort")
     G = gfo.waveforms.encode(
         g, dt, scan, labels=labels, match=not arguments.no_match, **limits, **search
     )
@@ -203,10 +231,16 @@ def waveforms(arguments: Arguments) -> None:
         ],
     )
     times = " + ".join(f"{1e3 * value:.6g}" for value in export.durations)
-    print(f"Wrote {len(export.files)} files, from {export.files[0]} on.")
-    print(f"In them 1 stands for {1e3 * export.gmax:.6g} mT/m, and the timing is {times} ms.")
+    print(f"In the files 1 stands for {1e3 * export.gmax:.6g} mT/m, and the timing is {times} ms.")
     if (
         scan.te is not None
         and len({row.timing["te"] for row in gfo.powder.describe(scan, labels=labels)}) > 1
     ):
         print("They hold no echo times; gfo protocol --split makes a series for each.")
+    if len(export.durations) == 1:
+        arguments.leave_out("an _AB file is not split at the pause", "refocus")
+    matching = f"matching, with {common.searched(arguments)}"
+    if arguments.no_match:
+        arguments.leave_out("nothing is searched for with --no-match", "seed", "effort")
+        matching = "no matching"
+    summarise(arguments, [*tables.applied(arguments), matching, *_limits(arguments)])

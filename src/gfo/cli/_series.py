@@ -10,7 +10,7 @@ import numpy as np
 
 import gfo
 from gfo.cli import _tables as tables
-from gfo.cli._common import Arguments
+from gfo.cli._arguments import Arguments
 
 #: The options that need each volume's true direction.
 _DIRECTIONAL = ("weighted", "exclude", "grad_dev", "target", "invariants")
@@ -60,6 +60,8 @@ def _axes(formats: list[str | None], arguments: Arguments) -> str:
         )
     if "mrtrix" in formats and arguments.axes == "bvec":
         raise ValueError("an MRtrix table is in scanner axes; leave out --axes")
+    if not arguments.grad_dev:
+        arguments.leave_out("only --grad-dev depends on the axes", "axes")
     return "scanner" if "mrtrix" in formats else arguments.axes or "bvec"
 
 
@@ -70,7 +72,7 @@ def _table(
     try:
         return tables.read(name, **options)
     except FileNotFoundError as error:
-        is_plain = not any(getattr(arguments, option) for option in _DIRECTIONAL)
+        is_plain = not arguments.has(*_DIRECTIONAL)
         is_bval = format == "fsl" and "bval" in Path(name).name.lower()
         if not (is_plain and is_bval and "--bvec" in str(error)):
             raise

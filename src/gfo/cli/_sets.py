@@ -4,8 +4,9 @@ from typing import Any
 
 import gfo
 from gfo.cli import _common as common
-from gfo.cli._common import Arguments
-from gfo.cli._evaluate import compare
+from gfo.cli._arguments import Arguments
+from gfo.cli._compare import compare
+from gfo.cli._summary import summarise
 
 _OUTPUT = "save the set as text, .npy or .mat"
 
@@ -27,8 +28,18 @@ def register(commands: Any) -> None:
         type=float,
         help="the factor on the lowest J that a better scorecard may cost (default 1.5)",
     )
-    parser.add_argument("--symmetry", choices=("D2", "none"), default="D2")
-    parser.add_argument("--method", choices=("both", "refine", "swarm"), default="both")
+    parser.add_argument(
+        "--symmetry",
+        choices=("D2", "none"),
+        default="D2",
+        help="none searches plain SO(3) (default D2)",
+    )
+    parser.add_argument(
+        "--method",
+        choices=("both", "refine", "swarm"),
+        default="both",
+        help="refinement from random starts, a swarm, or both (the default)",
+    )
     parser.add_argument("--start", metavar="FILE", help="a set to start from")
     parser.add_argument("--order", choices=("row", "column"), help="of a bare nine-column start")
     common.add_search(parser)
@@ -50,31 +61,45 @@ def _check_output(arguments: Arguments) -> None:
         )
 
 
-def _save(arguments: Arguments, R: Any, note: str) -> None:
+def _save(arguments: Arguments, R: Any, goal: str) -> None:
+    applied = [goal, common.searched(arguments)]
     if arguments.output:
-        note = f"gfo {gfo.__version__}, {note}, seed {arguments.seed}, effort {arguments.effort:g}"
+        note = ", ".join(applied)
         gfo.io.write_rotations(arguments.output, R, note=note, overwrite=arguments.overwrite)
-    print(f"Wrote {arguments.output}" if arguments.output else "Add -o FILE to save the set.")
+    summarise(arguments, applied, "Add -o FILE to save the set.")
+
+
+def _goal(arguments: Arguments) -> tuple[dict[str, Any], str]:
+    """Return the keywords that say what to optimise for, and that in words."""
+    sobolev = arguments.given("L", "kappa", "s")
+    if not arguments.B:
+        if arguments.D or arguments.invariant:
+            raise ValueError("--D and --invariant match a set to an encoding; pass --B too")
+        return sobolev, gfo.Prior.sobolev(**sobolev).description
+    if sobolev:
+        raise ValueError("pass either --B or the Sobolev parameters --L, --kappa and --s, not both")
+    arguments.leave_out("it applies to the paper's cost J, and not with --B", "slack", "symmetry")
+    has_axis = any(all(B[i] == B[i - 1] for B in arguments.B) for i in range(3))
+    if has_axis and arguments.method == "refine" and not (arguments.start or arguments.invariant):
+        arguments.leave_out("directions have a search of their own", "method")
+    B, D = common.diagonals(arguments.B), common.diagonals(arguments.D)
+    what = f"B = {common.show(arguments.B[0])}" if len(B) == 1 else f"{len(B)} b-tensors"
+    if arguments.invariant:
+        what += f", order {arguments.invariant}"
+    return {"B": B, "D": D, "order": arguments.invariant or 0}, f"matched to {what}"
 
 
 def optimize(arguments: Arguments) -> None:
     """Optimise a set of N rotations, and report its CV."""
     start = arguments.start and gfo.io.read_rotations(arguments.start, order=arguments.order)
     _check_output(arguments)
-    sobolev = common.given(arguments, "L", "kappa", "s")
-    if arguments.B and sobolev:
-        raise ValueError("pass either --B or the Sobolev parameters --L, --kappa and --s, not both")
-    if arguments.B:
-        B, D = common.diagonals(arguments.B), common.diagonals(arguments.D)
-        goal = {"B": B, "D": D, "order": arguments.invariant or 0}
-        what = f"B = {common.show(arguments.B[0])}" if len(B) == 1 else f"{len(B)} b-tensors"
-        description = f"matched to {what}" + f", order {arguments.invariant}" * bool(
-            arguments.invariant
+    goal, description = _goal(arguments)
+    if arguments.method == "swarm":
+        arguments.leave_out(
+            "a swarm alone has no minima to choose from or share out", "slack", "n_jobs"
         )
-    elif arguments.D or arguments.invariant:
-        raise ValueError("--D and --invariant match a set to an encoding; pass --B too")
-    else:
-        goal, description = sobolev, gfo.Prior.sobolev(**sobolev).description
+    if arguments.symmetry == "none":
+        arguments.leave_out("the scorecard is for sets with the symmetry D2", "slack")
     result = gfo.optimize(
         arguments.N,
         symmetry="D2" if arguments.symmetry == "D2" else None,
@@ -82,23 +107,23 @@ def optimize(arguments: Arguments) -> None:
         start=start,
         full_output=True,
         **goal,
-        **common.given(arguments, "slack"),
-        **common.search_options(arguments),
+        **arguments.given("slack", *common.SEARCH),
     )
     print(
         f"{arguments.N} rotations ({description}): cost {result.cost:.3e}, "
         f"from {result.trials} trials in {result.seconds:.1f} s"
     )
-    _save(arguments, result, description)
     for D in arguments.D or [gfo.tissues.FIBRE]:
         compare({"new": result.rotations}, arguments.B, D, invariant=arguments.invariant)
+    _save(arguments, result, description)
 
 
 def plan(arguments: Arguments) -> None:
     """Find the fewest rotations that reach a CV."""
     _check_output(arguments)
     B, D = common.diagonals(arguments.B), common.diagonals(arguments.D)
-    options = common.search_options(arguments)
+    options = arguments.given(*common.SEARCH)
     found = gfo.plan(B, arguments.cv, D=D, snr=arguments.snr, full_output=True, **options)
     print(found)
-    _save(arguments, found, f"planned for B = {arguments.B} and a CV of {arguments.cv:g}")
+    encodings = " and ".join(map(common.show, arguments.B))
+    _save(arguments, found, f"planned for B = {encodings} and a CV of {arguments.cv:g}")

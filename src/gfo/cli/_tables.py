@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import gfo
 from gfo.cli import _common as common
-from gfo.cli._common import Arguments, Array, Parser
+from gfo.cli._arguments import UNITS, Arguments
+from gfo.cli._common import Array, Parser
 
-UNITS = ("ms/um2", "s/mm2", "s/m2")
 #: The options of `io.read_protocol` that each table has for itself.
 _EACH: dict[str, dict[str, Any]] = {
     "format": {"choices": [*gfo.io.FORMATS, "auto"], "help": "if the name does not give it"},
@@ -40,6 +41,7 @@ _EACH: dict[str, dict[str, Any]] = {
     "repeats": {"metavar": "N", "help": "how often the scanner ran the whole table"},
     "te": {"help": "the echo time in s, for a table that holds none"},
 }
+OPTIONS = (*_EACH, "drop", "follow")
 _NUMBERS: dict[str, type] = {"b_max": float, "te": float, "leading_b0": int, "repeats": int}
 
 
@@ -69,8 +71,8 @@ def add_options(parser: Parser) -> None:
 
 def options_for(arguments: Arguments, count: int) -> list[dict[str, Any]]:
     """Return the options of each of `count` tables."""
-    each: list[dict[str, Any]] = [common.given(arguments, "follow", "drop") for _ in range(count)]
-    for name, values in common.given(arguments, *_EACH).items():
+    each: list[dict[str, Any]] = [arguments.given("follow", "drop") for _ in range(count)]
+    for name, values in arguments.given(*_EACH).items():
         values = common.for_each(values, count, name, "table")
         for options, value in zip(each, values, strict=True):
             if value != "auto":
@@ -99,7 +101,27 @@ def read(path: str, te: float | None = None, **options: Any) -> gfo.Protocol:
 
 def shells(scan: gfo.Protocol, arguments: Arguments) -> Array:
     """Return the shell of each volume."""
-    return gfo.powder.shells(scan, **common.given(arguments, "tolerance", "floor"))
+    if scan.follow_labels:
+        arguments.leave_out("the shells follow the labels", "tolerance", "floor")
+    return gfo.powder.shells(scan, **arguments.given("tolerance", "floor"))
+
+
+def applied(arguments: Arguments) -> list[str]:
+    """Return what was done to the tables, for the summary."""
+    words = [f"dropped {common.volumes(arguments.drop)}"] if arguments.drop else []
+    if arguments.follow not in (None, "shells"):
+        words.append(f"shells that follow {arguments.follow}")
+    return words
+
+
+def overall(scan: gfo.Protocol, labels: Array | None) -> str:
+    """Return the least angle over all shells and the peak on each axis, in words."""
+    angle, peaks = gfo.powder.overall(scan, labels=labels)
+    shares = ", ".join(f"{peak:.1%}" for peak in peaks)
+    load = f"Peak on x, y and z: {shares} of the gradient that the highest b needs along one axis."
+    return (
+        load if math.isnan(angle) else f"Least angle over all shells: {angle:.2f} degrees.\n{load}"
+    )
 
 
 def read_one(path: str, arguments: Arguments) -> tuple[gfo.Protocol, Array]:

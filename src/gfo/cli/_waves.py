@@ -7,7 +7,8 @@ from typing import Any
 
 import gfo
 from gfo.cli import _common as common
-from gfo.cli._common import Arguments, Array, Parser, figure
+from gfo.cli._arguments import Arguments
+from gfo.cli._common import Array, Parser, figure
 
 _PORES = ("cylinder", "planes", "sphere", "spheroid")
 #: The pores that a report is for. None of them is in the default prior.
@@ -55,7 +56,7 @@ def add_options(parser: Parser, pore_help: str, *, required: bool = False) -> An
 def timing(arguments: Arguments, count: int) -> list[dict[str, Any]]:
     """Return the duration and the pause of each of `count` files."""
     each: list[dict[str, Any]] = [{} for _ in range(count)]
-    for name, values in common.given(arguments, "duration", "pause").items():
+    for name, values in arguments.given("duration", "pause").items():
         for options, value in zip(each, common.for_each(values, count, name, "file"), strict=True):
             options[name] = value
     return each

@@ -5,7 +5,7 @@ holds the weights of the powder average.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from gfo._geometry import tensors
 from gfo._geometry.gradients import Waveform, btensor
 from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import Array, positive
+from gfo._support.parallel import one_thread
 from gfo.cost._bands import band_moments
 from gfo.cost._modes import Modes
 from gfo.cost._priors import Prior
@@ -55,6 +56,20 @@ def factor_of(prior: Prior, q: Array) -> Array:
     N = len(q)
     objective = Modes.of(prior).truncated(N, 12_000 if N <= _RANK // 2 else _RANK, 1e-6).objective()
     return np.hstack([objective.features(q[i : i + 64]) for i in range(0, N, 64)])
+
+
+def _covariance(eigenvalues: Array, tissues: list[tuple[float, signals.Model]]) -> Prior:
+    found = signals.spectrum(eigenvalues, [model for _, model in tissues], tail=1e-12)
+    weights = np.array([weight / signals.unweighted(model) ** 2 for weight, model in tissues])
+    return Prior("kernel", band_moments(found.bands, weights))
+
+
+@lru_cache(maxsize=128)
+@one_thread
+def _of_gaussians(eigenvalues: tuple[float, ...], shares: tuple[float, ...], D: bytes) -> Prior:
+    """Remember that, since weights, invariants and the advice all ask for the same."""
+    models = map(signals.Gaussian, np.frombuffer(D).reshape(-1, 3, 3))
+    return _covariance(np.array(eigenvalues), list(zip(shares, models, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -101,9 +116,12 @@ class Shell:
 
         That is sum_l Tr(F_i C^l F_j.T), for signals that are 1 at b = 0.
         """
-        found = signals.spectrum(self.eigenvalues, [model for _, model in tissues], tail=1e-12)
-        weights = np.array([weight / signals.unweighted(model) ** 2 for weight, model in tissues])
-        return factor_of(Prior("kernel", band_moments(found.bands, weights)), self.q)
+        gaussians = [model.D for _, model in tissues if isinstance(model, signals.Gaussian)]
+        if len(gaussians) < len(tissues):
+            return factor_of(_covariance(self.eigenvalues, tissues), self.q)
+        shares = tuple(share for share, _ in tissues)
+        known = _of_gaussians(tuple(self.eigenvalues), shares, np.array(gaussians, float).tobytes())
+        return factor_of(known, self.q)
 
     def paper_map(self, l: int, weights: Array) -> Array | None:
         """Return the paper's estimator of band l, or None if the volumes cannot determine it."""

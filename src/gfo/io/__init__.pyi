@@ -1,9 +1,10 @@
 # `lazy_loader` reads these imports, and makes each when its name is first used.
-from ._borrowed import Waveform, protect_inputs
+from ._borrowed import FileLog, Waveform, protect_inputs
 from ._formats import FORMATS
 from ._images.average import average_nifti
 from ._images.reading import ImageInfo, image_info
 from ._images.series import add_sidecars
+from ._provenance import provenance
 from ._rotations import format_rotations, read_rotations, write_rotations
 from ._tables.dipy import from_dipy, to_dipy
 from ._tables.reading import read_btensors, read_protocol, table_format
@@ -17,6 +18,7 @@ from ._weights import read_weights, write_weights
 __all__ = [
     "FORMATS",
     "Export",
+    "FileLog",
     "ImageInfo",
     "Waveform",
     "add_sidecars",
@@ -26,6 +28,7 @@ __all__ = [
     "from_dipy",
     "image_info",
     "protect_inputs",
+    "provenance",
     "read_btensors",
     "read_lund_binary",
     "read_protocol",

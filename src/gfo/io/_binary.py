@@ -10,6 +10,7 @@ import scipy
 
 from gfo._support.checks import Array, optional
 from gfo._support.files import as_input
+from gfo.io import _provenance
 
 
 def is_text(path: Path, kind: str = "") -> bool:
@@ -79,7 +80,12 @@ def _read_hdf5(h5py: Any, path: Path) -> dict[str, Array]:
 
 
 def mat_bytes(variables: dict[str, Any]) -> bytes:
-    """Return the content of a MATLAB v5 file, with vectors as columns."""
+    """Return the content of a MATLAB v5 file, with vectors as columns and a note of its origin."""
     content = io.BytesIO()
-    scipy.io.savemat(content, variables, oned_as="column", long_field_names=True)
+    scipy.io.savemat(
+        content,
+        {"gfo_note": _provenance.line()} | variables,
+        oned_as="column",
+        long_field_names=True,
+    )
     return content.getvalue()

@@ -11,7 +11,7 @@ import numpy as np
 from gfo._geometry.rotations import ORTHOGONALITY, Rotations, along, are_directions, as_matrices
 from gfo._support.checks import Array, GFOWarning, choice
 from gfo._support.files import PathLike, write_files
-from gfo.io import _binary, _formats, _text
+from gfo.io import _binary, _formats, _provenance, _text
 
 FORMAT = 1
 _ENTRIES = [f"{i}{j}" for i in "123" for j in "123"]
@@ -38,7 +38,7 @@ def read_rotations(path: PathLike, *, order: str | None = None) -> Array:
         else:
             array, order = _from_text(_text.read_table(path), order)
         if are_directions(array):
-            return along(array)
+            array = along(array)
         if array.ndim == 2 and array.shape[1] == 4:
             _check_unit(array)
         bare = array.ndim == 2 and array.shape[1] == 9
@@ -46,6 +46,9 @@ def read_rotations(path: PathLike, *, order: str | None = None) -> Array:
             array = array.reshape(-1, 3, 3)
             array = array.swapaxes(1, 2) if order == "column" else array
         R = as_matrices(array)
+    if order is not None and not bare:
+        message = f"{path} is no table of nine columns, so order (--order) was not used"
+        warnings.warn(message, GFOWarning, stacklevel=2)
     if bare and order is None:
         warnings.warn(
             f"{path} does not state its order, so it was read row-major (R11 R12 R13 R21 ...). "
@@ -145,6 +148,7 @@ def format_rotations(R: Rotations, *, note: str = "") -> str:
         f"count: {len(R)}",
     ]
     lines += [f"note: {_text.one_line(line)}" for line in note.splitlines()]
+    lines += [f"note: {_provenance.line()}"]
     lines += ["Volume i has the b-tensor R[i] B R[i].T. The order is row by row:"]
     lines += [" ".join(f"R{entry}" for entry in _ENTRIES)]
     return (

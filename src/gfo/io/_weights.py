@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gfo._support.checks import Array, finite
 from gfo._support.files import PathLike, write_files
-from gfo.io import _binary, _formats, _text
+from gfo.io import _binary, _formats, _provenance, _text
 from gfo.io._rotations import FORMAT, check_version, own_file
 
 
@@ -19,6 +19,7 @@ def write_weights(
     """Write (V,) weights: by suffix as .npy, as .mat (w), or else as text, one a line."""
     path, w = Path(path), _checked(weights)
     header = f"# gfo weights, format {FORMAT}; one for each volume, summing to 1 in each shell\n"
+    header += _provenance.comment()
     content = own_file(path, "weights", w, {"w": w}, header + _text.format_rows(w[:, None]))
     write_files({path: content}, overwrite, dry_run)
 

@@ -4,6 +4,7 @@ from gfo._scan.shells import ShellInfo
 from gfo.powder._advice import Advice, advise
 from gfo.powder._api import Estimate, average, estimate, invariants
 from gfo.powder._audit import ShellAudit, audit
+from gfo.powder._overview import Overview
 from gfo.powder._shells import describe, shells
 from gfo.powder._uses import Overall, Ranks, Spread, overall, ranks, spread
 from gfo.powder._weights import noise_gain, weights
@@ -12,6 +13,7 @@ __all__ = [
     "Advice",
     "Estimate",
     "Overall",
+    "Overview",
     "Ranks",
     "ShellAudit",
     "ShellInfo",

@@ -13,7 +13,7 @@ from gfo._support import checks
 from gfo.powder._audit import ShellAudit, audit
 
 #: Tables are judged in the mean over a region of so many voxels, where noise hides less.
-_VOXELS = 100
+VOXELS = 100
 #: A choice is good enough if no shell's total error is over this many times that of a new table.
 _GOOD_ENOUGH = 2
 
@@ -37,7 +37,7 @@ class Advice:
             return "Keep this table: no average of it depends on how the tissue lies."
         voxel, region = (
             max(0, 1 - _total(row, other, voxels) / _total(row, "keep", voxels))
-            for voxels in (1, _VOXELS)
+            for voxels in (1, VOXELS)
         )
         start = {
             "keep": "Keep this table, as a new one would gain little",
@@ -49,7 +49,7 @@ class Advice:
             f"{start}: in shell {self.shell} (b = {1e3 * row.shell.b:.0f} s/mm²), which gains "
             f"most, the error from rotation would go from {_percent(row.cv)} to {_percent(after)}, "
             f"beside {_percent(noise)} from noise at SNR {self.snr:g}; that lowers the total error "
-            f"by {voxel:.0%} in one voxel, and by {region:.0%} in a mean over {_VOXELS} voxels."
+            f"by {voxel:.0%} in one voxel, and by {region:.0%} in a mean over {VOXELS} voxels."
         )
 
 
@@ -57,7 +57,7 @@ def _percent(share: float) -> str:
     return f"{float(f'{100 * share:.2g}'):g}%" if share >= 1e-5 else "under 0.001%"
 
 
-def _total(row: ShellAudit, action: str, voxels: int = _VOXELS) -> float:
+def _total(row: ShellAudit, action: str, voxels: int = VOXELS) -> float:
     """Return the error from rotation and noise together, in a mean over some voxels."""
     rotation = {"keep": row.cv, "weight": row.weighted_cv, "replace": row.matched_cv}[action]
     gain = row.noise_gain if action == "weight" else 1

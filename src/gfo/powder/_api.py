@@ -16,6 +16,7 @@ from gfo._support.parallel import tracked
 from gfo.powder import _readouts, _targets
 from gfo.powder._maps import Maps, as_array, as_lost, pack_lost
 from gfo.powder._operator import Operator, Report
+from gfo.powder._overview import Overview, overview
 
 #: Samples that are worked on at a time, so that the data is never copied whole.
 _SAMPLES = 2**19
@@ -101,6 +102,29 @@ def average(
         checks.positive(snr, "snr")
     readouts = _readouts.of_means(shells, weights)
     return _apply(Operator(shells, readouts, maps, noise, rescale), values)[0]
+
+
+def overview_of(
+    data: ArrayLike,
+    btens: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
+    noise: str = "rician",
+    rescale: str | Sequence[str] | None = None,
+    mask: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    exclude: ArrayLike | None = None,
+    deviation: ArrayLike | None = None,
+) -> Overview:
+    """Return the overview of what `average` gives."""
+    shells = shells_of(btens, labels)
+    values, maps = _checked(data, shells, mask, sigma, exclude, deviation)
+    operator = Operator(shells, _readouts.of_means(shells, weights), maps, noise, rescale)
+    results, report = _apply(operator, values)
+    plane = (*results.shape[:-1], 1, 1)[:2]
+    volumes = results.reshape((*plane, -1, len(shells)), order="F")
+    return overview(shells.describe(), operator, report, lambda shell: volumes[..., shell])
 
 
 def invariants(

@@ -20,7 +20,7 @@ _SAMPLES_TO_WARN, _SAMPLES_TO_RESCALE = 2**16, 2**20
 #: Voxels below this share of the typical signal are background, whose floor does not drift.
 _BACKGROUND = 0.25
 #: A difference is worth a word from this share on, unless noise would give it with this chance.
-_NOTABLE, _CHANCE = 0.02, 1e-4
+NOTABLE, _CHANCE = 0.02, 1e-4
 #: Whole volumes also flicker, with breathing and pulse. That shows once there are this many more
 #: levels than a trend takes up, and explains differences up to this many deviations.
 _SPARE_LEVELS, _FLICKER = 3, 5
@@ -50,6 +50,8 @@ class Levels:
         used = np.flatnonzero(is_used)
         self._alike = [used[own] for own in grouped(shells.conditions.without_pulses()[used])]
         self._maps = maps
+        #: The level of each b = 0 volume over the first that is like it, once they are compared.
+        self.found = np.full(len(scan), np.nan)
         #: The volumes to compare, and the voxels to read of them, counted in Fortran's order.
         self.volumes = np.flatnonzero((shells.references() >= 0) & is_used)
         inside = np.flatnonzero(maps.inside.ravel("F"))
@@ -85,6 +87,7 @@ class Levels:
         for alike in self._alike:
             is_own = np.isin(self.volumes, alike)
             measured = _measure(samples[:, is_own].astype(float), self.volumes[is_own])
+            self.found[measured.volumes] = measured.levels / measured.levels[:1]
             if self.rescale and len(self.voxels):
                 factors[alike] = self._factors(alike, measured)
             left = measured._replace(levels=measured.levels * factors[measured.volumes])
@@ -132,7 +135,7 @@ class Levels:
             contrast = rows[last] - rows[first]
             change = float(contrast @ levels / (rows[first] @ levels))
             is_real = abs(contrast @ levels) > limit * np.linalg.norm(contrast)
-            return change if is_real and abs(change) > _NOTABLE else 0.0
+            return change if is_real and abs(change) > NOTABLE else 0.0
 
         means = np.array([np.isin(volumes, series) for series in each])
         gain = largest(means / means.sum(axis=1, keepdims=True))
@@ -158,14 +161,19 @@ _NO_REFERENCE = (
 )
 
 
+def is_tissue(S0: Array) -> Array:
+    """Tell the voxels that are no background."""
+    return S0 * S0.sum() > _BACKGROUND * (S0**2).sum()
+
+
 def _measure(samples: Array, volumes: Array) -> _Measured:
     """Fit (voxels, volumes) samples, with NaN for the lost, as a voxel's S0 times a level."""
     is_known = np.isfinite(samples)
     samples = np.where(is_known, samples, 0)
     S0 = np.maximum(samples.sum(axis=1) / np.maximum(is_known.sum(axis=1), 1), 0)
-    is_tissue = S0 * S0.sum() > _BACKGROUND * (S0**2).sum()
-    has_signal = samples[is_tissue].sum(axis=0) > 0
-    samples, is_known = (array[is_tissue][:, has_signal] for array in (samples, is_known))
+    inside = is_tissue(S0)
+    has_signal = samples[inside].sum(axis=0) > 0
+    samples, is_known = (array[inside][:, has_signal] for array in (samples, is_known))
     levels = np.ones(samples.shape[1])
     for _ in range(1 if is_known.all() else 20):
         S0 = samples.sum(axis=1) / (is_known @ levels + 1e-300)

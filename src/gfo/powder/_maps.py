@@ -72,6 +72,18 @@ class Maps:
         axes, inside = tuple(range(self.inside.ndim)), self.inside[..., None]
         return self._unpacked(np.bitwise_and.reduce(self.lost, axes, where=inside, initial=255))
 
+    def lost_shares(self) -> Array:
+        """Return the (V,) share of the voxels inside the mask that lost each volume."""
+        if self.lost is None:
+            return np.zeros(self.V)
+        # Each byte holds eight volumes, so it is enough to count how often it has each value.
+        bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
+        counts = [
+            np.bincount(byte[self.inside], minlength=256) @ bits
+            for byte in np.moveaxis(self.lost, -1, 0)
+        ]
+        return np.concatenate(counts)[: self.V] / max(self.inside.sum(), 1)
+
     def _unpacked(self, bits: Array) -> Array:
         return np.unpackbits(bits, axis=-1, count=self.V).view(bool)
 

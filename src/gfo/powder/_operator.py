@@ -49,7 +49,8 @@ class Operator:
         for readout in readouts:
             self._is_used[readout.volumes] = True
         self.levels = Levels(shells, self._is_used, maps, rescale)
-        self._factors = np.ones(len(shells.scan))
+        #: What `rescale` multiplies each volume by.
+        self.factors = np.ones(len(shells.scan))
         predicts = maps.lost is not None or maps.deviation is not None
         #: Whether the results are more than the readouts of the samples as they are.
         self.is_correcting = predicts or maps.sigma is not None or bool(self.levels.rescale)
@@ -71,7 +72,7 @@ class Operator:
 
     def compare_levels(self, samples: Array) -> None:
         """Take the samples that `levels` asks for. To rescale, this must come before any slab."""
-        self._factors = self.levels.factors(samples)
+        self.factors = self.levels.factors(samples)
 
     def __call__(self, slab: Slab) -> Array:
         """Return the (n, readouts) results, in any thread. The slab's values may be changed."""
@@ -87,8 +88,8 @@ class Operator:
         if sigma is not None and self._floor:
             values = self._floor.remove(values, sigma)
         if self.levels.rescale:
-            values *= self._factors
-            variance = None if variance is None else variance * self._factors**2
+            values *= self.factors
+            variance = None if variance is None else variance * self.factors**2
         results = np.empty((len(values), len(self.readouts)))
         for places, part in self._parts:
             # Parts may share their b = 0 volumes, so each needs a copy, unless it is alone.

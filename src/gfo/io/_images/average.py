@@ -22,6 +22,7 @@ from gfo.io._images.series import Series
 from gfo.io._images.writing import Volumes
 from gfo.powder import _readouts, _targets
 from gfo.powder._operator import Operator
+from gfo.powder._overview import overview
 
 
 def average_nifti(
@@ -47,7 +48,8 @@ def average_nifti(
     dry_run: bool = False,
     overwrite: bool = False,
     progress: bool | None = None,
-) -> Path:
+    full_output: bool = False,
+) -> Any:
     """Write `powder.average` of a 4-D image, and return the name of its table of shells.
 
     The output has a volume for each shell, and the input's affine and header. It is float32, or
@@ -81,6 +83,8 @@ def average_nifti(
         Whether to read times from `NAME.json` beside each image, as `add_sidecars` does.
     dry_run
         Make the checks that need no pass through the data, and write nothing.
+    full_output
+        Return a `powder.Overview` in place of the name.
     """
     with protect_inputs(), ExitStack() as stack:
         output, series = companions.output_name(output), Series(image, as_protocol(btens), drop)
@@ -119,7 +123,11 @@ def average_nifti(
         for draft, band in zip(drafts, [0, *bands], strict=False):
             out.write(draft, np.flatnonzero(band_of == band))
         fill_drafts(drafts[len(images) :], tables.values())
-    _mention_old_maps(output, bands)
+        _mention_old_maps(output, bands)
+        if full_output:
+            return overview(
+                companions.describe(shells, wanted, report), operator, report, out.whole
+            )
     return listing
 
 

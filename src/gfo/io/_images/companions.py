@@ -11,7 +11,7 @@ from gfo._scan.record import Protocol
 from gfo._scan.shells import ShellInfo, Shells
 from gfo._support.checks import Array, GFOWarning
 from gfo._support.files import PathLike, is_input
-from gfo.io import _binary, _text
+from gfo.io import _binary, _provenance, _text
 from gfo.io._tables import mddmri, shapes
 from gfo.powder._operator import Report
 from gfo.powder._targets import Target
@@ -37,6 +37,16 @@ def band_name(image: Path, band: int) -> Path:
     return image.with_name(_SUFFIX.sub(rf"_S{band}\g<0>", image.name))
 
 
+def describe(shells: Shells, targets: list[Target], report: Report) -> list[ShellInfo]:
+    """Return a row for each volume of an image: its targets, or else the shells."""
+    if not targets:
+        return shells.describe()
+    return [
+        shells.row(target.B[None], target.alike, max(1, round(volumes)))
+        for target, volumes in zip(targets, report.volumes, strict=False)
+    ]
+
+
 def tables(
     image: Path,
     shells: Shells,
@@ -45,15 +55,9 @@ def tables(
     has_error: bool,
     overwrite: bool,
 ) -> dict[Path, str | bytes]:
-    """Return the files that describe the volumes of an image: its targets, or else the shells."""
-    if targets:
-        groups = [target.alike for target in targets]
-        rows = [
-            shells.row(target.B[None], target.alike, max(1, round(volumes)))
-            for target, volumes in zip(targets, report.volumes, strict=False)
-        ]
-    else:
-        groups, rows = shells.members, shells.describe()
+    """Return the files that describe the volumes of an image."""
+    rows = describe(shells, targets, report)
+    groups = [target.alike for target in targets] or shells.members
     columns = {"noise_gain": report.noise_gain[: len(rows)]}
     if has_error:
         columns["error"] = report.error[: len(rows)]
@@ -81,7 +85,8 @@ def _listing(shells: list[ShellInfo], columns: dict[str, Array]) -> str:
     if any(row.waveform for row in shells):
         cells["waveform"] = [str(row.waveform or 0) for row in shells]
     title = "# gfo shells, format 1; b and eigenvalues in ms/um2"
-    lines = [f"{title}; times in s" if timing else title, "\t".join(cells)]
+    title += "; times in s" if timing else ""
+    lines = [f"{title}; {_provenance.line()}", "\t".join(cells)]
     lines += ["\t".join(row) for row in zip(*cells.values(), strict=True)]
     return "\n".join(lines) + "\n"
 

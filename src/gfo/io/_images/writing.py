@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gfo._support.checks import Array
+from gfo._support.checks import Array, optional
+from gfo.io import _provenance
 from gfo.io._images import reading
 from gfo.io._images.reading import Image
 
@@ -41,6 +42,10 @@ class Volumes:
         with self._lock:  # mapping moves the file's position
             return np.asarray(np.memmap(self._scratch, self.dtype, "r+", offset, (count,)))
 
+    def whole(self, volume: int) -> Array:
+        """Return one as (x, y, z)."""
+        return self.view(volume, 0, self.like.voxels).reshape(self.like.shape, order="F")
+
     def pieces(self, volume: int) -> list[tuple[int, int, int]]:
         """Return the arguments of the views that cover a volume."""
         voxels, step = self.like.voxels, reading.BLOCK
@@ -54,6 +59,8 @@ class Volumes:
         header.set_data_dtype(self.dtype)
         header.set_data_shape((*self.like.shape, len(volumes)))
         header.set_slope_inter(1, 0)
+        extension = optional("nibabel.nifti1", "nifti").Nifti1Extension
+        header.extensions.append(extension("comment", _provenance.line().encode()))
         header.set_data_offset(0)  # nibabel then puts the data after any extensions
         with gzip.open(path, "wb", 1) if path.suffix.lower() == ".gz" else path.open("wb") as file:
             header.write_to(file)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gfo._support.checks import Array, positive
+from gfo.io import _provenance
 from gfo.io._tables import vectors as _vectors
 from gfo.io._tables.options import Options
 
@@ -47,6 +48,7 @@ def btensors(vectors: Array, content: str, options: Options) -> Array:
 
 
 def scaled(b: Array, u: Array) -> tuple[str, Array]:
-    """Return the note and the vectors for b-values in s/mm² along unit vectors."""
-    note = f"# gfo format 1: set b = {b.max():.10g} s/mm2 on the scanner"
+    """Return the notes and the vectors for b-values in s/mm² along unit vectors."""
+    note = f"# gfo format 1: set b = {b.max():.10g} s/mm2 on the scanner\n"
+    note += _provenance.comment(for_scanner=True).removesuffix("\n")
     return note, (u * np.sqrt(b / (b.max() or 1))[:, None]).round(8) + 0.0

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gfo._support.checks import Array, GFOWarning
-from gfo.io import _text
+from gfo.io import _provenance, _text
 from gfo.io._tables import columns
 from gfo.io._tables import vectors as _vectors
 from gfo.io._tables.options import Options
@@ -48,4 +48,4 @@ def text(btens: Array) -> str:
         shapes = shapes[b > 0][:1]
     header = f"# gfo format 1, volumes: {len(b)}, b_delta/1e9: {' '.join(map(str, shapes))}\n"
     rows = np.column_stack([(u * (b > 0)[:, None]).round(10), b])
-    return header + _text.format_rows(rows, "{:.10g}")
+    return header + _provenance.comment() + _text.format_rows(rows, "{:.10g}")

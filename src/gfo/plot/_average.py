@@ -1,0 +1,116 @@
+"""An averaged scan at a glance."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo._geometry import encodings, tensors
+from gfo._support.checks import Array, optional
+from gfo._support.files import PathLike
+from gfo.plot import _pages as pages
+from gfo.plot._axes import Axes
+from gfo.powder._api import overview_of
+from gfo.powder._levels import NOTABLE
+from gfo.powder._overview import Overview
+
+_HEIGHT = 3.8
+#: Past this many curves, the legend names only their shapes.
+_NAMED = 8
+#: A slice is white from this percentile on, so that a few bright voxels do not darken it.
+_WHITE = 99.5
+
+
+def average(
+    data: Overview | ArrayLike,
+    btens: ArrayLike | None = None,
+    path: PathLike | None = None,
+    *,
+    overwrite: bool = False,
+    **options: Any,
+) -> Any:
+    """Draw a slice of each shell, the mean signal against b, and the b = 0 level through the scan.
+
+    `data` is the `Overview` from `io.average_nifti(..., full_output=True)`. Or it is a scan's
+    (x, y, z, V) array, which is then averaged with `btens` and the `options` of `powder.average`.
+    It returns the matplotlib figure, and saves it if `path` names a .png, .pdf or .svg file.
+    """
+    optional("matplotlib", "plot")
+    if isinstance(data, Overview) and btens is None and not options:
+        found = data
+    elif not isinstance(data, Overview) and btens is not None:
+        found = overview_of(data, btens, **options)
+    else:
+        raise ValueError("pass either an Overview alone, or the data with its b-tensors")
+    grid, titles = pages.Grid(len(found.shells)), pages.titles(found.shells)
+    figure = pages.new_figure(grid.height + _HEIGHT, path, overwrite)
+    top, bottom = figure.subfigures(2, height_ratios=(grid.height, _HEIGHT))
+    remark = "; red is NaN" if np.isnan(found.slices).any() else ""
+    top.suptitle(f"Slice {found.slice_number} of each shell, on its own scale{remark}{grid.remark}")
+    for ax, shell in zip(grid.axes(top), grid.shown, strict=True):
+        _slice(ax, found.slices[shell], grid.font)
+        grid.entitle(ax, titles[shell])
+    left, right = bottom.subplots(1, 2)
+    _decays(left, found)
+    _levels(right, found)
+    return pages.finished(figure, path, overwrite)
+
+
+def _slice(ax: Axes, values: Array, font: int) -> None:
+    shown = values[np.isfinite(values) & (values > 0)]
+    white = np.percentile(shown, _WHITE) if shown.size else 1
+    grey = optional("matplotlib", "plot").colormaps["gray"].with_extremes(bad="red")
+    ax.imshow(values.T, cmap=grey, vmin=0, vmax=white, origin="lower", interpolation="nearest")
+    place: dict[str, Any] = {"ha": "center", "va": "top", "transform": ax.transAxes}
+    ax.text(0.5, -0.02, f"0 to {float(f'{white:.3g}'):g}", fontsize=font - 1, **place)
+
+
+def _decays(ax: Axes, found: Overview) -> None:
+    b = np.array([row.b for row in found.shells])
+    is_reference = tensors.is_reference(b)
+    curves: dict[tuple[str, str], list[int]] = {}
+    weighted = np.flatnonzero(~is_reference).tolist()
+    rows = [found.shells[shell] for shell in weighted]
+    for shell, row, condition in zip(weighted, rows, pages.conditions(rows), strict=True):
+        shape = encodings.shape_name(np.array(row.eigenvalues))
+        curves.setdefault((shape, condition), []).append(shell)
+    if is_reference.any():
+        ax.plot(1e3 * b[is_reference], found.signal[is_reference], "ko", ms=4, label="b = 0")
+    colour_of: dict[str, str] = {}
+    for (shape, condition), shells in curves.items():
+        name = f"{shape}, {condition}" if condition and len(curves) <= _NAMED else shape
+        label = None if name in colour_of or len(colour_of) >= _NAMED else name
+        colour = colour_of.setdefault(name, f"C{len(colour_of) % 10}")
+        ax.plot(1e3 * b[shells], found.signal[shells], "o-", color=colour, ms=4, lw=1, label=label)
+    ax.set(title="Mean signal in tissue", xlabel="b (s/mm²)", ylabel="signal")
+    known = found.signal[np.isfinite(found.signal)]
+    if known.size and known.min() > 0:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(optional("matplotlib.ticker", "plot").LogFormatter())
+    ax.grid(alpha=0.3)
+    ax.legend(frameon=False, fontsize=9)
+
+
+def _levels(ax: Axes, found: Overview) -> None:
+    ax.set(title="Level at b = 0 through the scan", xlabel="volume")
+    volumes = np.flatnonzero(np.isfinite(found.levels))
+    if not len(volumes):
+        ax.text(0.5, 0.5, "no b = 0 volume has any signal", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+        return
+    band = 100 * NOTABLE
+    ax.axhspan(-band, band, color="0.92", label=f"within {band:g}%")
+    levels, size = found.levels[volumes], 5 if len(volumes) < 50 else 2.5
+    ax.plot(volumes, 100 * (levels - 1), "o", color="C1", ms=size, label="as scanned")
+    if (found.factors != 1).any():
+        rescaled = 100 * (levels * found.factors[volumes] - 1)
+        ax.plot(volumes, rescaled, "+", color="C0", ms=2 * size, label="rescaled")
+    low, high = ax.get_ylim()
+    ax.set_ylim(min(low, -2 * band), max(high, 2 * band))
+    ax.set_xlim(np.array([-0.03, 1.03]) * len(found.levels))
+    ax.set_ylabel("change from the first of its timing (%)")
+    ax.legend(fontsize=9)
+    pages.whole_ticks(ax.xaxis, 8)

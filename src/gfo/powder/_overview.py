@@ -1,0 +1,52 @@
+"""The little that it takes to see whether an average went right."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gfo._scan.shells import ShellInfo
+from gfo._support.checks import Array
+from gfo.powder._levels import is_tissue
+from gfo.powder._operator import Operator, Report
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """What an average did, in few enough numbers to print, or to draw with `plot.average`."""
+
+    #: A row for each result: a shell, or a target.
+    shells: list[ShellInfo]
+    #: (shells,) expected errors, as shares of the signal, in the voxel where they are largest.
+    error: Array = field(repr=False)
+    #: (shells,) noise over that of the plain mean, in that sense too.
+    noise_gain: Array = field(repr=False)
+    #: (shells,) mean results in tissue, from a sample of the voxels.
+    signal: Array = field(repr=False)
+    #: (shells, x, y) results in the slice that has the most signal, and the number of that slice.
+    slices: Array = field(repr=False)
+    slice_number: int = field(repr=False)
+    #: (V,) the level of each b = 0 volume over the first of its timing and label; else NaN.
+    levels: Array = field(repr=False)
+    #: (V,) the factors by which `rescale` multiplied the volumes.
+    factors: Array = field(repr=False)
+    #: (V,) the share of its voxels in which each volume was excluded.
+    excluded: Array = field(repr=False)
+
+
+def overview(
+    rows: list[ShellInfo], operator: Operator, report: Report, result: Callable[[int], Array]
+) -> Overview:
+    """Gather it. `result` gives one result as an (x, y, z) volume."""
+    count, levels = len(rows), operator.levels
+    number = int(np.nansum(result(0), axis=(0, 1)).argmax())
+    slices = np.array([result(row)[:, :, number] for row in range(count)])
+    index = np.unravel_index(levels.voxels, result(0).shape, "F")
+    samples = np.array([result(row)[index] for row in range(count)], float)
+    samples = np.ma.masked_invalid(samples[:, is_tissue(np.nan_to_num(samples[0]))])
+    signal = np.ma.filled(samples.mean(axis=1), np.nan)
+    errors = report.error[:count], report.noise_gain[:count]
+    excluded = operator.maps.lost_shares()
+    return Overview(rows, *errors, signal, slices, number, levels.found, operator.factors, excluded)
