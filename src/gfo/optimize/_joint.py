@@ -6,14 +6,16 @@ angle or the condition of its fits.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from gfo._editions import packing
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array
 from gfo.cost._objective import Objective
+from gfo.cost._priors import Prior
 from gfo.harmonics import _sphere
 from gfo.optimize import _directions as directions
 from gfo.optimize._repulsion import relax
@@ -24,7 +26,9 @@ MOST = 1200
 _LARGE = 24
 #: For small and for large sets: the factor by which the CV may grow, and what may be added to it in
 #: quadrature, as a share of the CV of a random set. That falls with N as noise does.
-_CV_FACTOR, _CV_FLOOR = (1.02, 1.1), (7e-3, 2.5e-3)
+_CV_FACTOR, _CV_FLOOR = (1.015, 1.04), (7e-3, 2.5e-3)
+#: A part has only this share of the latter: it is there to be averaged by itself.
+_FLOOR_OF_A_PART = 0.4
 #: A least angle may fall this far below repulsion's, in radians; but not below this share of it.
 _ANGLE_LOSS, _ANGLE_SHARE = np.radians(2.2), 0.87
 #: A fit's condition may be this many times repulsion's.
@@ -35,10 +39,13 @@ _IMPLIED = 1.3
 #: ridge lets a fit that is not determined have them too.
 _SQUARINGS, _RIDGE = 5, 1e-13
 #: The weights of the three penalties, against 1 for the logarithm of the least angle over all.
-_ON_CV, _ON_ANGLE, _ON_CONDITION = 0.1, 2.0, 5.0
+_ON_CV, _ON_ANGLE, _ON_CONDITION = 0.02, 2.0, 5.0
+#: The limits of a whole shell that is designed in parts weigh this much. They are out of its reach,
+#: and more weight would cost the parts their CV.
+_ON_WHOLE = 0.001
 #: The stages of a descent: how often the power 6 of the crowding is doubled, the factor on the
 #: penalties, and the iterations. Each stage keeps the best third of the starts.
-_STAGES = ((1, 0.1, 80), (2, 1, 100), (3, 30, 300))
+_STAGES = ((1, 0.6, 70), (2, 3, 100), (4, 40, 330))
 #: There are up to this many starts, and fewer once their pairs add up to this number.
 _STARTS, _PAIRS = 9, 60_000
 #: With more directions than this, the iterations are fewer in proportion.
@@ -71,13 +78,15 @@ class _Hold:
     angle: float
     #: The highest condition for each number of harmonics.
     conditions: dict[int, float]
+    weight: float = 1.0
 
     @classmethod
-    def of(cls, members: slice, u: Array, goal: Array) -> "_Hold":
+    def of(cls, members: slice, u: Array, goal: Array, is_part: bool = False) -> "_Hold":
         N, yardstick = len(u), directions.Yardstick.of(len(u))
         is_large = N >= _LARGE
         limit = _CV_FACTOR[is_large] ** 2 * (goal @ directions.powers(quat.z_onto(u)))
-        limit += _CV_FLOOR[is_large] ** 2 * goal.sum() / N + 1e-300
+        floor = _CV_FLOOR[is_large] * (_FLOOR_OF_A_PART if is_part else 1)
+        limit += floor**2 * goal.sum() / N + 1e-300
         # A band that a random set would fill to 0.1% of the limit cannot matter.
         sizes = 2 * directions.bands(N) + 1
         weights = np.trim_zeros(np.where(goal / N > 1e-3 * limit, goal / limit, 0), "b")
@@ -90,7 +99,7 @@ class _Hold:
         scale = np.sin(self.angle) ** -2
         overlap = np.maximum(cosines * cosines - np.cos(self.angle) ** 2, 0) * scale
         np.fill_diagonal(overlap, 0)
-        weight = _ON_ANGLE / len(cosines)
+        weight = self.weight * _ON_ANGLE / len(cosines)
         return weight * (overlap * overlap).sum(), 4 * weight * scale * overlap * cosines
 
     def on_harmonics(self, Y: Array) -> tuple[float, Array]:
@@ -108,7 +117,7 @@ class _Hold:
             excess = max(logarithm - np.log(limit), 0)
             value += _ON_CONDITION * excess**2
             slope[:count] += (4 * _ON_CONDITION * excess * by_gram) @ Y[:count]
-        return value, slope
+        return self.weight * value, self.weight * slope
 
 
 def _condition_limits(of_repulsion: Array) -> dict[int, float]:
@@ -154,12 +163,13 @@ class _Cost:
             value += share * crowding
             by_cosine[block] += share * slope
         Y = self.harmonics.features(quat.z_onto(u))
-        by_harmonic = np.empty_like(Y)
+        by_harmonic = np.zeros_like(Y)
         for hold in self.holds:
             own = hold.members
             on_angle, slope = hold.on_angle(cosines[own, own])
             by_cosine[own, own] += strictness * slope
-            on_harmonics, by_harmonic[:, own] = hold.on_harmonics(Y[:, own])
+            on_harmonics, slope = hold.on_harmonics(Y[:, own])
+            by_harmonic[:, own] += slope
             value += strictness * (on_angle + on_harmonics)
         jacobian = self.harmonics.jacobian(Y).reshape(len(Y), 3, len(u))
         torque = strictness * np.einsum("kav,kv->va", jacobian, by_harmonic)
@@ -171,29 +181,47 @@ def _interleaved(sets: Sequence[Array], rng: np.random.Generator) -> Array:
     placed: dict[int, Array] = {}
     for place in sorted(range(len(sets)), key=lambda place: -len(sets[place])):
         taken = np.concatenate([np.zeros((0, 3)), *placed.values()])
-        turned = sets[place] @ quat.to_matrices(quat.haar(rng, _TURNS))
+        # A mirror image averages just as well, and fits the others differently.
+        turned = (
+            sets[place] * (1, 1, rng.choice((-1, 1))) @ quat.to_matrices(quat.haar(rng, _TURNS))
+        )
         placed[place] = min(turned, key=lambda u: np.abs(u @ taken.T).max(initial=0))
     return np.concatenate([placed[place] for place in range(len(sets))])
 
 
-def spread_together(
-    sets: Sequence[Array],
-    goals: Sequence[Array],
-    groups: Sequence[Sequence[int]],
-    rng: np.random.Generator,
-    effort: float,
-) -> list[Array]:
-    """Return the (N, 3) sets of directions, bent so that all of them together lie far apart.
+def _good_set(N: int, goal: Array, rng: np.random.Generator) -> Array:
+    """Return directions that are good by themselves: the shipped ones, if there are any."""
+    entry = packing.shelves()[-1].get(("linear", N))
+    return quat.z_axes(entry.q if entry else directions.match(N, goal, rng, attempts=0).q)
 
-    `goals` has each set's band weights, whose sum with its powers is its squared CV. `groups` lists
-    sets that should lie apart among themselves too, as the parts of one shell should.
+
+def spread_together(
+    sizes: Sequence[Sequence[int]], priors: Sequence[Prior], rng: np.random.Generator, effort: float
+) -> list[Array]:
+    """Return (N, 3) directions for each part of each shell in turn, which all lie far apart.
+
+    `sizes` has a row for each shell and a column for each part, and `priors` are the shells', about
+    z. The parts of a shell lie apart among themselves too, and so do the shells of a part.
     """
-    ends = np.cumsum([len(u) for u in sets])
-    spans = [slice(end - len(u), end) for u, end in zip(sets, ends, strict=True)]
-    cost = _Cost(
-        [_Hold.of(*one) for one in zip(spans, sets, goals, strict=True)],
-        [np.r_[tuple(spans[place] for place in group)] for group in groups],
-    )
+    shells, parts = np.shape(sizes)
+    ends = np.cumsum(sizes)
+    spans = [slice(end - N, end) for N, end in zip(np.ravel(sizes).tolist(), ends, strict=True)]
+
+    def held(span: slice, prior: Prior) -> tuple[Array, _Hold]:
+        goal = directions.goal_of(prior, span.stop - span.start)
+        u = _good_set(span.stop - span.start, goal, rng)
+        return u, _Hold.of(span, u, goal, is_part=parts > 1)
+
+    pairs = [held(span, priors[place // parts]) for place, span in enumerate(spans)]
+    sets, holds = [u for u, _ in pairs], [hold for _, hold in pairs]
+    for shell, prior in enumerate(priors if parts > 1 else []):
+        whole = slice(spans[shell * parts].start, spans[(shell + 1) * parts - 1].stop)
+        holds.append(replace(held(whole, prior)[1], weight=_ON_WHOLE))
+    groups = []
+    if shells > 1 and parts > 1:
+        groups += [np.r_[hold.members] for hold in holds[len(spans) :]]
+        groups += [np.r_[tuple(spans[part::parts])] for part in range(parts)]
+    cost = _Cost(holds, groups)
     count = max(1, round(effort * min(_STARTS, _PAIRS / ends[-1] ** 2)))
     candidates = [_interleaved(sets, rng) for _ in range(count)]
     share = min(1, _FEW / ends[-1])

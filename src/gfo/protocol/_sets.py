@@ -15,7 +15,6 @@ from gfo._support.parallel import progress_bar
 from gfo._support.sharing import share
 from gfo.cost._priors import Prior, for_encodings
 from gfo.evaluate._estimators import factor_of
-from gfo.optimize import _directions as directions
 from gfo.optimize import _joint as joint
 from gfo.optimize._api import optimize
 from gfo.protocol import _order
@@ -123,25 +122,14 @@ def _jointly(
 ) -> dict[Piece, Array]:
     """Return the rotations of shells with an axis of symmetry, designed as one whole."""
     priors, frames = {}, {}
-    for shell in {piece.shell for piece in pieces}:
+    sizes: dict[int, list[int]] = {}
+    for piece in pieces:
+        sizes.setdefault(piece.shell, []).append(piece.N)
+    for shell in sizes:
         prior, axes = recipes[shell].prior()
         frames[shell] = tensors.about_z(recipes[shell].request.B)[1]
         priors[shell] = prior._along(axes.T @ frames[shell][:, 2])
-    goals = [directions.goal_of(priors[piece.shell], piece.N) for piece in pieces]
-    shipped = library.available()["linear"]
-    starts = [
-        library.load(piece.N, "linear")[:, :, 2]
-        if piece.N in shipped
-        else quat.z_axes(directions.match(piece.N, goal, rng, attempts=0).q)
-        for piece, goal in zip(pieces, goals, strict=True)
-    ]
-    groups = [
-        [place for place, piece in enumerate(pieces) if getattr(piece, trait) == value]
-        for trait in ("shell", "part")
-        for value in sorted({getattr(piece, trait) for piece in pieces})
-    ]
-    groups = [group for group in groups if 1 < len(group) < len(pieces)]
-    spread = joint.spread_together(starts, goals, groups, rng, recipes[0].effort)
+    spread = joint.spread_together([*sizes.values()], [*priors.values()], rng, recipes[0].effort)
     sets = {}
     for piece, u in zip(pieces, spread, strict=True):
         R = _in_order(quat.to_matrices(quat.z_onto(u)), priors[piece.shell], recipes[0].seed)
