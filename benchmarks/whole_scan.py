@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import _brute_force as brute_force
@@ -19,10 +20,13 @@ from threadpoolctl import threadpool_limits
 import gfo
 from gfo import powder
 
+SECTIONS = ("speed", "scilpy", "parts", "studies", "divide")
 COUNTS = [(30, 30, 30), (50, 50), (90, 90, 90), (6, 15, 15, 60)]
 OTHER_COUNTS = [(24, 24), (20, 64), (12, 24, 36), (16, 30, 45), (8, 32, 60), (7, 13, 20, 45)]
 #: Tissues that no set is matched to: the paper's fibre, a softer one, and a triaxial tensor.
 TISSUES = [(0.1, 0.1, 2.8), (0.4, 0.4, 1.7), (0.2, 0.7, 1.5)]
+#: A tenth of dirsplit's default, with which one shell of 90 takes many minutes.
+PERMUTATIONS = ("-permutations", "10000000")
 #: Debian keeps some of MRtrix3's commands off the path.
 PATH = os.pathsep.join([os.environ["PATH"], "/usr/lib/mrtrix3/bin"])
 
@@ -108,7 +112,7 @@ def mrtrix(folder, command, *arguments):
 def dirsplit(folder, u, parts):
     np.savetxt(folder / "all.txt", u)
     names = [f"{part}.txt" for part in range(parts)]
-    seconds = mrtrix(folder, "dirsplit", "all.txt", *names, "-cartesian")
+    seconds = mrtrix(folder, "dirsplit", "all.txt", *names, "-cartesian", *PERMUTATIONS)
     return seconds, [np.loadtxt(folder / name) for name in names]
 
 
@@ -141,13 +145,16 @@ def divide_against_mrtrix(folder, table):
 
 def speed(folder):
     for N in (84, 90):
-        command = [sys.executable, "-m", "gfo", "protocol", "-o", f"{N}.b", "--n-jobs", "1"]
+        command = [sys.executable, "-m", "gfo", "protocol", "-o", f"{N}.b", "--overwrite"]
         command += [f"linear:{b}:{N}" for b in (1000, 2000, 3000)]
-        ours = timed(subprocess.run, command, cwd=folder, check=True, capture_output=True)[0]
-        theirs = sum(mrtrix(folder, "dirgen", str(N), "a.txt") for _ in range(3))
+        run = partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
+        pairs = [(timed(run)[0], mrtrix(folder, "dirgen", str(N), "a.txt")) for _ in range(6)]
+        ours, theirs = np.mean(pairs, axis=0) * (1, 3)
+        call = np.mean([timed(designed, [N] * 3, (1, 2, 3), seed=seed)[0] for seed in range(3)])
         report(f"three shells of {N}: dirgen's time over gfo protocol's", theirs / ours, at_least=6)
+        report("  over that of protocol.build", theirs / call, at_least=6)
         if importlib.util.find_spec("scilpy"):
-            report("  scilpy's time over it", timed(caruyer, [N] * 3, 0)[0] / ours, at_least=2)
+            report("  scilpy's time over gfo protocol's", timed(caruyer, [N] * 3, 0)[0] / ours, at_least=2)
 
 
 def against_study(name, table):
@@ -164,22 +171,25 @@ if __name__ == "__main__":
     options = parser(__doc__, authors=False)
     options.add_argument("--tables", type=Path, help="a folder with HCP.bval and ABCD.bval")
     options.add_argument("--seeds", type=int, default=3)
-    options.add_argument("--speed", action="store_true", help="measure only the time of a design")
+    options.add_argument(
+        "--only", nargs="+", choices=SECTIONS, default=SECTIONS, help="dirsplit takes minutes"
+    )
     arguments = options.parse_args()
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    has_mrtrix = shutil.which("dirsplit", path=PATH)
+    wanted = set(arguments.only)
+    if not shutil.which("dirsplit", path=PATH):
+        wanted -= {"speed", "parts", "divide"}
     with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
-        if has_mrtrix:
+        if "speed" in wanted:
             speed(Path(name))
-        if arguments.speed:
-            sys.exit()
-        if importlib.util.find_spec("scilpy"):
+        if "scilpy" in wanted and importlib.util.find_spec("scilpy"):
             against_scilpy("usual counts", COUNTS, arguments.seeds)
             against_scilpy("other counts", OTHER_COUNTS, arguments.seeds)
-        if has_mrtrix:
+        if "parts" in wanted:
             parts_against_mrtrix(Path(name))
         for study in ("HCP", "ABCD") if arguments.tables else ():
             table = gfo.io.read_btensors(arguments.tables / f"{study}.bval", shape="linear")
-            against_study(study, table)
-            if has_mrtrix and study == "HCP":
+            if "studies" in wanted:
+                against_study(study, table)
+            if "divide" in wanted and study == "HCP":
                 divide_against_mrtrix(Path(name), table)

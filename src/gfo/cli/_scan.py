@@ -76,7 +76,7 @@ def register(commands: Any) -> None:
         parser, "D", "tissue to expect; repeatable (default: the paper's ensemble and sticks)"
     )
     common.add_seed(parser)
-    common.add_output(parser, _TABLES, action="append", required=True)
+    common.add_output(parser, f"a table and a list of volumes for each part: {_TABLES}", action="append", required=True)
     tables.add_options(parser)
 
     parser = common.command(commands, "waveforms", waveforms)
@@ -167,10 +167,7 @@ def _limits(arguments: Arguments) -> list[str]:
 
 
 def divide(arguments: Arguments) -> None:
-    """Divide a table into parts that each average well, or choose a subset for a shorter scan.
-
-    Each part is written as a table, and as a list of its volumes in the table that was read.
-    """
+    """Divide a table into parts that each average well, or choose a subset for a shorter scan."""
     scan, labels = tables.read_one(arguments.table, arguments)
     D, parts = common.diagonals(arguments.D), arguments.shares or arguments.parts
     part = gfo.protocol.divide(scan, parts, D=D, labels=labels, seed=arguments.seed)

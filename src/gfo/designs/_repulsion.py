@@ -86,7 +86,7 @@ def esr_energy(R: Rotations, *, symmetry: str | None = "D2") -> float:
 
 
 def esr_s2_energy(R: Rotations) -> float:
-    """Return the sum over pairs of 1/|u - v| + 1/|u + v|, where u and v are the images of z.
+    """Return the sum over pairs of `1/|u - v| + 1/|u + v|`, where u and v are the images of z.
 
     >>> round(esr_s2_energy([[1, 0, 0, 0], [1, 1, 0, 0]]), 4)
     1.4142

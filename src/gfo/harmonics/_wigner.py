@@ -72,7 +72,7 @@ def projector(l: int) -> Array:
 def quotient_vectors(l: int) -> Array:
     """Return U^l, (2l+1, d_l), with P^l = U^l U^l.T.
 
-    Its columns are (e_n + (-1)^l e_-n) / √2 for n = 2, 4, ..., after e_0 if l is even.
+    Its columns are `(e_n + (-1)^l e_-n) / √2` for n = 2, 4, ..., after e_0 if l is even.
 
     >>> quotient_vectors(2).T.round(3)
     array([[0.   , 0.   , 1.   , 0.   , 0.   ],

@@ -24,9 +24,9 @@ from gfo.optimize._repulsion import relax
 MOST = 1200
 #: From this size on, a set's CV can be far below that of repulsion. Smaller ones have no such lead.
 _LARGE = 24
-#: For small and for large sets: the factor by which the CV may grow, and what may be added to it in
-#: quadrature, as a share of the CV of a random set. That falls with N as noise does.
-_CV_FACTOR, _CV_FLOOR = (1.015, 1.04), (7e-3, 2.5e-3)
+#: For small and for large sets: the factor by which the CV may grow; and a CV that is always
+#: allowed, as a share of a random set's. That falls with N as noise does.
+_CV_FACTOR, _CV_FLOOR = (1.015, 1.08), (1.2e-2, 3e-3)
 #: A part has only this share of the latter: it is there to be averaged by itself.
 _FLOOR_OF_A_PART = 0.4
 #: A least angle may fall this far below repulsion's, in radians; but not below this share of it.
@@ -86,7 +86,7 @@ class _Hold:
         is_large = N >= _LARGE
         limit = _CV_FACTOR[is_large] ** 2 * (goal @ directions.powers(quat.z_onto(u)))
         floor = _CV_FLOOR[is_large] * (_FLOOR_OF_A_PART if is_part else 1)
-        limit += floor**2 * goal.sum() / N + 1e-300
+        limit = max(limit, floor**2 * goal.sum() / N, 1e-300)
         # A band that a random set would fill to 0.1% of the limit cannot matter.
         sizes = 2 * directions.bands(N) + 1
         weights = np.trim_zeros(np.where(goal / N > 1e-3 * limit, goal / limit, 0), "b")

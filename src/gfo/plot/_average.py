@@ -91,7 +91,7 @@ def _decays(ax: Axes, found: Overview) -> None:
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_formatter(optional("matplotlib.ticker", "plot").LogFormatter())
     ax.grid(alpha=0.3)
-    ax.legend(frameon=False, fontsize=9)
+    ax.legend(fontsize=9)
 
 
 def _levels(ax: Axes, found: Overview) -> None:
