@@ -49,10 +49,10 @@ if __name__ == "__main__":
     seeds = range(1, options.parse_args().seeds + 1)
     figures = {variant: [] for variant in VARIANTS}
     for N in SIZES:
-        # Seed 0 only finds the effort at which each method takes as long as the default.
-        pace = {name: runs(name, N, [0, 0])[1].seconds for name in ("both", "refine", "swarm")}
+        # Seed 0 only finds the effort at which each variant takes as long as the default.
+        pace = {name: runs(name, N, [0, 0])[1].seconds for name in VARIANTS}
         for variant, rows in figures.items():
-            for run in runs(variant, N, seeds, pace["both"] / pace.get(variant, pace["both"])):
+            for run in runs(variant, N, seeds, pace["both"] / pace[variant]):
                 rows.append((run.cost, gfo.evaluate.scorecard(run).mean, run.seconds))
     print(f"{'over the first row':30} {'J':>8} {'CV':>8} {'time':>8}")
     for variant, rows in figures.items():

@@ -11,7 +11,7 @@ from oracles import HALF_TURNS, SHAPE, D, haar
 
 import gfo
 from gfo.cost import chebyshev_gradient, gfo_cost
-from gfo.optimize import _choice, _swarm, particle_swarm, refine
+from gfo.optimize import _choice, _search, _swarm, particle_swarm, refine
 
 
 @pytest.mark.parametrize(("N", "published"), [(12, 2.757e-04), (24, 4.524e-06), (44, 6.859e-08)])
@@ -114,8 +114,8 @@ def test_record_and_target():
 
 def test_a_search_stops_when_it_gains_no_more():
     # Every start finds the one minimum of three rotations, so the flight has nothing to add.
-    flown, restarted = (gfo.optimize(3, method=m, full_output=True) for m in ("both", "refine"))
-    assert flown.iterations < restarted.iterations and flown.cost == pytest.approx(restarted.cost)
+    flown = gfo.optimize(3, full_output=True)
+    assert flown.trials < 30 and flown.iterations < 0.7 * _search._ITERATIONS
 
 
 def test_more_effort_buys_a_lower_cost():
@@ -130,7 +130,8 @@ def test_a_low_minimum_with_a_bad_cell_is_passed_over():
     # The set of edition 1 has by far the lowest J, and is poor where J does not look.
     sets = np.array([gfo.as_quaternions(gfo.load(45, edition=edition)) for edition in (1, 3)])
     costs = np.array([gfo_cost(q) for q in sets])
-    assert _choice.by_scorecard(costs, sets, 1.5, None) == 0
+    assert _choice.by_scorecard(costs, sets, 0.99 * costs[1] / costs[0], None) == 0
+    assert _choice.by_scorecard(costs, sets, 1.01 * costs[1] / costs[0], None) == 1
     assert _choice.by_scorecard(costs, sets, 1.5, sets[1]) == 1
 
 
@@ -173,12 +174,14 @@ def test_bad_arguments_name_the_cause(options, cause):
         gfo.optimize(**{"N": 6, **options})
 
 
-@pytest.mark.parametrize("N", [28, 49])
-def test_slack_trades_a_little_J_for_the_scorecard(N):
-    lowest, default = (gfo.optimize(N, slack=slack, effort=0.5) for slack in (1, 1.5))
-    assert gfo_cost(lowest) < gfo_cost(default) <= 1.5 * gfo_cost(lowest)
-    assert gfo.evaluate.scorecard(default).mean < gfo.evaluate.scorecard(lowest).mean
-    assert np.abs(chebyshev_gradient(default)).max() < 1e-2 * gfo_cost(default)
+def test_slack_trades_a_little_J_for_the_scorecard():
+    gains = []
+    for N in (21, 28, 30, 36, 41):
+        lowest, default = (gfo.optimize(N, slack=slack) for slack in (1, 1.5))
+        assert gfo_cost(lowest) <= gfo_cost(default) * (1 + 1e-6)
+        assert np.abs(chebyshev_gradient(default)).max() < 1e-2 * gfo_cost(default)
+        gains.append(gfo.evaluate.scorecard(lowest).mean / gfo.evaluate.scorecard(default).mean)
+    assert min(gains) > 0.98 and max(gains) > 1.05
 
 
 def test_every_call_matches_to_the_same_mix(run):

@@ -20,6 +20,7 @@ class _Turns(NamedTuple):
 
     #: The generators, interleaved so that their product with F reshapes to the Jacobian.
     first: Any
+    first_in_single: Any
     second: Any
     second_transposed: Any
 
@@ -42,7 +43,7 @@ def _turns(widths: tuple[tuple[int, int], ...]) -> _Turns:
     first = scipy.sparse.vstack(G, "csr")[np.arange(3 * starts[-1]).reshape(3, -1).T.ravel()]
     products = [(G[a] @ G[b] + G[b] @ G[a]) / 2 for a, b in zip(*_PAIRS, strict=True)]
     second = scipy.sparse.vstack(products, "csr")
-    return _Turns(first, second, second.T.tocsr())
+    return _Turns(first, first.astype(np.float32), second, second.T.tocsr())
 
 
 class Objective:
@@ -94,8 +95,9 @@ class Objective:
         return (np.concatenate(sums, axis=1) ** 2).sum(axis=0) / N**2
 
     def jacobian(self, F: Array) -> Array:
-        """Return the (size, 3N) derivative of the sum of the features F."""
-        return (self._turns.first @ F).reshape(self.size, 3 * F.shape[1])
+        """Return the (size, 3N) derivative of the sum of the features F, in their precision."""
+        first = self._turns.first_in_single if F.dtype == np.float32 else self._turns.first
+        return (first @ F).reshape(self.size, 3 * F.shape[1])
 
     def acceleration(self, F: Array, step: Array) -> Array:
         """Return the second derivative of the sum of the features along a step."""

@@ -12,6 +12,8 @@ from gfo.cost._modes import Modes
 SLACK = 1.5
 #: A cell is bad if it is over this many times the shipped set's.
 _BAD = 1.5
+#: Scorecards that agree to this share are equal, and then the lower cost wins.
+_ALIKE = 0.005
 
 
 def by_scorecard(costs: Array, sets: Array, slack: float, shipped: Array | None) -> int:
@@ -25,7 +27,8 @@ def by_scorecard(costs: Array, sets: Array, slack: float, shipped: Array | None)
         worst_cells = (cells / scorecard(rough=True)(shipped)).max(axis=1)
         is_fair = worst_cells <= max(_BAD, worst_cells.min())
     is_eligible = is_fair & (costs <= slack * costs[is_fair].min())
-    return int(np.where(is_eligible, np.log(cells).mean(axis=1), np.inf).argmin())
+    means = np.where(is_eligible, np.log(cells).mean(axis=1), np.inf)
+    return int(np.where(means <= means.min() + _ALIKE, costs, np.inf).argmin())
 
 
 def rising_axes(q: Array) -> Array:

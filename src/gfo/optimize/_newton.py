@@ -16,7 +16,7 @@ ZERO = 1e-29
 _FLOOR = 1e-15
 #: Damping above this share of the normal matrix hides the rounding of single precision, which is
 #: twice as fast. That holds for costs whose scale is far from underflow.
-_COARSE, _SMALLEST_SCALE = 1e-5, 1e-15
+_COARSE, _SMALLEST_SCALE = 2e-6, 1e-15
 #: Gauss-Newton converges only linearly to a minimum above zero. So once a step gains less than
 #: this share, the next is Newton's.
 _NEWTON_BELOW = 0.1
@@ -26,7 +26,11 @@ _RELAX, _TIGHTEN, _MOST_GROWTH = 0.4, 4, 10
 #: After this many failures in a row, or a step of this many radians, a descent has converged.
 _ATTEMPTS, _NO_STEP = 25, 1e-12
 
-_ROUTINES = {"f": (lapack.spotrf, blas.strsv), "d": (lapack.dpotrf, blas.dtrsv)}
+#: For single and double precision: the product J.T J, Cholesky's factor, and substitution.
+_ROUTINES = {
+    "f": (blas.ssyrk, lapack.spotrf, blas.strsv),
+    "d": (blas.dsyrk, lapack.dpotrf, blas.dtrsv),
+}
 
 #: Called after each step.
 Tick = Callable[[], object] | None
@@ -70,15 +74,14 @@ def descend(
     for iteration in range(max_iterations):
         if cost <= goal:
             return Descent(q, cost / N**2, iteration, "reached the target" if target else "zero")
-        J = objective.jacobian(F)
+        is_coarse = damping > _COARSE * typical and objective.scale > _SMALLEST_SCALE
+        J = objective.jacobian(F.astype(np.float32) if is_coarse else F)
         tangents = None if axes is None else np.inner(axes, quat.to_matrices(q)).swapaxes(1, 2)
         if tangents is not None:  # (k, 3, N)
-            tangents = np.ascontiguousarray(tangents)
+            tangents = np.ascontiguousarray(tangents, J.dtype)
             J = np.einsum("san,kan->skn", J.reshape(-1, 3, N), tangents).reshape(-1, k * N)
-        if damping > _COARSE * typical and objective.scale > _SMALLEST_SCALE:
-            H = blas.ssyrk(1.0, J.astype(np.float32).T, lower=1, trans=is_dual)
-        else:
-            H = blas.dsyrk(1.0, J.T, lower=1, trans=is_dual)
+        H = _ROUTINES[J.dtype.char][0](1.0, J.T, lower=1, trans=is_dual)
+        if not is_coarse:
             damping = max(damping, _FLOOR * H.diagonal().max(), 1e-30 * objective.scale)
         if gain < _NEWTON_BELOW and not is_dual:
             curvature = objective.curvature(F, r)
@@ -128,7 +131,7 @@ def _step(
     The step follows a parabola for as long as that bends little. It is None if the damping is too
     low to make H positive.
     """
-    cholesky, substitute = _ROUTINES[H.dtype.char]
+    _, cholesky, substitute = _ROUTINES[H.dtype.char]
     damped = H.copy(order="F")
     damped.T.ravel()[:: len(H) + 1] += damping
     factor, failed = cholesky(damped, lower=1, clean=0, overwrite_a=1)
@@ -137,9 +140,10 @@ def _step(
 
     def solve(residual: Array) -> Array:
         is_dual = len(H) < J.shape[1]  # H is then J J.T
+        residual = residual.astype(J.dtype, copy=False)
         half = substitute(factor, residual if is_dual else residual @ J, lower=1)
-        solved = substitute(factor, half, lower=1, trans=1).astype(float)
-        return solved @ J if is_dual else solved
+        solved = substitute(factor, half, lower=1, trans=1)
+        return (solved @ J if is_dual else solved).astype(float)
 
     def turns(unknowns: Array) -> Array:
         rows = unknowns.reshape(-1, F.shape[1])

@@ -31,7 +31,7 @@ _PROMISING = 1 / 3
 #: The swarm's size, and the share of the iterations that goes to its starts.
 _PARTICLES, _FOR_STARTS = 4, 0.5
 #: At an effort of 1, a flight ends after this many generations that gain less than this share.
-_PATIENCE, _GAIN = 2, 0.01
+_PATIENCE, _GAIN = 4, 0.01
 #: Starts for a cost that can reach zero and has not.
 _TRIES_FOR_ZERO = 40
 #: Workers take about a second to start, which a search of fewer flops would not win back.
