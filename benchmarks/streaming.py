@@ -12,7 +12,8 @@ from _report import parser, peak_memory, report
 import gfo
 
 _TIMED = """
-import gzip, mmap, time, nibabel, numpy, gfo, gfo.io
+import gzip, mmap, time, nibabel, numpy, scipy.io, scipy.special, tqdm, gfo
+gfo.io.average_nifti  # imports are not timed
 btens = numpy.load({table!r})
 began = time.perf_counter()
 {statement}

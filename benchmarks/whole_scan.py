@@ -154,7 +154,11 @@ def speed(folder):
         report(f"three shells of {N}: dirgen's time over gfo protocol's", theirs / ours, at_least=6)
         report("  over that of protocol.build", theirs / call, at_least=6)
         if importlib.util.find_spec("scilpy"):
-            report("  scilpy's time over gfo protocol's", timed(caruyer, [N] * 3, 0)[0] / ours, at_least=2)
+            report(
+                "  scilpy's time over gfo protocol's",
+                timed(caruyer, [N] * 3, 0)[0] / ours,
+                at_least=2,
+            )
 
 
 def against_study(name, table):

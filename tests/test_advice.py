@@ -35,6 +35,14 @@ def test_the_least_angle_and_the_peaks_are_those_of_the_vectors(run):
     assert ", ".join(f"{peak:.1%}" for peak in np.abs(CONE).max(axis=0)) in printed
 
 
+def test_a_gain_that_one_voxel_shows_is_never_called_little():
+    def advice(u):
+        return gfo.powder.advise(2 * u[:, :, None] * u[:, None])
+
+    assert advice(np.eye(3)[[0, 1, 1]]).action != "keep"
+    assert "add volumes" in str(advice(np.eye(3)))
+
+
 def test_a_table_with_no_orientations_is_kept():
     table = np.array([0, 1, 1, 1])[:, None, None] * np.eye(3) / 3
     assert str(gfo.powder.advise(table)).startswith("Keep this table")

@@ -195,7 +195,7 @@ def test_pulses_are_held_to_the_limit():
     btens = protocol.build(["linear:1450:12"], **options)
     assert btens.diagonal(0, 1, 2).max() <= 1.222
     for b in (1800, 3000):
-        with pytest.raises(ValueError, match=r"shell 0 .* Scale b by") as error:
+        with pytest.raises(ValueError, match=f"shell linear:{b}:12 .* Scale b by") as error:
             protocol.build([f"linear:{b}:12"], **options)
         factor = float(str(error.value).split("Scale b by ")[1].split()[0])
         assert factor * b == pytest.approx(1222, abs=4)

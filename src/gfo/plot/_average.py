@@ -19,8 +19,9 @@ from gfo.powder._overview import Overview
 _HEIGHT = 3.8
 #: Past this many curves, the legend names only their shapes.
 _NAMED = 8
-#: A slice is white from this percentile on, so that a few bright voxels do not darken it.
-_WHITE = 99.5
+#: White is this factor above this percentile of a slice. A few bright voxels then do not darken it,
+#: and an even one still shows on white paper.
+_HEADROOM, _BRIGHT = 1.15, 99
 
 
 def average(
@@ -60,7 +61,7 @@ def average(
 
 def _slice(ax: Axes, values: Array, font: int) -> None:
     shown = values[np.isfinite(values) & (values > 0)]
-    white = np.percentile(shown, _WHITE) if shown.size else 1
+    white = _HEADROOM * np.percentile(shown, _BRIGHT) if shown.size else 1
     grey = optional("matplotlib", "plot").colormaps["gray"].with_extremes(bad="red")
     ax.imshow(values.T, cmap=grey, vmin=0, vmax=white, origin="lower", interpolation="nearest")
     place: dict[str, Any] = {"ha": "center", "va": "top", "transform": ax.transAxes}

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry.tensors import PAPER_D
 from gfo._support import checks
+from gfo._support.checks import Array
 from gfo.powder._audit import ShellAudit, audit
 
 #: Tables are judged in the mean over a region of so many voxels, where noise hides less.
 VOXELS = 100
-#: A choice is good enough if no shell's total error is over this many times that of a new table.
-_GOOD_ENOUGH = 2
+#: A choice is good enough if no shell's total error is over this many times that of a new table:
+#: in one voxel, and in the region.
+_GOOD_ENOUGH = {1: 1.2, VOXELS: 2}
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,11 @@ class Advice:
             max(0, 1 - _total(row, other, voxels) / _total(row, "keep", voxels))
             for voxels in (1, VOXELS)
         )
+        why = "as a new one would gain little"
+        if row.matched_cv > noise:
+            why = "or add volumes, as a new one of this size would gain little"
         start = {
-            "keep": "Keep this table, as a new one would gain little",
+            "keep": f"Keep this table, {why}",
             "weight": f"Weight this table (gfo average --weighted --snr {self.snr:g})",
             "replace": "Replace this table (gfo protocol), as weights are not enough",
         }[self.action]
@@ -69,9 +74,10 @@ def advise(
 ) -> Advice:
     """Say whether to keep a table, weight it or replace it, and what that gains against the noise.
 
-    The advice is the least of those steps that brings the total error of every shell within
-    twice that of a new table, in a mean over 100 voxels of the tissue D that all lie one way. `snr`
-    is that of one volume at b = 0. Other arguments are those of `audit`.
+    The advice is the least of those steps that brings the total error of every shell near that of a
+    new table: within 20% in one voxel, and within a factor of 2 in a mean over 100 voxels of the
+    tissue D that all lie one way. `snr` is that of one volume at b = 0. Other arguments are those
+    of `audit`.
 
     >>> import gfo
     >>> advise(gfo.btensors(gfo.load(60, "linear"), (0, 0, 1))).action
@@ -79,13 +85,14 @@ def advise(
     """
     snr = checks.positive(snr, "snr")
     rows = audit(btens, D=D, snr=snr, labels=labels)
-    totals = {
-        action: np.array([_total(row, action) for row in rows])
-        for action in ("keep", "weight", "replace")
-    }
-    action = next(
-        name for name in totals if (totals[name] <= _GOOD_ENOUGH * totals["replace"]).all()
-    )
-    gains = totals["keep"] / totals["weight" if action == "weight" else "replace"]
+
+    def excess(action: str, other: str, voxels: int = VOXELS) -> Array:
+        return np.array([_total(row, action, voxels) / _total(row, other, voxels) for row in rows])
+
+    def is_good_enough(action: str) -> bool:
+        return all(excess(action, "replace", n).max() <= most for n, most in _GOOD_ENOUGH.items())
+
+    action = next(filter(is_good_enough, ("keep", "weight", "replace")))
+    gains = excess("keep", "weight" if action == "weight" else "replace")
     shell = int(np.where([row.cv > 0 for row in rows], gains, 0).argmax())
     return Advice(action, shell, rows[shell], snr)

@@ -41,7 +41,7 @@ _SOLVES = 1.5
 #: Its slope is taken at this angle.
 _SMALL_TURN = 0.01
 #: Numbers that are held at a time while a polynomial is evaluated.
-_PRODUCTS = 2**21
+_PRODUCTS = 2**20
 _ROWS, _COLUMNS = np.triu_indices(3)
 _OFF_DIAGONAL = np.where(_ROWS == _COLUMNS, 1, np.sqrt(2))
 

@@ -57,7 +57,7 @@ def parse(shells: Sequence[Any], units: str | None, timing: Any) -> list[Request
     requests = []
     for place, (item, own) in enumerate(pairs):
         request = _request(item, f"shell {place}", units)
-        name = f"shell {place} (b = {1e3 * request.B.trace():.0f} s/mm²)"
+        name = f"the shell {encodings.spoken(tensors.principal(request.B)[0])}:{request.N}"
         requests.append(request._replace(timing=times.typed(common | times.typed(own)), name=name))
     return requests
 
