@@ -35,8 +35,6 @@ def fill(
     def work_on(start: int) -> None:
         count = min(step, like.voxels - start)
         chosen = np.flatnonzero(inside[start : start + count])
-        if not len(chosen):
-            return
         some = slice(None) if len(chosen) == count else chosen
         index = np.unravel_index(start + chosen, like.shape, "F")
         with np.errstate(invalid="ignore"):
@@ -50,12 +48,16 @@ def fill(
         sources = [_Source(image, folder, stack, progress) for image in series.images]
         with np.errstate(invalid="ignore"):
             operator.compare_levels(_references(sources, series, operator.levels, out.dtype))
-        starts = range(0, like.voxels, step)
+        starts = [start for start in range(0, like.voxels, step) if inside[start:][:step].any()]
         bar = stack.enter_context(progress_bar(len(starts), "average", progress))
         stack.enter_context(one_thread)
         threads = ThreadPoolExecutor(_THREADS)
         stack.callback(threads.shutdown, cancel_futures=True)
-        for _ in threads.map(work_on, starts):
+        # The first slab sets up the corrections. In this thread, that reuses memory which is free.
+        for start in starts[:1]:
+            work_on(start)
+            bar.update()
+        for _ in threads.map(work_on, starts[1:]):
             bar.update()
 
 
