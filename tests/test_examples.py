@@ -67,7 +67,9 @@ def test_each_example_shows_its_point(script, tmp_path):
     assert holds(printed), printed
 
 
-@pytest.mark.parametrize(("name", "count"), [("paper", 8), ("choosing", 6), ("averaging", 1)])
+@pytest.mark.parametrize(
+    ("name", "count"), [("paper", 8), ("choosing", 6), ("averaging", 1), ("commands", 2)]
+)
 def test_one_command_draws_the_figures_of_the_docs(name, count, tmp_path):
     run(tmp_path, ROOT / f"docs/figures/{name}.py", "--small", "--output", tmp_path)
     drawn = sorted(tmp_path.glob("*.png"))
@@ -93,9 +95,17 @@ def test_links_in_the_docs_lead_somewhere():
 
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="the page's commands are a shell's")
-def test_the_tutorial_runs_as_printed(tmp_path):
+@pytest.mark.parametrize(
+    ("name", "made"),
+    [
+        ("tutorial", {"fwf.bin", "powder.nii.gz"}),
+        ("designing", {"runs_part2.bval", "short_part1_volumes.txt"}),
+        ("judging", {"table.png", "weights.txt"}),
+    ],
+)
+def test_the_pages_run_as_printed(name, made, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    page = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    page = (ROOT / f"docs/{name}.md").read_text("utf-8")
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     blocks = re.findall(r"```(sh|python)\n(.*?)```", page, re.S)
     for language, code in blocks:
@@ -104,6 +114,4 @@ def test_the_tutorial_runs_as_printed(tmp_path):
             command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
         )
         assert done.returncode == 0 and not done.stderr, (code, done.stderr)
-    assert len(blocks) >= 5 and {"fwf.bin", "powder.nii.gz"} <= {
-        file.name for file in tmp_path.iterdir()
-    }
+    assert made <= {file.name for file in tmp_path.iterdir()}

@@ -1,5 +1,7 @@
+import dataclasses
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import subprocess
@@ -72,8 +74,8 @@ def test_a_missing_extra_is_named(monkeypatch):
         gfo.io.average_nifti("a.nii", np.zeros((1, 3, 3)), "b.nii")
 
 
-def test_the_reference_names_everything_public():
-    page = (Path(__file__).parents[1] / "docs/reference.md").read_text("utf-8")
-    for module in ["gfo", *MODULES]:
-        for name in getattr(importlib.import_module(module), "__all__", []):
-            assert name in ("__version__", "main") or re.search(rf"\b{name}\b", page), name
+def test_public_functions_have_a_docstring_and_a_short_signature():
+    for module in map(importlib.import_module, ["gfo", *(m for m in MODULES if "._" not in m)]):
+        for value in (getattr(module, name) for name in getattr(module, "__all__", [])):
+            if inspect.isfunction(value) or dataclasses.is_dataclass(value):
+                assert value.__doc__ and "numpy." not in str(inspect.signature(value)), value

@@ -76,7 +76,12 @@ def register(commands: Any) -> None:
         parser, "D", "tissue to expect; repeatable (default: the paper's ensemble and sticks)"
     )
     common.add_seed(parser)
-    common.add_output(parser, f"a table and a list of volumes for each part: {_TABLES}", action="append", required=True)
+    common.add_output(
+        parser,
+        f"a table and a list of volumes for each part: {_TABLES}",
+        action="append",
+        required=True,
+    )
     tables.add_options(parser)
 
     parser = common.command(commands, "waveforms", waveforms)
