@@ -57,9 +57,9 @@ def _entry(N: int, design: str, edition: int | None) -> packing.Entry:
 def load(N: int, design: str = "gfo", *, edition: int | None = None) -> Array:
     """Return a copy of a shipped set, of shape (N, 3, 3).
 
-    `design` is "gfo", "esr" (repulsion on SO(3)/D2), "esr-s2" (on the sphere, for encodings that
-    are symmetric about z) or "t-design". By default the set is the best one known. With an
-    `edition` it is the same, bit for bit, in every later release.
+    `design` is "gfo" (for any shape), "linear" (directions, for encodings that are symmetric about
+    z), "esr" (repulsion on SO(3)/D2), "esr-s2" (on the sphere) or "t-design". By default the set is
+    the best one known. With an `edition` it is the same, bit for bit, in every later release.
 
     >>> load(44, edition=1).shape
     (44, 3, 3)
