@@ -67,3 +67,9 @@ def shelves() -> list[Shelf]:
     while (file := folder / f"edition-{len(found)}.npz").is_file():
         found.append(found[-1] | unpack(file.read_bytes()))
     return found
+
+
+def newest(design: str, N: int) -> Array | None:
+    """Return the quaternions of a set in the newest edition, or None if it is not shipped."""
+    entry = shelves()[-1].get((design, N))
+    return entry.q if entry else None

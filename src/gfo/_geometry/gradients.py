@@ -121,6 +121,11 @@ def unrefocused(left: float) -> str:
     )
 
 
+def slew_rates(g: Array, dt: float) -> Array:
+    """Return the (..., T + 1, 3) slew rates, with the steps up from zero and back to it."""
+    return np.diff(_padded(g), axis=-2) / dt
+
+
 def peaks(g: ArrayLike, dt: float) -> Peaks:
     """Return the peak gradient and slew rate on each axis, over one waveform or (..., T, 3).
 
@@ -130,7 +135,7 @@ def peaks(g: ArrayLike, dt: float) -> Peaks:
     array([ 0.,  0., 80.])
     """
     array = as_waveform(g, stack=True)
-    slew = np.diff(_padded(array), axis=-2) / as_step(dt, array.shape[-2])
+    slew = slew_rates(array, as_step(dt, array.shape[-2]))
     return Peaks(np.abs(array).reshape(-1, 3).max(axis=0), np.abs(slew).reshape(-1, 3).max(axis=0))
 
 

@@ -153,6 +153,11 @@ def is_reference(b: Any) -> Any:
     return b <= _REFERENCE * (1 + 1e-8)  # 50 s/mm² must pass, however it was rounded
 
 
+def is_reference_shell(btens: Array) -> bool:
+    """Say whether a shell counts as b = 0, which its mean b decides."""
+    return bool(is_reference(trace(btens).mean()))
+
+
 def check_b(B: Array, limit: float = MAX_B) -> None:
     """Refuse b-tensors that no signal model serves, or past `MAX_TABLE_B`, no table holds."""
     b = trace(B).max()

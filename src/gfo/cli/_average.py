@@ -9,8 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import gfo
 from gfo.cli import _common as common
 from gfo.cli import _series as series
@@ -175,7 +173,7 @@ def _applied(arguments: Arguments, found: gfo.powder.Overview) -> list[str]:
         change = f"{found.factors.min() - 1:+.1%} to {found.factors.max() - 1:+.1%}"
         words.append(f"{' and '.join(dict.fromkeys(arguments.rescale))} rescaled, by {change}")
     if arguments.exclude:
-        words += _excluded(found.excluded, arguments.drop or [])
+        words += _excluded(found.excluded, arguments)
     if arguments.grad_dev:
         words.append(f"gradient deviation of {arguments.grad_dev} corrected")
     if arguments.target:
@@ -188,8 +186,8 @@ def _applied(arguments: Arguments, found: gfo.powder.Overview) -> list[str]:
     return words
 
 
-def _excluded(shares: Any, dropped: list[int]) -> list[str]:
-    numbers = np.setdiff1d(np.arange(len(shares) + len(set(dropped))), dropped)
+def _excluded(shares: Any, arguments: Arguments) -> list[str]:
+    numbers = tables.kept_volumes(len(shares), arguments)
     whole, partly = numbers[shares == 1], numbers[(shares > 0) & (shares < 1)]
     words = [f"{common.volumes(whole.tolist())} excluded"] if len(whole) else []
     if len(partly):

@@ -101,9 +101,7 @@ def _read(arguments: Arguments) -> tuple[dict[str, Array], list[_Judged]]:
         if shipped and not Path(name).exists():
             sets[name] = gfo.load(int(shipped[2]), shipped[1])
             continue
-        format = (
-            "fsl" if "bvec" in options else gfo.io.table_format(name, format=options.get("format"))
-        )
+        format = tables.format_of(name, options)
         if format in (None, "directions"):
             R = gfo.io.read_rotations(name, order=arguments.order)
             sets[name] = R[:, :, 2] if format else R

@@ -176,8 +176,7 @@ def divide(arguments: Arguments) -> None:
     scan, labels = tables.read_one(arguments.table, arguments)
     D, parts = common.diagonals(arguments.D), arguments.shares or arguments.parts
     part = gfo.protocol.divide(scan, parts, D=D, labels=labels, seed=arguments.seed)
-    dropped = set(arguments.drop or [])
-    volumes = [volume for volume in range(len(scan) + len(dropped)) if volume not in dropped]
+    volumes = tables.kept_volumes(len(scan), arguments)
     writing = {"parts": part, "volumes": volumes, "overwrite": arguments.overwrite}
     gfo.io.write_btensors(arguments.output, scan, **writing)
     columns = {

@@ -23,10 +23,7 @@ def read(arguments: Arguments) -> tuple[gfo.Protocol, str]:
     if len(images) != len(names):
         raise ValueError("give each image with its table after it: IMAGE TABLE [IMAGE TABLE ...]")
     each = tables.options_for(arguments, len(names))
-    formats = [
-        "fsl" if "bvec" in own else gfo.io.table_format(name, format=own.get("format"))
-        for name, own in zip(names, each, strict=True)
-    ]
+    formats = [tables.format_of(name, own) for name, own in zip(names, each, strict=True)]
     axes = _axes(formats, arguments)
     scans, first = {}, 0
     for place, (info, options, format) in enumerate(zip(infos, each, formats, strict=True)):

@@ -6,6 +6,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 import gfo
 from gfo.cli import _common as common
 from gfo.cli._arguments import UNITS, Arguments
@@ -85,6 +87,19 @@ def _number(text: str, name: str) -> Any:
         return _NUMBERS[name](text)
     except ValueError:
         raise ValueError(f"--{name.replace('_', '-')} takes a number, got {text!r}") from None
+
+
+def format_of(path: str, options: dict[str, Any]) -> str | None:
+    """Return the format that a table is read in with these options, or None if it is no table."""
+    if "bvec" in options:
+        return "fsl"
+    return gfo.io.table_format(path, format=options.get("format"))
+
+
+def kept_volumes(count: int, arguments: Arguments) -> Array:
+    """Return the numbers, as scanned, of the `count` volumes that --drop has left."""
+    dropped = sorted(set(arguments.drop or []))
+    return np.setdiff1d(np.arange(count + len(dropped)), dropped)
 
 
 def read(path: str, te: float | None = None, **options: Any) -> gfo.Protocol:

@@ -89,8 +89,7 @@ class Shell:
     @classmethod
     def acquired(cls, btens: Array) -> "Shell":
         """Do that for a shell of a scan. At b = 0, the directions of a table mean nothing."""
-        is_reference = tensors.is_reference(tensors.trace(btens).mean())
-        return cls.of(np.zeros_like(btens) if is_reference else btens)
+        return cls.of(np.zeros_like(btens) if tensors.is_reference_shell(btens) else btens)
 
     def harmonics(self, l: int) -> Array:
         """Return the (N, k) harmonics of band l that this encoding excites, with unit power."""

@@ -56,11 +56,12 @@ def _minimum(search: Search, method: str, slack: float, start: Array | None, pri
     problem = search.problem
     (search.refining_swarm if method == "both" else search.multistart)(start)
     search.reach_zero()
-    lowest = search.finish(search.lowest, start)
+    unfinished = search.lowest
+    lowest = search.finish(unfinished, start)
     if slack == 1 or not problem.ranks_by_scorecard:
         return lowest
     limit = np.inf if start is None else problem.cost(start)
-    others = [q for rank, q in search.minima if rank.cost <= limit and q is not search.lowest]
+    others = [q for rank, q in search.minima if rank.cost <= limit and q is not unfinished]
     sets = np.array([lowest, *others])
     costs = problem.cost.many(sets) + SOLVED * problem.cost.scale
     # The shipped sets say what a bad cell is only for the paper's own weights.

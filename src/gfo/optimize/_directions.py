@@ -78,8 +78,9 @@ class Yardstick:
     @one_thread
     def of(N: int) -> "Yardstick":
         """Take the shipped set, or else that of `designs.esr_s2`."""
-        entry = packing.shelves()[-1].get(("esr-s2", N))
-        q = entry.q if entry else quat.z_onto(directions(N, np.random.default_rng(0)))
+        q = packing.newest("esr-s2", N)
+        if q is None:
+            q = quat.z_onto(directions(N, np.random.default_rng(0)))
         return Yardstick(q, powers(q), *_spread(q))
 
     def excess(self, q: Array) -> float:
@@ -162,8 +163,8 @@ def match(
 
     The starts are repulsion's best, the shipped directions, and then other minima of repulsion.
     """
-    yardstick, shipped = Yardstick.of(N), packing.shelves()[-1].get(("linear", N))
-    known = [yardstick.q, *([shipped.q] if shipped else [])]
+    yardstick, shipped = Yardstick.of(N), packing.newest("linear", N)
+    known = [yardstick.q] if shipped is None else [yardstick.q, shipped]
     relative = yardstick.relative(goal)
     ends = [
         Descent(q, float(relative @ powers(q)), 0, "no better set is as well spread") for q in known

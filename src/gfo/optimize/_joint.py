@@ -191,8 +191,10 @@ def _interleaved(sets: Sequence[Array], rng: np.random.Generator) -> Array:
 
 def _good_set(N: int, goal: Array, rng: np.random.Generator) -> Array:
     """Return directions that are good by themselves: the shipped ones, if there are any."""
-    entry = packing.shelves()[-1].get(("linear", N))
-    return quat.z_axes(entry.q if entry else directions.match(N, goal, rng, attempts=0).q)
+    q = packing.newest("linear", N)
+    if q is None:
+        q = directions.match(N, goal, rng, attempts=0).q
+    return quat.z_axes(q)
 
 
 def spread_together(

@@ -42,8 +42,7 @@ _PATHS, _PATH_WORK = 3, 600
 
 def shipped_start(N: int) -> Array | None:
     """Return the shipped set, which lies near a minimum of J with a good scorecard."""
-    entry = packing.shelves()[-1].get(("gfo", N))
-    return entry.q if entry else None
+    return packing.newest("gfo", N)
 
 
 class Search:

@@ -48,7 +48,7 @@ def of_means(shells: Shells, weights: ArrayLike | None) -> list[Readout]:
 
 def _mean(name: str, shells: Shells, volumes: Array, w: Array, size: int) -> Readout:
     table = shells.scan.btens[volumes]
-    if tensors.is_reference(tensors.trace(table).mean()):
+    if tensors.is_reference_shell(table):
         return Readout(name, volumes, w[:, None], 0.0, 1.0, size)
     judges = Moments.judges(table)
     error, signal = judges.error(table, w[:, None], judges.means(table) @ w[:, None])

@@ -65,7 +65,7 @@ def divide(
             f"a shell has {max(lengths)} volumes, past the limit of {checks.MAX_N}; divide the "
             "runs of the scan one by one"
         )
-    is_reference = [tensors.is_reference(tensors.trace(table).mean()) for table in shells.tables]
+    is_reference = [tensors.is_reference_shell(table) for table in shells.tables]
     sizes = apportion(lengths, shares, is_reference)
     if not sizes.sum(axis=0)[weights > 0].all():
         raise ValueError(

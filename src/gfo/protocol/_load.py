@@ -48,15 +48,17 @@ class Limits:
             g = amplitude * tensors.main_axis(request.B[None])
         else:
             return {}
-        samples = {"max_gradient": g, "max_slew": np.diff(g, axis=0, prepend=0, append=0) / dt}
+        samples = {"max_gradient": g, "max_slew": gradients.slew_rates(g, dt)}
         return {name: samples[name] / limit for name, limit in self.given.items()}
 
 
 def check_reach(requests: list[Request], limits: Limits) -> None:
     """Refuse at once a b that no set could keep within the limits."""
+    if not limits.given:
+        return
     gradients.check_limits(np.zeros((2, 3)), 1e-5, **limits.given)
     unknown = [request.name for request in requests if not limits.demands(request)]
-    if limits.given and unknown:
+    if unknown:
         problem = (
             f"the limits cannot be checked for {listed(unknown)}, whose gradients are not known; "
             "give a shell by its waveform, or a linear one with its delta and Delta"
@@ -66,9 +68,10 @@ def check_reach(requests: list[Request], limits: Limits) -> None:
         warnings.warn(problem, GFOWarning, stacklevel=3)
     turns = quat.to_matrices(quat.haar(np.random.default_rng(0), _TURNS[0]))
     for request in requests:
-        if not limits.demands(request):
+        demands = limits.demands(request)
+        if not demands:
             continue
-        samples = _outermost(np.concatenate(list(limits.demands(request).values())))
+        samples = _outermost(*demands.values())
         least = np.abs(samples @ turns).max(axis=(1, 2)).min()
         if request.is_linear:
             gap = min(_WIDEST_GAP / request.N**0.5, np.pi / 2)
@@ -110,16 +113,18 @@ def _out_of_reach(requests: list[Request], limits: Limits) -> ValueError:
     return gradients.out_of_reach(shell, excess, name, limits.given[name])
 
 
-def _outermost(samples: Array) -> Array:
-    """Return the few samples that decide the peak along any axis."""
+def _outermost(*vectors: Array) -> Array:
+    """Return the few rows of these (T, 3) arrays that decide the peak along any axis."""
+    samples = np.concatenate(vectors)
     probes = np.random.default_rng(0).normal(size=(3, _PROBES))
     return samples[np.unique(np.abs(samples @ probes).argmax(axis=0))]
 
 
 def _loads(request: Request, limits: Limits) -> Array:
     """Return (k, 3, 3) tensors whose largest diagonal entry is the squared peak of a shell."""
-    if limits.demands(request):
-        samples = _outermost(np.concatenate(list(limits.demands(request).values())))
+    demands = limits.demands(request)
+    if demands:
+        samples = _outermost(*demands.values())
     elif request.waveform:
         samples = _outermost(request.waveform.g)
     else:

@@ -116,7 +116,7 @@ def _check_limits(G: Array, dt: float, limits: dict[str, Any], shells: Shells) -
     """Refuse waveforms past a limit, with the worst shell and a factor for b that suits all."""
     if _within(G, dt, limits):
         return
-    slew = np.diff(G, axis=1, prepend=0, append=0) / dt
+    slew = gradients.slew_rates(G, dt)
     demands = []
     for (name, limit), samples in zip(limits.items(), (G, slew), strict=True):
         if limit is not None:
@@ -153,10 +153,10 @@ class _Shell:
     @property
     def has_choice(self) -> bool:
         """Whether any turn that keeps the b-tensors changes the signal: not if they are linear."""
-        low, middle, high = np.linalg.eigvalsh(self.btens).mean(axis=0)
+        _, middle, high = np.linalg.eigvalsh(self.btens).mean(axis=0)
         return (
             len(self.R) > 1
-            and not tensors.is_reference(low + middle + high)
+            and not tensors.is_reference_shell(self.btens)
             and middle > tensors.SHAPE_TOLERANCE * high
         )
 
@@ -178,7 +178,7 @@ class _Shell:
         base = Waveform(g @ stretch(own, np.diag(values)[None])[0].T, dt)
         # No volume is stretched further than this beyond the shell's mean.
         margin = np.sqrt((np.linalg.eigvalsh(self.btens)[:, 2] / values.max()).max())
-        slew = np.diff(base.g, axis=0, prepend=0, append=0) / dt
+        slew = gradients.slew_rates(*base)
         pairs = zip((base.g, slew), limits.values(), strict=True)
         bounded = [samples * margin / limit for samples, limit in pairs if limit is not None]
 

@@ -74,7 +74,7 @@ def choose(waveforms: list[Waveform], shells: Shells) -> list[Source]:
         rivals = [
             p for p in places if fingerprint.distance(prints[p], prints[places[0]]) > _IDENTICAL
         ]
-        is_blank = own is None and tensors.is_reference(tensors.trace(volumes.btens).mean())
+        is_blank = own is None and tensors.is_reference_shell(volumes.btens)
         if rivals and not is_blank:
             raise ValueError(
                 f"waveforms {places[0] + 1} and {rivals[0] + 1} (counting from 1) suit "
