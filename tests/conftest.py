@@ -14,6 +14,11 @@ settings.register_profile("quick", max_examples=25, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+@pytest.fixture(autouse=True)
+def _in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(1)
@@ -45,8 +50,8 @@ def spherical_waveform():
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def run(capsys):
+    """Run a command line, and return all that it printed."""
 
     def call(line, status=0):
         assert main(shlex.split(line)) == status

@@ -17,11 +17,6 @@ U = gfo.load(7, "esr-s2")[:, :, 2]
 STICKS = U[:, :, None] * U[:, None]
 
 
-@pytest.fixture(autouse=True)
-def _in_a_new_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def read(name, content, **options):
     Path(name).write_text(content)
     return io.read_btensors(name, **options)

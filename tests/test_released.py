@@ -22,13 +22,15 @@ from gfo import io
 from gfo.cli import main
 from gfo.library.build import build
 
-FIRST, SECOND = (Path(__file__).parent / "released" / name for name in ("3f369c2", "18d52d6"))
+FIRST, SECOND, THIRD = (
+    Path(__file__).parent / "released" / name for name in ("3f369c2", "18d52d6", "e3e07de")
+)
 R = gfo.load(6, edition=1)
 TABLE = np.concatenate([np.zeros((1, 3, 3)), *(oracles.tensors(R, (0, 0, b)) for b in (1, 2))])
 MIXED = np.concatenate([TABLE[:7], oracles.tensors(R, (1, 1, 0))])
 
 
-@pytest.fixture(params=[FIRST, SECOND], ids=lambda folder: folder.name)
+@pytest.fixture(params=[FIRST, SECOND, THIRD], ids=lambda folder: folder.name)
 def release(request):
     return request.param
 
@@ -152,3 +154,45 @@ def test_released_rotations_stay_matched_to_their_waveforms(name, played, sizes)
         unturned = G[scan.shell == shell] @ scan.rotations[scan.shell == shell]
         shapes = unturned / np.abs(unturned).max()
         assert np.abs(shapes - sources[source] / np.abs(g).max()).max() < 1e-6
+
+
+def test_the_version_is_not_that_of_the_first_three_releases():
+    assert "made by gfo 0.1.0" in (THIRD / "noted.b").read_text()
+    assert tuple(map(int, gfo.__version__.split("."))) >= (0, 4, 0)
+
+
+@pytest.mark.parametrize("name", ["noted.b", "noted.dvs", "tensor8.dat"])
+def test_released_tables_that_record_their_command(name):
+    assert_allclose(io.read_btensors(THIRD / name), TABLE, atol=1e-5)
+
+
+def test_released_sets_and_weights_that_record_their_command():
+    assert np.array_equal(io.read_rotations(THIRD / "noted.txt"), R)
+    assert io.read_weights(THIRD / "weights.txt").tolist() == [0.25, 0.75]
+
+
+@pytest.mark.parametrize("part", [1, 2])
+def test_released_parts_and_their_lists_of_volumes(part):
+    assert_allclose(io.read_btensors(THIRD / f"run_part{part}.b"), TABLE[part - 1 :: 2], atol=1e-5)
+    io.write_btensors("run.b", TABLE, parts=np.arange(13) % 2, volumes=np.arange(13))
+    name = f"run_part{part}_volumes.txt"
+    assert Path(name).read_text() == (THIRD / name).read_text()
+
+
+def test_a_released_record_keeps_its_parts_and_its_waveforms():
+    g, dt = io.read_waveform(SECOND / "sphere_AB.txt", gmax=0.05, duration=0.1)
+    scan = io.read_protocol(THIRD / "waveforms_xps.mat")
+    assert scan.fields["part"].tolist() == [0] * 5 + [1] * 5
+    assert scan.labels.tolist() == [2] * 5 + [1] * 5 and set(scan.te) == {0.12}
+    plays = gfo.waveforms.assign([g[:, [1, 2, 0]], g], dt, scan)[gfo.powder.shells(scan)]
+    assert plays.tolist() == np.array([1, 0, -1])[scan.shell].tolist()
+
+
+def test_the_table_of_shells_keeps_its_times_and_labels():
+    oracles.save_image("scan.nii", np.ones(13))
+    labels = ["pre"] * 7 + ["post"] * 6
+    scan = gfo.Protocol(TABLE, timing={"te": 0.08, "Delta": 0.03}, labels=labels)
+    with pytest.warns(gfo.GFOWarning, match="poor coverage"):
+        io.average_nifti("scan.nii", scan, "mean.nii")
+    for name in ("mean_shells.tsv", "mean.bval", "mean.bdelta"):
+        assert unsigned(name) == unsigned(THIRD / name)

@@ -17,11 +17,6 @@ TABLE = U[:, :, None] * U[:, None]
 SIGNAL = np.repeat([1000.0, 400], [1, 6])
 
 
-@pytest.fixture(autouse=True)
-def _in_a_new_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def averaged():
     return nib.load("m.nii").get_fdata().ravel().round(6).tolist()
 
