@@ -1,5 +1,5 @@
+import os
 import shlex
-from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -8,10 +8,17 @@ from hypothesis import settings
 
 import gfo
 from gfo.cli import main
+from tests.oracles import WAVE_FILE, save_image
 
 matplotlib.use("Agg")
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+def pytest_configure():
+    # pytest-xdist starts a worker for each core after this, so BLAS must not use them all too.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True)
@@ -63,7 +70,15 @@ def run(capsys):
 @pytest.fixture(scope="session")
 def sampled():
     """The waveform of the examples: spherical, with b = 2, in 101 samples."""
-    g, dt = gfo.io.read_waveform(
-        Path(__file__).parents[1] / "examples/spherical_AB.txt", gmax=0.05, duration=0.1
-    )
+    g, dt = gfo.io.read_waveform(WAVE_FILE, gmax=0.05, duration=0.1)
     return gfo.waveforms.reshape(g, dt, [2 / 3] * 3), dt
+
+
+@pytest.fixture
+def saved_scan(linear_table, rng):
+    """Write k.nii with its tables k.bval and k.txt and a mask, and return its data."""
+    gfo.io.write_btensors(["k.bval", "k.txt"], linear_table)
+    data = rng.random((2, 3, 4, 25))
+    save_image("k.nii", data)
+    save_image("mask.nii", np.ones((2, 3, 4)))
+    return data

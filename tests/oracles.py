@@ -1,12 +1,15 @@
 """Slow, plain routes to the same numbers, which share no code with gfo."""
 
 from math import factorial
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 SHAPE = np.array([0, 1 / 3, 2 / 3])
 D = (0.1, 0.1, 2.8)
+#: A spherical waveform of 0.1 s, in Lund's text format.
+WAVE_FILE = Path(__file__).parents[1] / "examples/spherical_AB.txt"
 HALF_TURNS = np.array(
     [np.diag(d) for d in [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]], float
 )

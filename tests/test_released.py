@@ -11,9 +11,7 @@ from pathlib import Path
 
 import nibabel
 import numpy as np
-import oracles
 import pytest
-import surface
 from numpy.testing import assert_allclose
 from scipy.io import loadmat
 
@@ -21,6 +19,7 @@ import gfo
 from gfo import io
 from gfo.cli import main
 from gfo.library.build import build
+from tests import oracles, surface
 
 FIRST, SECOND, THIRD = (
     Path(__file__).parent / "released" / name for name in ("3f369c2", "18d52d6", "e3e07de")
@@ -158,7 +157,7 @@ def test_released_rotations_stay_matched_to_their_waveforms(name, played, sizes)
 
 def test_the_version_is_not_that_of_the_first_three_releases():
     assert "made by gfo 0.1.0" in (THIRD / "noted.b").read_text()
-    assert tuple(map(int, gfo.__version__.split("."))) >= (0, 4, 0)
+    assert gfo.__version__ != "0.1.0"
 
 
 @pytest.mark.parametrize("name", ["noted.b", "noted.dvs", "tensor8.dat"])

@@ -1,0 +1,19 @@
+import numpy as np
+
+import gfo
+from tests import oracles
+
+
+def test_optimize_then_evaluate(run):
+    report = run("optimize 12 --effort 0.2 -o set.txt")
+    R = gfo.io.read_rotations("set.txt")
+    assert np.array_equal(R, gfo.optimize(12, effort=0.2))
+    cv = f"{oracles.cv(R, (0, 1, 2), oracles.D):.2e}"
+    assert cv in report
+    table = run("evaluate set.txt esr:12 --B 0,1,2 --snr 30 --weighted --invariant 2").splitlines()
+    assert len(table) == 5 and cv in table[2] and table[3].startswith("esr:12")
+    assert "exists" in run("optimize 12 -o set.txt", 2)
+
+
+def test_three_encodings_are_not_read_as_one_matrix(run):
+    assert "3 b-tensors" in run("optimize 6 --B 1,0,0 --B 0,1,0 --B 0,0,1 --effort 0.1")

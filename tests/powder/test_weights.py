@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import gfo
+from gfo import evaluate, powder
+from tests import oracles
+from tests.oracles import SHAPE, D, haar
+
+
+def test_weights_mend_a_repulsion_set():
+    R = gfo.load(44, "esr")
+    btens = gfo.btensors(R, SHAPE)
+    w = powder.weights(btens)
+    assert oracles.cv(R, SHAPE, D, weights=w) < oracles.cv(R, SHAPE, D) / 5
+    assert powder.noise_gain(w, btens) == pytest.approx([np.sqrt(44 * w @ w)])
+
+
+def test_weights_without_an_snr_at_most_double_the_noise():
+    close = gfo.as_matrices(
+        np.tile(gfo.as_quaternions(haar(4)), (5, 1)) + 1e-3 * haar(20)[:, 0, [0, 1, 2, 0]]
+    )
+    btens = gfo.btensors(close, SHAPE)
+    assert powder.noise_gain(powder.weights(btens), btens) <= 2
+
+
+@pytest.mark.parametrize("snr", [3, 30, 300])
+@pytest.mark.parametrize(("R", "B"), [(haar(15), 3 * SHAPE), (gfo.load(16, "esr"), (0, 0, 1))])
+def test_weights_never_lose_to_the_plain_mean_in_expectation(R, B, snr):
+    btens, (x, share) = gfo.btensors(R, B), np.polynomial.legendre.leggauss(5)
+
+    def error(w, tissue):
+        S, haar_weights = oracles.signals(btens, tissue, 11)
+        return haar_weights @ (S @ w - haar_weights @ S @ w) ** 2 + w @ w / snr**2
+
+    def expected(w):
+        return share @ [[error(w, (a + 1, b + 1, 2)) for a in x] for b in x] @ share
+
+    plain = np.full(len(R), 1 / len(R))
+    assert expected(powder.weights(btens, snr=snr)) < expected(plain)
+    own = powder.weights(btens, snr=snr, D=D)
+    assert error(own, D) < min(error(plain, D), error(powder.weights(btens, snr=snr), D))
+
+
+def test_a_shell_past_the_rank_of_its_kernel():
+    R, B = haar(2500), (0, 0, 3)
+    (row,) = powder.audit(oracles.tensors(R, B), effort=0.1)
+    assert (
+        row.weighted_cv < row.cv / 1000 and row.matched_cv < row.cv / 1000 and row.noise_gain < 1.2
+    )
+    S, _ = oracles.signals(oracles.tensors(R, B), D, 3)
+    found = powder.invariants(S, oracles.tensors(R, B), 4)[:, 0]
+    assert_allclose(
+        found / evaluate.true_invariants(B, D, 4).clip(1e-9), [[1, 0, 1, 0, 1]] * len(S), atol=1e-4
+    )

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import gfo
+from gfo import waveforms as W
+from gfo._geometry import quaternions
+from tests import oracles
+from tests.oracles import haar
+from tests.waveforms.samples import pulses
+
+
+@pytest.mark.parametrize(
+    "B", [(0, 1, 2), (2, 0, 1), (1, 1, 0), oracles.tensors(haar(1), (0.1, 0.5, 1))[0]]
+)
+def test_reshaping_a_sphere(spherical_waveform, B):
+    g, dt = spherical_waveform
+    assert_allclose(
+        W.btensor(W.reshape(g, dt, B), dt), oracles.tensors(np.eye(3)[None], B)[0], atol=1e-12
+    )
+
+
+def test_a_stick_cannot_become_triaxial():
+    with pytest.raises(ValueError, match="spherical one"):
+        W.reshape(pulses((1, 0, 0)), 1e-5, (0, 1, 2))
+
+
+def test_rotation_first_aligns_the_axes(spherical_waveform):
+    g, dt = spherical_waveform
+    R, shuffled = haar(6), W.reshape(g, dt, (2, 0, 1)) @ haar(1, 3)[0]
+    turned = W.rotate(shuffled, R, B=(0, 1 / 3, 2 / 3))
+    assert_allclose(W.btensor(turned, dt), oracles.tensors(R, (0, 1, 2)), atol=1e-12)
+    assert_allclose(
+        np.linalg.norm(turned, axis=2), [np.linalg.norm(shuffled, axis=1)] * 6, atol=1e-14
+    )
+    with pytest.warns(gfo.GFOWarning, match="loses its gain"):
+        assert_allclose(W.rotate(shuffled, R)[2], shuffled @ R[2].T, atol=1e-15)
+    with pytest.raises(ValueError, match="reshape"):
+        W.rotate(shuffled, R, B=(0, 0, 1))
+
+
+def test_x_carried_onto_minus_x():
+    g, half_turn = pulses((1, 0, 0)), np.diag([-1.0, -1, 1])
+    assert_allclose(W.rotate(g, half_turn, B=(1, 0, 0))[0], -g)
+    assert_allclose(np.abs(W.rotate(-g, np.eye(3), B=(1, 0, 0))[0]), np.abs(g))
+    R = gfo.as_matrices(quaternions.z_onto(np.array([[0.0, 0, -1]])))
+    assert_allclose(R[0] @ [0, 0, 1], [0, 0, -1], atol=1e-15)
+
+
+def test_encode_realises_a_protocol(spherical_waveform, linear_table):
+    g, dt = spherical_waveform
+    scan = gfo.protocol.build(
+        [((2, 0, 1), 6), ((1, 1, 1), 4), ((1, 1, 0), 5)], b0=1, sets="shipped", full_output=True
+    )
+    for table in (scan, scan.btens):
+        with pytest.warns(gfo.GFOWarning, match="shell 1, 2 is left unmatched"):
+            assert_allclose(W.btensor(W.encode(g, dt, table), dt), scan.btens, atol=1e-11)
+    first, second = W.encode(g, dt, scan, match=False)[scan.shell == 1][:2]
+    assert not np.allclose(first, second)
+    assert_allclose(
+        W.btensor(W.encode(pulses((1, 0, 0)), dt, linear_table), dt), linear_table, atol=1e-11
+    )
