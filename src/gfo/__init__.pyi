@@ -16,7 +16,7 @@ from . import optimize as _optimize_module
 from ._geometry.rotations import as_matrices, as_quaternions
 from ._geometry.tensors import btensors
 from ._scan.record import Protocol
-from ._support.checks import GFOWarning
+from ._support.messages import GFOWarning
 from ._version import __version__
 from .cost._priors import Prior
 from .library import available, load

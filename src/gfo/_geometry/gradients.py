@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._support.checks import Array, GFOWarning, finite, positive
+from gfo._support.checks import Array, finite, positive
+from gfo._support.messages import warn
 
 #: The proton's gyromagnetic ratio in rad/s/T.
 GAMMA = 2.6752218744e8
@@ -108,7 +108,7 @@ def btensor(g: ArrayLike, dt: float) -> Array:
     array = as_waveform(g, stack=True)
     B, left = integrate(array, as_step(dt, array.shape[-2]))
     if left > REFOCUSED:
-        warnings.warn(unrefocused(left), GFOWarning, stacklevel=2)
+        warn(unrefocused(left))
     return B
 
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry.rotations import Rotations, along, are_directions, as_matrices
-from gfo._support.checks import Array, GFOWarning, finite
+from gfo._support.checks import Array, finite
+from gfo._support.messages import warn
 
 #: The largest b-value times diffusivity that the quadratures resolve.
 MAX_BD = 150.0
@@ -178,12 +178,10 @@ def check_count(V: int) -> None:
 def doubt_b(B: Array) -> None:
     """Warn of a b-value that was typed in, and is more likely a low one in s/mm²."""
     if 20 <= (b := trace(B).max()) <= MAX_B:
-        warnings.warn(
+        warn(
             f"b = {b:g} looks like s/mm², but b is in ms/µm² here, so it means {1e3 * b:g} s/mm². "
             f"If you meant {b:g} s/mm², write {b / 1e3:g}; if you work ex vivo, pass your tissue "
-            "as D",
-            GFOWarning,
-            stacklevel=3,
+            "as D"
         )
 
 

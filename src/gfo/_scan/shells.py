@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +17,8 @@ from gfo._scan.conditions import Conditions, conditions
 from gfo._scan.grouping import Grouping, fractions
 from gfo._scan.partitions import SLACK, grouped, numbered, ranked
 from gfo._scan.record import Protocol, as_protocol
-from gfo._support.checks import Array, GFOWarning, positive
+from gfo._support.checks import Array, positive
+from gfo._support.messages import warn
 
 #: The share of b to which the volumes of a shell agree, as those of HCP do.
 TOLERANCE = 0.025
@@ -155,7 +155,7 @@ def shells_of(
     index, doubts = _by_encoding(scan.btens, found.index, tolerance, floor)
     if doubts and not quiet:
         more = f" (and {len(doubts) - 1} more such places)" if len(doubts) > 1 else ""
-        warnings.warn(doubts[0] + more, GFOWarning, stacklevel=3)
+        warn(doubts[0] + more)
     return Shells(scan, found, index)
 
 

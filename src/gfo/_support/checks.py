@@ -20,16 +20,6 @@ MAX_L = 32  # of a cost
 MAX_BAND = 64  # of a harmonic
 
 
-class GFOWarning(UserWarning):
-    """A result was returned, but it is less sound than it looks."""
-
-
-def listed(items: Sequence[str], most: int = 5) -> str:
-    """Join the first few items, for a message."""
-    more = f"; and {len(items) - most} more" if len(items) > most else ""
-    return "; ".join(items[:most]) + more
-
-
 def integer(value: Any, name: str, low: int, high: int | None = None) -> int:
     """Return `value` as an int in low..high."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):

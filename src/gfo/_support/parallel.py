@@ -1,13 +1,20 @@
-"""Parallel maps and progress bars that leave results unchanged."""
+"""The one parallel map, and progress bars. Neither changes a result."""
 
 import numbers
+import os
 import threading
-from collections.abc import Callable, Collection, Iterable, Iterator
+import time
+import warnings
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ContextDecorator, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+from gfo._support.messages import GFOWarning, warn
+
 T = TypeVar("T")
+#: In seconds: how often a worker process checks that its parent is still alive.
+_PARENT_CHECK_INTERVAL = 0.2
 
 
 @cache
@@ -53,24 +60,77 @@ def check_jobs(n_jobs: Any) -> int:
     return int(n_jobs)
 
 
-def _call(function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
-    with one_thread:
-        return function(*arguments)
+class Workers:
+    """A map over joblib's workers, which end when the `with` block does.
+
+    Starting processes takes a second or two, so callers pass `n_jobs=1` for shorter work.
+    A backend that the user chose with `joblib.parallel_config` is obeyed, and is left running.
+    """
+
+    def __init__(self, n_jobs: int) -> None:
+        self.n_jobs = n_jobs
+        self._owns_processes = False
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        if self._owns_processes:
+            from joblib.externals.loky import get_reusable_executor
+
+            # Otherwise they idle for minutes, and a parent that is itself a worker cannot exit.
+            get_reusable_executor(reuse=True).terminate(kill_workers=error_type is not None)
+
+    def starmap(self, function: Callable[..., T], tasks: list[tuple[Any, ...]]) -> Iterator[T]:
+        """Yield `function(*task)` for each task, in order."""
+        if self.n_jobs == 1 or len(tasks) < 2:
+            for task in tasks:
+                with one_thread:
+                    result = function(*task)
+                yield result
+            return
+        from joblib import delayed
+
+        calls = (delayed(_call)(function, task, os.getpid()) for task in tasks)
+        for result, messages in self._pool()(calls):
+            for message in messages:
+                warn(message)
+            yield result
+
+    def _pool(self) -> Any:
+        import joblib
+
+        backend, _ = joblib.parallel.get_active_backend()
+        options: dict[str, Any] = {"n_jobs": self.n_jobs, "max_nbytes": None}
+        if backend.supports_return_generator:
+            options["return_as"] = "generator"
+        if isinstance(backend, joblib.parallel.LokyBackend):
+            options |= {"initializer": _exit_with_parent, "initargs": (os.getpid(),)}
+            self._owns_processes = backend.effective_n_jobs(self.n_jobs) > 1
+        return joblib.Parallel(**options)
 
 
-def starmap(
-    function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], n_jobs: int
-) -> Iterator[T]:
-    """Yield `function(*task)` in order, on joblib's active backend unless `n_jobs` is 1."""
-    if n_jobs == 1:
-        return (_call(function, task) for task in tasks)
-    from joblib import Parallel, delayed
+def _call(function: Callable[..., T], task: tuple[Any, ...], caller: int) -> tuple[T, list[str]]:
+    """Return the result of a task, and the warnings that the calling process has not seen."""
+    if os.getpid() == caller:
+        with one_thread:
+            return function(*task), []
+    with one_thread, warnings.catch_warnings(record=True, action="always") as caught:
+        result = function(*task)
+    return result, [str(item.message) for item in caught if item.category is GFOWarning]
 
-    try:
-        pool = Parallel(n_jobs=n_jobs, max_nbytes=None, return_as="generator")
-    except ValueError:  # a backend that can only return everything at once
-        pool = Parallel(n_jobs=n_jobs, max_nbytes=None)
-    return iter(pool(delayed(_call)(function, task) for task in tasks))
+
+def _exit_with_parent(parent: int) -> None:
+    """End this worker process when its parent is gone, even if that was killed by a signal."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_PARENT_CHECK_INTERVAL)
+        os._exit(1)
+
+    # On Windows the parent's number never changes, and a launcher may stand between the two.
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

@@ -5,12 +5,12 @@ from __future__ import annotations
 import argparse
 import re
 import shlex
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import gfo
+from gfo._support.messages import warn
 
 UNITS = ("ms/um2", "s/mm2", "s/m2")
 
@@ -58,7 +58,7 @@ class Arguments:
         for name, flag in self._typed.items():
             if name in self._reasons or name not in self._used:
                 reason = self._reasons.get(name, "it does not apply with these files and options")
-                warnings.warn(f"{flag} was left out: {reason}", gfo.GFOWarning, stacklevel=1)
+                warn(f"{flag} was left out: {reason}")
 
 
 def as_recorded(words: Sequence[str], parsed: argparse.Namespace) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import gfo
+from gfo._support.messages import warn
 from gfo.cli import _common as common
 from gfo.cli import _tables as tables
 from gfo.cli import _waves as waves
@@ -143,10 +143,10 @@ def _compared(sets: dict[str, Array], arguments: Arguments) -> list[_Judged]:
     encodings = arguments.B or (_LINEAR if has_directions else ENCODINGS)
     b = max(map(sum, encodings))
     if not arguments.D and _DOUBTFUL_B[0] <= b <= _DOUBTFUL_B[1]:
-        _warn(f"b = {b:g} looks like s/mm², but --B is in ms/µm²")
+        warn(f"b = {b:g} looks like s/mm², but --B is in ms/µm²")
     about_z = [name for name in sets if re.fullmatch(r"(linear|esr-s2):\d+", name)]
     if about_z and any(B[0] != B[1] for B in encodings):
-        _warn(
+        warn(
             f"{', '.join(about_z)}: made for encodings that are symmetric about z, and judged "
             "here on others; pass such as --B 0,0,1"
         )
@@ -164,10 +164,6 @@ def _compared(sets: dict[str, Array], arguments: Arguments) -> list[_Judged]:
         if R.ndim == 2:
             print(f"{name}: {tables.overall(scan[: len(R)], None).replace(' over all shells', '')}")
     return judged
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, gfo.GFOWarning, stacklevel=1)
 
 
 def _plot(judged: list[_Judged], D: Any, arguments: Arguments) -> None:

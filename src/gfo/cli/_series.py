@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import gfo
+from gfo._support.messages import warn
 from gfo.cli import _tables as tables
 from gfo.cli._arguments import Arguments
 
@@ -74,11 +74,9 @@ def _table(
         if not (is_plain and is_bval and "--bvec" in str(error)):
             raise
     scan = tables.read(name, bvec=False, **options)
-    warnings.warn(
+    warn(
         f"{name} was read without vectors, so its coverage of orientations is not checked, nor "
-        "whether it has trace images; --bvec names them",
-        gfo.GFOWarning,
-        stacklevel=1,
+        "whether it has trace images; --bvec names them"
     )
     return scan
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry import gradients, tensors
 from gfo._geometry.rotations import Rotations, are_directions, as_matrices
-from gfo._support.checks import Array, GFOWarning, finite
+from gfo._support.checks import Array, finite
+from gfo._support.messages import warn
 from gfo.harmonics._grid import Grid
 from gfo.tissues import _signals as signals
 from gfo.tissues._played import Played
@@ -98,11 +98,9 @@ class Experiment:
                     return rows, weights
             previous = figures
         if change > max(5 * tolerance, 1e-4):
-            warnings.warn(
+            warn(
                 f"the finest quadrature does not resolve this signal: the result may be off by "
-                f"{change:.1g} relative. Use a lower b or a smoother model",
-                GFOWarning,
-                stacklevel=4,
+                f"{change:.1g} relative. Use a lower b or a smoother model"
             )
         return rows, weights
 

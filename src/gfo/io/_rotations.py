@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gfo._geometry.rotations import ORTHOGONALITY, Rotations, along, are_directions, as_matrices
-from gfo._support.checks import Array, GFOWarning, choice
+from gfo._support.checks import Array, choice
 from gfo._support.files import PathLike, write_files
+from gfo._support.messages import warn
 from gfo.io import _binary, _formats, _provenance, _text
 
 FORMAT = 1
@@ -48,13 +48,11 @@ def read_rotations(path: PathLike, *, order: str | None = None) -> Array:
         R = as_matrices(array)
     if order is not None and not bare:
         message = f"{path} is no table of nine columns, so order (--order) was not used"
-        warnings.warn(message, GFOWarning, stacklevel=2)
+        warn(message)
     if bare and order is None:
-        warnings.warn(
+        warn(
             f"{path} does not state its order, so it was read row-major (R11 R12 R13 R21 ...). "
-            'Pass order="row" to confirm, or order="column" if it is MATLAB\'s R(:) (--order)',
-            GFOWarning,
-            stacklevel=2,
+            'Pass order="row" to confirm, or order="column" if it is MATLAB\'s R(:) (--order)'
         )
     return R
 

@@ -18,7 +18,7 @@ from gfo._library_search.hunt import Find, Slot, hunt, is_better, score
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.files import PathLike, write_files
-from gfo._support.parallel import check_jobs, one_thread, progress_bar, starmap
+from gfo._support.parallel import Workers, check_jobs, one_thread, progress_bar
 
 __all__ = ["build"]
 
@@ -62,7 +62,11 @@ def build(
                 held = Find(entry.q, score(slot, entry.q), entry.record["method"])
                 state.add(held, 0, entry.record["seed"])
     total = sum(max(0, rounds - state.rounds) for state in states.values())
-    with _cluster(scheduler), progress_bar(total, "library", progress) as bar:
+    with (
+        _cluster(scheduler),
+        Workers(n_jobs) as workers,
+        progress_bar(total, "library", progress) as bar,
+    ):
         for turn in range(1, rounds + 1):
             due = [slot for slot in slots if states[slot].rounds < turn]
             tasks = [
@@ -76,7 +80,7 @@ def build(
                 )
                 for slot in due
             ]
-            for slot, find in zip(due, starmap(hunt, tasks, n_jobs), strict=True):
+            for slot, find in zip(due, workers.starmap(hunt, tasks), strict=True):
                 if find:
                     states[slot].add(find, turn, seed)
                 states[slot].rounds = turn

@@ -39,7 +39,10 @@ def _search(
 ) -> Iterator[Search]:
     rng, n_jobs, symmetric = checks.generator(seed), check_jobs(n_jobs), is_symmetric(symmetry)
     with one_thread, progress_bar(None, f"gfo N={N}", progress) as bar:
-        yield Search(Problem.of(N, prior, symmetric, use_spare=use_spare), rng, effort, n_jobs, bar)
+        problem = Problem.of(N, prior, symmetric, use_spare=use_spare)
+        search = Search(problem, rng, effort, n_jobs, bar)
+        with search.workers:
+            yield search
 
 
 def _start(start: Rotations | None, N: int) -> Array | None:

@@ -14,7 +14,7 @@ import numpy as np
 from gfo._editions import packing
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array
-from gfo._support.parallel import starmap
+from gfo._support.parallel import Workers
 from gfo.cost._priors import Prior
 from gfo.optimize import _directions as directions
 from gfo.optimize import _swarm as swarm
@@ -54,7 +54,7 @@ class Search:
         self.problem, self.rng, self.effort, self.bar = problem, rng, effort, bar
         flops = max(problem.flops(stage) for stage in problem.stages)
         self.budget = 0 if problem.needs_one_start else effort * min(_ITERATIONS, _FLOPS / flops)
-        self.n_jobs = n_jobs if self.budget * flops > _WORTH_WORKERS else 1
+        self.workers = Workers(n_jobs if self.budget * flops > _WORTH_WORKERS else 1)
         self.iterations = self.trials = 0
         #: Where every whole descent ended.
         self.minima: list[tuple[Rank, Array]] = []
@@ -67,10 +67,10 @@ class Search:
         self.bar.update(0)
 
     def _descend(self, descent: Callable[..., Descent], sets: Array) -> list[Descent]:
-        n_jobs = self.n_jobs if len(sets) > 1 else 1
-        tasks = [(q, self.tick if n_jobs == 1 else None) for q in sets]
+        is_in_this_process = self.workers.n_jobs == 1 or len(sets) == 1
+        tasks = [(q, self.tick if is_in_this_process else None) for q in sets]
         ends = []
-        for end in starmap(descent, tasks, n_jobs):
+        for end in self.workers.starmap(descent, tasks):
             ends.append(end)
             self.iterations += end.iterations
             self.bar.update(end.iterations)

@@ -3,7 +3,6 @@
 Volumes of another echo time or label are never compared, because they need not be equally bright.
 """
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,8 @@ import scipy
 
 from gfo._scan.partitions import grouped, ranked
 from gfo._scan.shells import Shells
-from gfo._support.checks import Array, GFOWarning, choice
+from gfo._support.checks import Array, choice
+from gfo._support.messages import warn
 from gfo.powder._maps import Maps
 
 #: Samples that are read of all b = 0 volumes. The first give a brain's levels to about 0.1%, which
@@ -98,7 +98,7 @@ class Levels:
                 "give each series as an image or a table of its own, or an xps with s_ind"
             )
         for message in findings.values():
-            warnings.warn(message, GFOWarning, stacklevel=5)
+            warn(message)
         return factors
 
     def _factors(self, alike: Array, measured: _Measured) -> Array:
@@ -110,11 +110,9 @@ class Levels:
             highest = _DEGREE if "drift" in self.rescale else 0
             smoother, degree = _smoother(measured.volumes[is_own], stretch, highest)
             if highest and not degree:
-                warnings.warn(
+                warn(
                     f"the b = 0 volumes among volumes {stretch[0]} to {stretch[-1]} are too few or "
-                    "too close together to show a drift, so none was removed there",
-                    GFOWarning,
-                    stacklevel=6,
+                    "too close together to show a drift, so none was removed there"
                 )
             trend[np.isin(alike, stretch)] = smoother @ measured.levels[is_own]
         return trend[0] / trend

@@ -1,13 +1,13 @@
 """The maps that go with a scan: checked once, and then handed out with slabs of its voxels."""
 
 import os
-import warnings
 from collections.abc import Set
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import warn
 
 #: No gradient is off by half, so a larger entry is of I + L, or in percent.
 _LARGEST_DEVIATION = 0.5
@@ -107,11 +107,9 @@ class Maps:
             )
         is_unknown = self.inside & ~(sigma > 0).all(axis=-1)
         if is_unknown.any():
-            warnings.warn(
+            warn(
                 f"sigma is 0 or NaN in {is_unknown.sum()} of {self.inside.sum()} voxels, as "
-                "outside the mask of dwidenoise; those are not corrected for noise",
-                GFOWarning,
-                stacklevel=5,
+                "outside the mask of dwidenoise; those are not corrected for noise"
             )
         return sigma
 
@@ -189,11 +187,7 @@ def _as_mask(mask: Any, grid: tuple[int, ...]) -> Array:
         raise ValueError(f"the mask has shape {values.shape}, but one volume has {grid}")
     inside = np.asarray(np.nan_to_num(values) != 0)
     if not inside.any():
-        warnings.warn(
-            "the mask is empty (all zero), so every result is 0; check the mask",
-            GFOWarning,
-            stacklevel=5,
-        )
+        warn("the mask is empty (all zero), so every result is 0; check the mask")
     return inside
 
 

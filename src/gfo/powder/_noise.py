@@ -6,13 +6,13 @@ the signal. The one here has the least squared bias plus a little variance, over
 """
 
 import threading
-import warnings
 from functools import cache
 
 import numpy as np
 import scipy
 
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import warn
 
 #: Magnitudes are looked up in this many steps for each sigma, up to where the floor is nil.
 _STEPS, _TOP = 256, 128
@@ -105,7 +105,7 @@ class Floor:
             self._checked += len(x)
             self._below += int(is_below.sum())
 
-    def warn(self) -> None:
+    def report(self) -> None:
         """Say so if the data were no magnitudes with that much noise."""
         # Interpolation leaves small negative magnitudes, but noise about zero leaves large ones.
         if self._negative > _OFTEN * self._samples:
@@ -122,4 +122,4 @@ class Floor:
             )
         else:
             return
-        warnings.warn(message, GFOWarning, stacklevel=5)
+        warn(message)

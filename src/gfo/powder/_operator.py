@@ -106,7 +106,7 @@ class Operator:
     def finish(self) -> Report:
         """Warn of all that the results should not be trusted for, and return their errors."""
         if self._floor:
-            self._floor.warn()
+            self._floor.report()
         by_place: dict[int, _trust.Outcome] = {}
         for places, part in self._parts:
             by_place |= dict(zip(places, part.outcomes(), strict=True))

@@ -1,6 +1,5 @@
 """What is wanted of a scan. Each result is a weighted sum of volumes, or the norm of several."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +9,8 @@ from numpy.typing import ArrayLike
 from gfo._geometry import tensors
 from gfo._scan.shells import Shells
 from gfo._support import checks
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import listed, warn
 from gfo._support.parallel import tracked
 from gfo.evaluate._estimators import ESTIMATORS, Shell, Weighted
 from gfo.powder._loss import Beliefs
@@ -87,10 +87,8 @@ def of_bands(
         for l, M in maps.items():
             readouts.append(replace(mean, weights=undetermined if M is None else M, band=l))
     if gaps:
-        warnings.warn(
-            f"too few distinct orientations to determine {checks.listed(gaps)}. These are NaN; "
-            "lower L (--invariants)",
-            GFOWarning,
-            stacklevel=3,
+        warn(
+            f"too few distinct orientations to determine {listed(gaps)}. These are NaN; "
+            "lower L (--invariants)"
         )
     return readouts

@@ -4,12 +4,12 @@ An expected error is an RMS over the judging tissues and their orientations, wit
 alone errs about twice as much, and isotropic tissue less.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from gfo._support.checks import Array, GFOWarning, listed
+from gfo._support.checks import Array
+from gfo._support.messages import listed, warn
 from gfo.powder._readouts import Readout
 
 #: A result gets a warning past this share of the signal, unless the error is below this share of
@@ -70,5 +70,5 @@ def judge(readouts: list[Readout], outcomes: list[Outcome]) -> Array:
     for cause, shares in named.items():
         items = [f"{name}, expected error {e:.1%}" if e else name for name, e in shares.items()]
         if items:
-            warnings.warn(_MESSAGES[cause].format(listed(items)), GFOWarning, stacklevel=5)
+            warn(_MESSAGES[cause].format(listed(items)))
     return np.array(errors)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, overload
@@ -14,6 +13,7 @@ from gfo._scan.record import Protocol
 from gfo._scan.shells import shells_of
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.messages import warn
 from gfo._support.parallel import check_jobs, one_thread
 from gfo.protocol import _load, _sets, _shells
 from gfo.protocol._layout import lay_out
@@ -130,11 +130,9 @@ def build(
     scan = lay_out(requests, b0, leading_b0, parts)
     lost = [] if full_output else shells_of(scan, quiet=True).kept_apart_by()
     if lost:
-        warnings.warn(
+        warn(
             f"these shells differ in {' and '.join(lost)}, which bare b-tensors do not keep, so "
-            "they would be merged; pass full_output=True",
-            checks.GFOWarning,
-            stacklevel=2,
+            "they would be merged; pass full_output=True"
         )
     recipes = _recipes(requests, sets, edition, D, seed, effort)
     limits = _load.Limits(max_gradient, max_slew)

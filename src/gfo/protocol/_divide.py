@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,7 +14,8 @@ from gfo._geometry.rotations import as_quaternions
 from gfo._scan.record import Protocol
 from gfo._scan.shells import shells_of
 from gfo._support import checks
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import listed, warn
 from gfo._support.parallel import one_thread, tracked
 from gfo.cost._priors import Prior
 from gfo.evaluate._estimators import Shell, factor_of
@@ -78,11 +78,9 @@ def divide(
             part[members] = _order.split(X.T @ X, own, weights, rng) if X.any() else _in_turn(own)
     lacking = [shells.name(shell) for shell, own in enumerate(sizes) if not own[weights > 0].all()]
     if lacking:
-        warnings.warn(
-            f"some parts have no volume of {checks.listed(lacking)}; ask for fewer parts, or add "
-            "such volumes to them",
-            GFOWarning,
-            stacklevel=2,
+        warn(
+            f"some parts have no volume of {listed(lacking)}; ask for fewer parts, or add "
+            "such volumes to them"
         )
     return part
 

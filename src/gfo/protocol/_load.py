@@ -10,7 +10,8 @@ from gfo import waveforms
 from gfo._geometry import gradients, tensors
 from gfo._geometry import quaternions as quat
 from gfo._scan.record import Protocol
-from gfo._support.checks import Array, GFOWarning, listed
+from gfo._support.checks import Array
+from gfo._support.messages import listed, warn
 from gfo.protocol._shells import Request
 
 #: Random turns that are tried, in rounds. After the first, each round stays this near to the best
@@ -65,7 +66,7 @@ def check_reach(requests: list[Request], limits: Limits) -> None:
         )
         if len(unknown) == len(requests):
             raise ValueError(problem)
-        warnings.warn(problem, GFOWarning, stacklevel=3)
+        warn(problem)
     turns = quat.to_matrices(quat.haar(np.random.default_rng(0), _TURNS[0]))
     for request in requests:
         demands = limits.demands(request)
@@ -96,11 +97,9 @@ def check_scan(scan: Protocol, requests: list[Request], limits: Limits, seed: in
                 waveforms.encode(*request.waveform, shell, match=True, seed=seed, **given)
         except ValueError:
             raise _out_of_reach(requests, limits) from None
-        warnings.warn(
+        warn(
             f"the best rotations of {request.name} pass the limits. Given the same limits, gfo "
-            "waveforms will take others that match less well; a lower b would avoid that",
-            GFOWarning,
-            stacklevel=3,
+            "waveforms will take others that match less well; a lower b would avoid that"
         )
 
 

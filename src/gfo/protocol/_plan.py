@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Literal, overload
@@ -15,6 +14,7 @@ from gfo import evaluate
 from gfo._geometry import tensors
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.messages import warn
 from gfo._support.parallel import progress_bar
 from gfo.cost import _priors as priors
 from gfo.optimize import optimize
@@ -197,5 +197,5 @@ def plan(
     tried = {size: max(found[size][1]) for size in sorted(found)}
     result = Plan(R, target, max(cvs), name, tried, snr, noise)
     if not full_output and result.limit == "noise":
-        warnings.warn(str(result).replace("\n", " "), checks.GFOWarning, stacklevel=2)
+        warn(str(result).replace("\n", " "))
     return result if full_output else R

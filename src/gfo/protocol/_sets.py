@@ -11,8 +11,7 @@ from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import Array
-from gfo._support.parallel import progress_bar
-from gfo._support.sharing import share
+from gfo._support.parallel import Workers, progress_bar
 from gfo.cost._priors import Prior, for_encodings
 from gfo.evaluate._estimators import factor_of
 from gfo.optimize import _joint as joint
@@ -24,8 +23,8 @@ from gfo.tissues._pores import Mixture, Pore
 
 #: A set is turned away from the others in up to so many tries, or until so many pairs are weighed.
 _FEWEST_TRIES, _MOST_TRIES, _PAIRS = 10, 500, 2e8
-#: Matching this many rotations at an effort of 1 takes about as long as a helper needs to start.
-_WORTH_HELPERS = 80
+#: Matching this many rotations at an effort of 1 takes some 4 s, which repays starting processes.
+_WORTH_WORKERS = 300
 
 
 class Piece(NamedTuple):
@@ -103,13 +102,17 @@ def make(
     keys = {piece: (recipes[piece.shell].key(), piece.N) for piece in pieces if piece not in bent}
     jobs = {key: (recipes[piece.shell], piece.N) for piece, key in keys.items()}
     work = 0 if recipes[0].is_shipped else recipes[0].effort * sum(N for _, N in jobs)
-    outer = n_jobs if work >= _WORTH_HELPERS else 1
-    inner = n_jobs if len(jobs) == 1 else 1
-    longest_first = sorted(jobs, key=lambda key: -key[1])
+    # The workers share out the sets, or if there is only one, the descents of its search.
+    jobs_for_sets = n_jobs if work >= _WORTH_WORKERS else 1
+    jobs_for_descents = n_jobs if len(jobs) == 1 else 1
+    largest_first = sorted(jobs, key=lambda key: -key[1])
+    tasks = [(*jobs[key], jobs_for_descents) for key in largest_first]
+    made = {}
     with progress_bar(len(jobs) + bool(bent), "protocol", progress) as bar:
-        tasks = [(*jobs[key], inner) for key in longest_first]
-        found = share(Recipe.rotations, tasks, outer, bar.update)
-        made = dict(zip(longest_first, found, strict=True))
+        with Workers(jobs_for_sets) as workers:
+            for key, R in zip(largest_first, workers.starmap(Recipe.rotations, tasks), strict=True):
+                made[key] = R
+                bar.update()
         sets = _jointly(recipes, bent, rng) if bent else {}
     for piece, key in keys.items():
         taken = [_outlines(R, recipes[other.shell].request.B) for other, R in sets.items()]

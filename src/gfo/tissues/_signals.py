@@ -1,6 +1,5 @@
 """Signal models, the default tissue ensemble, and the harmonic content of a signal."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
-from gfo._support.checks import Array, GFOWarning, finite
+from gfo._support.checks import Array, finite
+from gfo._support.messages import warn
 from gfo.harmonics._grid import Grid
 from gfo.tissues._pores import Mixture, Pore
 
@@ -221,11 +221,9 @@ def expand(
         if left <= (tail if order < 32 else max(tail, 1e-10)):
             break
     if left > 1e-6:
-        warnings.warn(
+        warn(
             f"band {order} does not resolve the signal: its last two bands hold {left:.1g} of its "
-            "variance, which limits the result. Use a lower b or a smoother model",
-            GFOWarning,
-            stacklevel=4,
+            "variance, which limits the result. Use a lower b or a smoother model"
         )
     return found
 

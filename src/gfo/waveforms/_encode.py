@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +16,8 @@ from gfo._scan import fingerprint
 from gfo._scan.record import Protocol, as_protocol
 from gfo._scan.shells import Shells, shells_of
 from gfo._support import checks
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import warn
 from gfo._support.parallel import tracked
 from gfo.cost._priors import Prior
 from gfo.optimize._constrained import within_symmetry
@@ -101,12 +101,10 @@ def encode(
                 G[found.members[label]] = matched
     loose = [str(label) for label, shell in enumerate(shells) if shell.is_loose]
     if match is None and loose:
-        warnings.warn(
+        warn(
             f"shell {', '.join(loose)} is left unmatched: its b-tensors leave the waveform free to "
             "turn, and restricted tissue sees how. Pass match=True to optimise that, or "
-            "match=False",
-            GFOWarning,
-            stacklevel=2,
+            "match=False"
         )
     _check_limits(G, dt, limits, found)
     return G
@@ -193,10 +191,8 @@ class _Shell:
             prior, as_quaternions(axes), distinct, allowed if bounded else None, seed, effort
         )
         if held_back or self.settled:
-            warnings.warn(
+            warn(
                 f"the limits rule out the best rotations of shell {label}, so it is matched "
-                "less well; a lower b or a longer waveform would leave more choice",
-                GFOWarning,
-                stacklevel=3,
+                "less well; a lower b or a longer waveform would leave more choice"
             )
         return realise(self.source if is_round(own) else base, self.btens, quat.to_matrices(q))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from itertools import combinations
 from typing import NamedTuple
 
@@ -15,7 +14,8 @@ from gfo._scan import fingerprint
 from gfo._scan.conditions import NO_PULSES, is_of_pulses
 from gfo._scan.record import Protocol
 from gfo._scan.shells import Shells, shells_of
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import warn
 from gfo.tissues import Cylinder
 from gfo.waveforms._transform import can_stretch
 
@@ -82,7 +82,7 @@ def choose(waveforms: list[Waveform], shells: Shells) -> list[Source]:
                 "waveform (FILE:b:N in gfo protocol) and keep it in an xps"
             )
         if own == []:
-            _warn(
+            warn(
                 f"{shells.name(shell)} was built for another waveform, or another duration, and "
                 "now plays this one; the table no longer describes it"
             )
@@ -145,9 +145,5 @@ def _check_distinct(sources: list[Source], shells: Shells) -> None:
             )
             if trait == "waveform":
                 raise ValueError(problem)
-            _warn(problem)
+            warn(problem)
             return
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, GFOWarning, stacklevel=4)

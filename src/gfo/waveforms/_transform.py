@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
 from gfo._geometry.gradients import Waveform, as_waveform, btensor, integrate
 from gfo._geometry.rotations import Rotations, as_matrices
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import warn
 
 #: Two shapes agree if their eigenvalues, as fractions of b, are this close.
 _SAME_SHAPE = 0.03
@@ -42,11 +41,9 @@ def rotate(g: ArrayLike, R: Rotations, *, B: ArrayLike | None = None) -> Array:
     values, axes = tensors.principal(own)
     if B is None:
         if np.abs(own - np.diag(values)).max() > _SAME_SHAPE:
-            warnings.warn(
+            warn(
                 "the waveform's eigenvalues do not rise along x, y and z, and a set loses its gain "
-                "on other axes than it was made for. Pass that set's B to align them",
-                GFOWarning,
-                stacklevel=2,
+                "on other axes than it was made for. Pass that set's B to align them"
             )
     else:
         design = _normalized(tensors.as_tensor(B, "B"), "B")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from gfo._scan.record import as_protocol
 from gfo._scan.shells import Shells, shells_of
-from gfo._support.checks import MAX_L, GFOWarning, integer, positive
+from gfo._support.checks import MAX_L, integer, positive
 from gfo._support.files import PathLike, check_targets, fill_drafts, protect_inputs, staged
+from gfo._support.messages import warn
 from gfo.evaluate._estimators import Shell
 from gfo.io._images import companions, slabs, summed
 from gfo.io._images.maps import read_maps
@@ -143,9 +143,7 @@ def _mention_old_maps(output: Path, bands: list[int]) -> None:
     others = [companions.band_name(output, l) for l in range(2, MAX_L + 1) if l not in bands]
     old = [path.name for path in others if path.exists()]
     if old:
-        warnings.warn(
+        warn(
             f"{', '.join(old)}: left from an earlier run, and no part of this result; remove what "
-            "you no longer need",
-            GFOWarning,
-            stacklevel=3,
+            "you no longer need"
         )

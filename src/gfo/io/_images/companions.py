@@ -1,7 +1,6 @@
 """The files beside an averaged image, which say what its volumes are."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +8,9 @@ import numpy as np
 
 from gfo._scan.record import Protocol
 from gfo._scan.shells import ShellInfo, Shells
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
 from gfo._support.files import PathLike, is_input
+from gfo._support.messages import warn
 from gfo.io import _binary, _provenance, _text
 from gfo.io._tables import mddmri, shapes
 from gfo.powder._operator import Report
@@ -117,11 +117,9 @@ def _for_model_fits(
     }
     taken = [path for path in files if path.exists()]
     if taken and (any(map(is_input, taken)) or not (overwrite and _of_an_average(xps))):
-        warnings.warn(
+        warn(
             f"{taken[0]} exists and was kept, so the average has no xps and .bval of its own; "
-            "give it another name to get them",
-            GFOWarning,
-            stacklevel=5,
+            "give it another name to get them"
         )
         return {}
     return files

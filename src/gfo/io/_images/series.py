@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import warnings
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -15,8 +14,9 @@ from numpy.typing import ArrayLike
 
 from gfo._scan import times
 from gfo._scan.record import Protocol, as_protocol
-from gfo._support.checks import Array, GFOWarning, integer
+from gfo._support.checks import Array, integer
 from gfo._support.files import PathLike
+from gfo._support.messages import warn
 from gfo._support.parallel import progress_bar
 from gfo.io import _text
 from gfo.io._images.reading import Image
@@ -108,7 +108,7 @@ class Series:
                 timing[name] = stated
             if silent:
                 effect = "is kept apart" if differs else "is taken to be like the others"
-                _warn(f"no sidecar gives {name} for {', '.join(silent)}, which {effect}")
+                warn(f"no sidecar gives {name} for {', '.join(silent)}, which {effect}")
         return replace(self.scan, timing=timing)
 
     def _completed(self, name: str, own: Array, stated: Array) -> Array:
@@ -117,7 +117,7 @@ class Series:
         overruled = np.flatnonzero(np.abs(stated - own) > tolerance * own)
         if len(overruled):
             first = overruled[0]
-            _warn(
+            warn(
                 f"the sidecar of {self.images[self.index[first]].path.name} gives {name} = "
                 f"{stated[first]:g} s, but the {own[first]:g} s of the table or the option is used"
             )
@@ -156,7 +156,7 @@ def _sidecar(image: Image) -> dict[str, Array]:
     try:
         return _times(path, image.volumes)
     except (ValueError, OSError) as error:
-        _warn(
+        warn(
             f"{path} was not used, so its series may be merged with unlike ones ({error}); correct "
             "it, or pass sidecars=False (--no-sidecars)"
         )
@@ -179,7 +179,3 @@ def _times(path: Path, volumes: int) -> dict[str, Array]:
             times.check_seconds(name, time)
     # Converters write 0 for a time that does not apply.
     return {name: values for name, values in found.items() if values.any()}
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, GFOWarning, stacklevel=4)

@@ -1,10 +1,9 @@
 """The order of the columns in a table of rows."""
 
-import warnings
-
 import numpy as np
 
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import warn
 from gfo.io import _text
 from gfo.io._tables.options import Options
 
@@ -27,12 +26,10 @@ def vectors_first(table: _text.Table, options: Options, names: list[str]) -> Arr
         rows = table.array()
         b_first = rows[:, [1, 2, 3, 0, *range(4, len(names))]]
         if _misfit(rows) is not None and _misfit(b_first, unit=True) is None:
-            warnings.warn(
+            warn(
                 "its rows cannot be x y z b, so the order of the columns was taken as b x y z; "
                 "pass "
-                f'columns="{",".join(["b", *"xyz", *names[4:]])}" (--columns) to confirm',
-                GFOWarning,
-                stacklevel=5,
+                f'columns="{",".join(["b", *"xyz", *names[4:]])}" (--columns) to confirm'
             )
             rows = b_first
     if (row := _misfit(rows)) is not None:

@@ -1,12 +1,12 @@
 """GE's tensor-valued table, and its tensorNN.dat of vectors."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import warn
 from gfo.io import _text
 from gfo.io._tables import blocks, columns
 from gfo.io._tables import vectors as _vectors
@@ -57,9 +57,5 @@ def dat_text(btens: Array) -> str:
     """Return a file of one block, with spaces and never tabs."""
     note, vectors = blocks.scaled(*_vectors.from_btensors(btens, "GE")[:2])
     if not 6 <= len(vectors) <= 300:
-        warnings.warn(
-            f"GE's files hold blocks of 6 to 300 directions, and this one has {len(vectors)}",
-            GFOWarning,
-            stacklevel=5,
-        )
+        warn(f"GE's files hold blocks of 6 to 300 directions, and this one has {len(vectors)}")
     return f"{note}\n{len(vectors)}\n" + _text.format_rows(vectors, "{:.8f}")

@@ -1,7 +1,6 @@
 """md-dmri's xps struct."""
 
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +11,8 @@ from gfo._scan import fingerprint, times
 from gfo._scan.partitions import grouped
 from gfo._scan.record import Protocol
 from gfo._scan.shells import ShellInfo, shells_of
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import warn
 from gfo.io import _binary
 from gfo.io._tables import six_columns
 from gfo.io._tables import vectors as _vectors
@@ -46,11 +46,9 @@ def read(path: Path, options: Options) -> Protocol:
         elif timed and len(values) == V:  # several for each volume
             timing |= {f"{name}{i}": column for i, column in enumerate(values.reshape(V, -1).T, 1)}
         elif timed:
-            warnings.warn(
+            warn(
                 f"{path}: xps.{name} has {values.size} values for {V} volumes, so it was left out "
-                "and separates no shells; rebuild the xps",
-                GFOWarning,
-                stacklevel=4,
+                "and separates no shells; rebuild the xps"
             )
         elif values.size == V or len(values) == V:
             fields[name] = values.ravel() if values.size == V else values
@@ -73,11 +71,7 @@ def read(path: Path, options: Options) -> Protocol:
     made = tensors.rotate(scan.rotations, six_columns.unpack(fields["gfo_own_bt"]) / 1e9)
     if np.nan_to_num(np.abs(made - btens)).max() <= 1e-4 * np.abs(btens).max():
         return scan
-    warnings.warn(
-        f"{path}: its b-tensors have changed since gfo wrote it, so its rotations were left out",
-        GFOWarning,
-        stacklevel=4,
-    )
+    warn(f"{path}: its b-tensors have changed since gfo wrote it, so its rotations were left out")
     return replace(scan, rotations=None)
 
 

@@ -1,11 +1,11 @@
 """MRtrix gradient tables: rows of x y z b."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import warn
 from gfo.io import _provenance, _text
 from gfo.io._tables import columns
 from gfo.io._tables import vectors as _vectors
@@ -30,11 +30,9 @@ def read(table: _text.Table, options: Options, *, scaled: bool = True) -> Array:
     options = replace(options, shape="linear" if shape is None else shape)
     btens = _vectors.to_btensors(b, rows[:, :3], options, scaled=scaled)
     if shape is None:
-        warnings.warn(
+        warn(
             "this format does not record the shape of the encoding, so it was read as linear. Pass "
-            'shape="linear" to confirm, or "planar" or "spherical" (--shape)',
-            GFOWarning,
-            stacklevel=4,
+            'shape="linear" to confirm, or "planar" or "spherical" (--shape)'
         )
     return btens
 

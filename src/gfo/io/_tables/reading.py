@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -17,8 +16,9 @@ from gfo._geometry import tensors
 from gfo._geometry.rotations import are_directions
 from gfo._scan.record import Protocol, as_protocol
 from gfo._scan.shells import shells_of
-from gfo._support.checks import Array, GFOWarning, choice, finite, integer
+from gfo._support.checks import Array, choice, finite, integer
 from gfo._support.files import PathLike
+from gfo._support.messages import warn
 from gfo.io import _binary, _formats, _text
 from gfo.io._formats import FORMATS
 from gfo.io._tables import (
@@ -174,7 +174,7 @@ def read_protocol(
         if follow:
             return mddmri.following(scan, follow)
     if not scan.follow_labels and (finding := mddmri.disagreement(scan)):
-        warnings.warn(f"{path}: {finding}", GFOWarning, stacklevel=2)
+        warn(f"{path}: {finding}")
     return scan
 
 
@@ -213,11 +213,7 @@ def _read_by_name(path: Path, format: str | None, options: Options) -> Protocol:
         # Files from before the name had the last word must still open.
         with suppress(ValueError, OSError):
             scan = _read(path, format, options)
-            warnings.warn(
-                f"{path} is not what its name says, and was read as {format}",
-                GFOWarning,
-                stacklevel=3,
-            )
+            warn(f"{path} is not what its name says, and was read as {format}")
             return scan
         raise
 
@@ -286,11 +282,9 @@ def read_btensors(
         path, format=format, shape=shape, units=units, affine=affine, b_max=b_max, **options
     )
     if lost := separating(scan):
-        warnings.warn(
+        warn(
             f"{path}: its volumes differ in {lost}, which bare b-tensors do not keep, so shells "
-            "would be merged; use io.read_protocol",
-            GFOWarning,
-            stacklevel=2,
+            "would be merged; use io.read_protocol"
         )
     return scan.btens
 

@@ -1,7 +1,6 @@
 """The file of shapes, which goes beside a table that cannot hold them."""
 
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,8 @@ import numpy as np
 
 from gfo._geometry import tensors
 from gfo._geometry.encodings import b_delta_of
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import warn
 from gfo.io import _text
 from gfo.io._tables import fsl
 from gfo.io._tables.vectors import as_b_delta
@@ -71,9 +71,7 @@ def check_against_file(btens: Array, shape: Any, path: Path, format: str) -> Non
     if np.ndim(shape) or not usual.is_file() or len(noted := _read(usual)) != len(btens):
         return
     if np.abs(as_b_delta(shape, len(btens)) - noted)[weighted].max(initial=0) > 0.05:
-        warnings.warn(
+        warn(
             f"it was read with shape {shape}, but {usual.name} gives other shapes; leave out shape "
-            "to use those",
-            GFOWarning,
-            stacklevel=4,
+            "to use those"
         )

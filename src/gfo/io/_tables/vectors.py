@@ -1,6 +1,5 @@
 """What the table formats share: units, and b-tensors as a b-value, an axis and a shape."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,8 @@ import numpy as np
 from gfo._geometry import tensors
 from gfo._geometry.encodings import UNITS, b_delta_of, size_of
 from gfo._scan.shells import shells_of
-from gfo._support.checks import Array, GFOWarning
+from gfo._support.checks import Array
+from gfo._support.messages import warn
 from gfo.io._tables.options import Options
 
 
@@ -26,7 +26,7 @@ def unit_size(b: Array | float, units: str | None, usual: str) -> float:
                 f"its largest b-value, {largest:g}, looks like ms/µm² and not like this format's "
                 f"s/mm²; {ask}"
             )
-        _warn(f"b only reaches {largest:g}, and was read as s/mm2; if it is in ms/µm², {ask}")
+        warn(f"b only reaches {largest:g}, and was read as s/mm2; if it is in ms/µm², {ask}")
         return size
     if largest == 0 or 0.02 < largest / size <= (
         tensors.MAX_B if size == 1 else tensors.MAX_TABLE_B
@@ -35,7 +35,7 @@ def unit_size(b: Array | float, units: str | None, usual: str) -> float:
     for name, other in UNITS.items():
         # Too large a number cannot be in the usual unit. Too small a one could be a low b.
         if other > size and 0.1 <= largest / other <= tensors.MAX_TABLE_B:
-            _warn(
+            warn(
                 f"b = {largest:g} is unlikely in this format's {usual}, so it was read as {name}; "
                 f"if that is wrong, {ask}"
             )
@@ -43,10 +43,6 @@ def unit_size(b: Array | float, units: str | None, usual: str) -> float:
     raise ValueError(
         f"its largest b-value, {largest:g}, is unlikely in this format's {usual}; {ask}"
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, GFOWarning, stacklevel=6)
 
 
 def as_b_delta(shape: Any, V: int) -> Array:
@@ -91,7 +87,7 @@ def to_btensors(b: Array, vectors: Array, options: Options, *, scaled: bool = Fa
         'shape="spherical"',
     )
     if scaled and blank.any() and (weighted & ~blank & (b_delta == 0)).any():
-        _warn(
+        warn(
             f"volume {blank.argmax()} has a zero vector and kept its b; if that means b = 0, pass "
             'lengths="scale" (--lengths scale)'
         )

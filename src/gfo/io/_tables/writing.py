@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -13,8 +12,9 @@ from numpy.typing import ArrayLike
 from gfo._geometry import tensors
 from gfo._scan import fingerprint
 from gfo._scan.record import Protocol, as_protocol
-from gfo._support.checks import Array, GFOWarning, choice, finite
+from gfo._support.checks import Array, choice, finite
 from gfo._support.files import PathLike, write_files
+from gfo._support.messages import warn
 from gfo.io import _binary, _formats
 from gfo.io._formats import FORMATS
 from gfo.io._tables import fsl, ge, mddmri, mrtrix, philips, shapes, siemens, six_columns
@@ -78,7 +78,7 @@ def write_btensors(
         name: _format(name, choice(format, "format", (None, *FORMATS))) for name in map(Path, paths)
     }
     if format not in (None, *formats.values()):
-        _warn(f"each name gives its own format, so format {format!r} was not used")
+        warn(f"each name gives its own format, so format {format!r} was not used")
     series = _series(scan, parts, split)
     numbers = None if volumes is None else _whole_numbers(volumes, "volumes", len(scan))
     lists: dict[Path, str] = {}
@@ -96,11 +96,11 @@ def write_btensors(
             if kind in SHAPELESS and (kind != "mrtrix" or shapes.beside(name, kind).exists()):
                 companions |= _shapes(name, kind, part.btens)
             if "xps" not in formats.values() and (lost := separating(part)):
-                _warn(
+                warn(
                     f"{name.name} cannot hold the {lost} that keeps shells apart; write an xps too"
                 )
     if "xps" not in formats.values() and fingerprint.recorded(scan):
-        _warn(
+        warn(
             "only an xps (.mat) keeps the rotations that were matched to the waveform; write one "
             "too"
         )
@@ -133,10 +133,6 @@ def _whole_numbers(given: ArrayLike, name: str, V: int) -> Array:
 def _list_name(table: Path, suffix: str) -> Path:
     words = [table.stem.removesuffix("_xps"), suffix, "volumes.txt"]
     return table.with_name("_".join(filter(None, words)))
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, GFOWarning, stacklevel=3)
 
 
 def _format(path: Path, format: str | None) -> str:
@@ -185,7 +181,7 @@ def _shapes(path: Path, format: str, btens: Array) -> dict[Path, str]:
     )
     weighted = b_delta[~tensors.is_reference(tensors.trace(btens))]
     if len(weighted) and np.ptp(weighted) > 0.05:
-        _warn(
+        warn(
             f"{path.name} mixes shapes, which only {name.name} records. A scanner runs one shape "
             "in a series; split=True (--split) writes a table for each"
         )

@@ -1,0 +1,38 @@
+"""The one way in which gfo warns, and helpers for the wording of messages."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+_PACKAGE_FOLDER = str(Path(__file__).parents[1]) + os.sep
+
+
+class GFOWarning(UserWarning):
+    """A result was returned, but it is less sound than it looks."""
+
+
+def warn(message: str) -> None:
+    """Issue a `GFOWarning` that points at the line from which the user called gfo."""
+    frame = inspect.currentframe()
+    level = outermost_gfo_level = 1
+    # Frames of other libraries, such as contextlib, can lie between those of gfo.
+    while frame is not None:
+        if frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+            outermost_gfo_level = level
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, GFOWarning, stacklevel=outermost_gfo_level + 1)
+
+
+def listed(items: Sequence[str], most: int = 5) -> str:
+    """Join the first few items, for a message."""
+    more = f"; and {len(items) - most} more" if len(items) > most else ""
+    return "; ".join(items[:most]) + more
+
+
+def significant(value: float, digits: int = 3) -> str:
+    """Format a number with so many significant digits, and with no exponent below a million."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:g}"
