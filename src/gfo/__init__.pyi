@@ -13,8 +13,8 @@ from . import (
     waveforms,
 )
 from . import optimize as _optimize_module
+from ._geometry.encodings import btensors
 from ._geometry.rotations import as_matrices, as_quaternions
-from ._geometry.tensors import btensors
 from ._scan.record import Protocol
 from ._support.messages import GFOWarning
 from ._version import __version__

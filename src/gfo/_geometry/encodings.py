@@ -1,19 +1,18 @@
-"""Encodings as people write them: a shape by name, and b in a unit."""
+"""Encodings as people write them: a shape by name, b in a unit, and a set of orientations."""
 
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
+from gfo._geometry.rotations import Rotations, along, are_directions, as_matrices
+from gfo._geometry.shapes import B_DELTAS, Kind
 from gfo._support.checks import Array, choice, finite, positive
 
 #: How many of each unit make 1 ms/µm².
 UNITS = {"ms/um2": 1.0, "s/mm2": 1e3, "s/m2": 1e9}
-#: The b_delta of each named shape.
-SHAPES = {"linear": 1.0, "planar": -0.5, "spherical": 0.0, "lte": 1.0, "pte": -0.5, "ste": 0.0}
-#: A b_delta this close to one of those has its name.
-_NAMED_SHAPE = 0.025
 
 
 def size_of(units: str) -> float:
@@ -39,7 +38,7 @@ def numbers(text: str) -> tuple[float, ...]:
 def b_delta_of(shape: Any) -> float:
     """Return the b_delta of a name or a number."""
     try:
-        value = SHAPES[shape.lower()] if str(shape).lower() in SHAPES else number(str(shape))
+        value = B_DELTAS[shape.lower()] if str(shape).lower() in B_DELTAS else number(str(shape))
     except ValueError:
         raise ValueError(
             "a shape must be one of 'linear', 'planar', 'spherical' (or LTE, PTE, STE) or a "
@@ -74,22 +73,13 @@ def b_value(b: Any, name: str, units: str | None) -> float:
     return b / size_of(units or "s/mm2")
 
 
-def shape_name(eigenvalues: Array) -> str:
-    """Name the shape of three eigenvalues, in a way that suits a file's name too."""
-    b_delta, b_eta = map(float, tensors.shape_parameters(eigenvalues))
-    if tensors.is_triaxial(np.sort(eigenvalues)):
-        return f"delta{b_delta:.2f}_eta{b_eta:.2f}"
-    near = [name for name, value in SHAPES.items() if abs(b_delta - value) <= _NAMED_SHAPE]
-    return near[0] if near else f"delta{b_delta:.2f}"
-
-
 def spoken(eigenvalues: Array) -> str:
     """Return an encoding as people type it, such as "linear:1000"."""
     b = eigenvalues.sum()
     if not b:
         return "b = 0"
-    shape = shape_name(eigenvalues)
-    if shape not in SHAPES:
+    shape = shapes.name(eigenvalues)
+    if shape not in B_DELTAS:
         shape = ",".join(f"{share:.2g}" for share in (eigenvalues / b).round(3))
     return f"{shape}:{1e3 * b:.0f}"
 
@@ -104,3 +94,29 @@ def named(text: str) -> Array:
             f"b in {text!r} looks like ms/µm², but is in s/mm² here; write {1e3 * number(b):g}"
         )
     return b_value(number(b), text, None) * eigenvalues_of(shape)
+
+
+def btensors(R: Rotations, B: ArrayLike) -> Array:
+    """Return the (N, 3, 3) b-tensors `R[i] @ diag(B) @ R[i].T`.
+
+    `B` is three eigenvalues along x, y and z, or a symmetric 3x3 matrix. If it has an axis of
+    symmetry, `R` may be (N, 3) directions for that axis.
+
+    >>> btensors(np.eye(3), (0, 1, 2))[0].diagonal()
+    array([0., 1., 2.])
+    """
+    tensor = tensors.as_tensor(B, "B")
+    return tensors.rotate(rotations_for(R, tensor), tensor)
+
+
+def rotations_for(R: Rotations, B: Array) -> Array:
+    """Return a set as matrices. For (N, 3) directions, they carry the axis of B onto each."""
+    if not are_directions(R):
+        return as_matrices(R)
+    shape = shapes.classify(B)
+    if shape.kind is Kind.TRIAXIAL:
+        raise ValueError(
+            "directions orient only an encoding with an axis of symmetry, and B is triaxial; pass "
+            "such as B = (0, 0, 1), or whole rotations"
+        )
+    return along(R) @ shape.axes.T

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry.rotations import Rotations, along, are_directions, as_matrices
 from gfo._support.checks import Array, finite
 from gfo._support.messages import warn
 
@@ -20,38 +19,10 @@ MAX_VOLUMES = 10_000
 #: In ms/µm². Up to here a volume counts as b = 0, as it does for DIPY.
 _REFERENCE = 0.05
 
-#: Eigenvalues closer than this fraction of b count as equal when a shape is named.
-SHAPE_TOLERANCE = 0.01
 
 #: The encoding (at b = 1) and the tissue that the paper tests with.
 PAPER_B = (0.0, 1 / 3, 2 / 3)
 PAPER_D = (0.1, 0.1, 2.8)
-
-
-def btensors(R: Rotations, B: ArrayLike) -> Array:
-    """Return the (N, 3, 3) b-tensors `R[i] @ diag(B) @ R[i].T`.
-
-    `B` is three eigenvalues along x, y and z, or a symmetric 3x3 matrix. If it has an axis of
-    symmetry, `R` may be (N, 3) directions for that axis.
-
-    >>> btensors(np.eye(3), (0, 1, 2))[0].diagonal()
-    array([0., 1., 2.])
-    """
-    tensor = as_tensor(B, "B")
-    return rotate(rotations_for(R, tensor), tensor)
-
-
-def rotations_for(R: Rotations, B: Array) -> Array:
-    """Return a set as matrices. Of (N, 3) directions, those that carry the axis of B onto them."""
-    if not are_directions(R):
-        return as_matrices(R)
-    _, axes, distinct = about_z(B, SHAPE_TOLERANCE)
-    if distinct == 3:
-        raise ValueError(
-            "directions orient only an encoding with an axis of symmetry, and B is triaxial; pass "
-            "such as B = (0, 0, 1), or whole rotations"
-        )
-    return along(R) @ axes.T
 
 
 def rotate(R: Array, tensor: Array) -> Array:
@@ -226,51 +197,6 @@ def own_frame(tensor: Array) -> tuple[Array, Array]:
     return principal(tensor)
 
 
-def about_z(tensor: Array, tolerance: float = 1e-9) -> tuple[Array, Array, int]:
-    """Return eigenvalues, axes and how many eigenvalues differ by over `tolerance` of their sum.
-
-    They rise, but for two that are equal: those come first, so that z is the axis of symmetry.
-    The eigenvalues of a stack of tensors are averaged.
-    """
-    values, axes = principal(tensor)
-    low, middle, high = values = values.reshape(-1, 3).mean(axis=0)
-    gap = tolerance * values.sum()
-    if high - low <= gap:
-        return np.full(3, values.mean()), axes, 1
-    if min(middle - low, high - middle) > gap:
-        return values, axes, 3
-    order = [0, 1, 2] if middle - low < high - middle else [1, 2, 0]
-    values = values[order]
-    values[:2] = values[:2].mean()
-    return values, axes[..., order], 2
-
-
 def triple(values: ArrayLike) -> str:
     """Format eigenvalues for people."""
     return "(" + ", ".join(f"{value:.4g}" for value in np.round(np.asarray(values), 9) + 0.0) + ")"
-
-
-def shape_parameters(eigenvalues: Array) -> tuple[Array, Array]:
-    """Return b_delta and b_eta of (..., 3) eigenvalues; each is 0 where it is undefined."""
-    values = np.sort(eigenvalues, axis=-1)
-    low, middle, high = np.moveaxis(values, -1, 0)
-    b = values.sum(axis=-1)
-    prolate = high - middle >= middle - low - 1e-9 * b
-    zz, xx = np.where(prolate, high, low), np.where(prolate, low, high)
-    spread = zz - (xx + middle) / 2
-    defined = np.abs(spread) > 1e-9 * b
-    spread = np.where(defined, spread, 1.0)
-    b_delta = defined * spread / np.where(defined, b, 1.0)
-    return b_delta + 0.0, np.abs(defined * 1.5 * (middle - xx) / spread)
-
-
-def is_triaxial(eigenvalues: Array) -> Array:
-    """Say whether (..., 3) rising eigenvalues all differ, by more than shapes and rounding do."""
-    least_step = np.diff(eigenvalues, axis=-1).min(axis=-1)
-    return np.asarray(least_step > SHAPE_TOLERANCE * eigenvalues.sum(axis=-1) + 1e-6)
-
-
-def main_axis(btens: Array) -> Array:
-    """Return the (V, 3) eigenvectors whose eigenvalue is furthest from the mean."""
-    values, axes = principal(btens)
-    return np.where(shape_parameters(values)[0][:, None] < 0, axes[..., 0], axes[..., 2])

@@ -9,6 +9,7 @@ import numpy as np
 
 from gfo._editions import packing
 from gfo._geometry import quaternions as quat
+from gfo._geometry.shapes import Kind
 from gfo._support.checks import Array
 from gfo.evaluate._estimators import WEAKEST, Shell
 
@@ -23,12 +24,15 @@ def _extremes(q: Array) -> Array:
 
     The fits are those of each band for a triaxial encoding, and for an axis along z, y and x.
     """
-    shells = [Shell(q, np.arange(3), 3)]
-    shells += [Shell(quat.multiply(q, order), np.eye(3)[2], 2) for order in quat.AXIS_ORDERS[:3]]
+    shells = [Shell(q, np.arange(3), Kind.TRIAXIAL)]
+    shells += [
+        Shell(quat.multiply(q, order), np.eye(3)[2], Kind.AXISYMMETRIC)
+        for order in quat.AXIS_ORDERS[:3]
+    ]
     extremes = []
     for shell in shells:
         # With an axis of symmetry there are no odd bands.
-        for l in (2, 3) if shell.distinct == 3 else (2,):
+        for l in (2, 3) if shell.kind is Kind.TRIAXIAL else (2,):
             while (Z := shell.fitted_with(l)).shape[1] <= len(q):
                 extremes.append(np.linalg.svd(Z, compute_uv=False)[[0, -1]])
                 l += 2

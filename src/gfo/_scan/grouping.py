@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gfo._geometry.shapes import EQUAL, RELATED
 from gfo._geometry.tensors import is_reference
 from gfo._scan.partitions import SLACK, cut
 from gfo._support.checks import Array
@@ -55,9 +56,6 @@ _IVIM_STEP = 5e-4
 #: Two shells such as 310 and 330 may be one, scanned twice. That is said if no other comes within
 #: this many of their steps, and their step is below both these shares, of the reach and of b.
 _LONE, _NEAR_MISS_OF_REACH, _NEAR_MISS_OF_B = 3, 2, 0.1
-#: Shapes are of one kind if their shares of b differ by less than the first, and equal below the
-#: second.
-_RELATED_SHAPE, _SAME_SHAPE = 0.05, 0.01
 #: Advice names the tolerance up to this share of b, and past it the floor, which suits low b.
 _LARGEST_ADVISED_TOLERANCE = 0.2
 
@@ -73,7 +71,7 @@ def by_shape(eigenvalues: Array, members: Array) -> list[Array]:
     """Divide volumes by the shape of their encoding alone, whatever their b."""
     runs = [members]
     for shares in fractions(eigenvalues):
-        runs = [piece for run in runs for piece in cut(run, shares, _RELATED_SHAPE)]
+        runs = [piece for run in runs for piece in cut(run, shares, RELATED)]
     return runs
 
 
@@ -201,7 +199,7 @@ class Grouping:
         """Speak of two lone shells of one shape that only just fail to be one."""
         shapes = np.array([self.shapes[:, shell].mean(axis=1) for shell in shells])
         b = np.array([self.b[shell].mean() for shell in shells])
-        for related in cut(np.arange(len(shells)), shapes[:, 0], _RELATED_SHAPE):
+        for related in cut(np.arange(len(shells)), shapes[:, 0], RELATED):
             related = related[np.argsort(b[related])]
             steps = np.diff(b[related], prepend=-np.inf, append=np.inf)
             for i in range(len(related) - 1):
@@ -213,7 +211,7 @@ class Grouping:
                 is_near = (
                     reach < step < min(_NEAR_MISS_OF_REACH * reach, _NEAR_MISS_OF_B * b[lower])
                 )
-                is_alike = np.abs(shapes[lower] - shapes[upper]).max() < _SAME_SHAPE
+                is_alike = np.abs(shapes[lower] - shapes[upper]).max() < EQUAL
                 if is_lone and is_near and is_alike:
                     width = np.ptp(self.b[both])
                     self._doubt(self.b[both], "were taken for two shells", width, "joins them")

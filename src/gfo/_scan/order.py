@@ -2,12 +2,10 @@
 
 import numpy as np
 
+from gfo._geometry.shapes import ROUNDING
 from gfo._scan.grouping import fractions
 from gfo._scan.partitions import SLACK, cut, numbered
 from gfo._support.checks import Array
-
-#: Shares of b that are this close tie even at a tolerance of zero.
-_ROUNDING = 1e-6
 
 
 def of_shells(eigenvalues: Array, condition: Array, tolerance: float, floor: float) -> list[int]:
@@ -31,7 +29,7 @@ def of_shells(eigenvalues: Array, condition: Array, tolerance: float, floor: flo
 def _ranks(shares: Array, tolerance: float) -> Array:
     """Rank shares of b. Those within the tolerance tie, unless they form a longer chain."""
     ties = []
-    for run in cut(np.arange(len(shares)), shares, max(tolerance, _ROUNDING) / 2):
+    for run in cut(np.arange(len(shares)), shares, max(tolerance, ROUNDING) / 2):
         is_chain = np.ptp(shares[run]) > tolerance
         ties += cut(run, shares, 0.0) if is_chain else [run]
     return numbered(ties)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry import encodings, tensors
+from gfo._geometry import encodings, shapes, tensors
 from gfo._scan import order
 from gfo._scan.conditions import Conditions, conditions
 from gfo._scan.grouping import Grouping, fractions
@@ -81,8 +81,8 @@ class Shells:
     def row(self, btens: Array, alike: Array, size: int | None = None) -> ShellInfo:
         """Describe b-tensors that have the condition of the volumes `alike`."""
         values = tensors.principal(btens)[0].mean(axis=0)
-        b_delta, b_eta = map(float, tensors.shape_parameters(values))
-        if np.ptp(values) <= tensors.SHAPE_TOLERANCE * values.sum():
+        b_delta, b_eta = map(float, shapes.parameters(values))
+        if shapes.is_spherical(values):
             b_eta = 0.0  # near the sphere it is noise
         b = float(values.sum())
         row = ShellInfo(size or len(btens), b, b_delta, b_eta, tuple(values.tolist()))

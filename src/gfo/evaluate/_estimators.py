@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from gfo._geometry import quaternions as quat
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
 from gfo._geometry.gradients import Waveform, btensor
 from gfo._geometry.rotations import as_quaternions
+from gfo._geometry.shapes import Kind
 from gfo._support.checks import Array, positive
 from gfo._support.parallel import one_thread
 from gfo.cost._bands import band_moments
@@ -78,13 +79,16 @@ class Shell:
 
     q: Array
     eigenvalues: Array
-    distinct: int  #: 1 for spherical, 2 for axisymmetric and 3 for triaxial encoding
+    kind: Kind
 
     @classmethod
-    def of(cls, btens: Array, tolerance: float = tensors.SHAPE_TOLERANCE) -> "Shell":
+    def of(
+        cls,
+        btens: Array,
+    ) -> "Shell":
         """Read the shape and the orientations off (N, 3, 3) b-tensors."""
-        values, axes, distinct = tensors.about_z(btens, tolerance)
-        return cls(as_quaternions(axes), values, distinct)
+        shape = shapes.classify(btens)
+        return cls(as_quaternions(shape.axes), shape.eigenvalues, shape.kind)
 
     @classmethod
     def acquired(cls, btens: Array) -> "Shell":
@@ -93,8 +97,12 @@ class Shell:
 
     def harmonics(self, l: int) -> Array:
         """Return the (N, k) harmonics of band l that this encoding excites, with unit power."""
-        width = {3: None, 2: 1 - l % 2, 1: int(l == 0)}[self.distinct]
-        return _real.basis(l, self.q)[..., :width].reshape(len(self.q), -1) * np.sqrt(2 * l + 1)
+        basis = _real.basis(l, self.q)
+        if self.kind is Kind.SPHERICAL:
+            basis = basis[..., :1] if l == 0 else basis[..., :0]
+        elif self.kind is Kind.AXISYMMETRIC:  # only the first column of an even band is left
+            basis = basis[..., :1] if l % 2 == 0 else basis[..., :0]
+        return basis.reshape(len(self.q), -1) * np.sqrt(2 * l + 1)
 
     def fitted_with(self, l: int) -> Array:
         """Return the harmonics that band l must be told apart from, and then its own.
@@ -140,7 +148,9 @@ class WaveformShell(Shell):
     def played(cls, q: Array, waveform: Waveform) -> "WaveformShell":
         """Return the shell in which volume i plays the waveform turned by q_i."""
         prior, frame = Prior.from_waveform(*waveform)._in_own_frame()
-        return cls(quat.multiply(q, frame), np.linalg.eigvalsh(btensor(*waveform)), 3, prior)
+        return cls(
+            quat.multiply(q, frame), np.linalg.eigvalsh(btensor(*waveform)), Kind.TRIAXIAL, prior
+        )
 
     def harmonics(self, l: int) -> Array:
         """Return the harmonics of band l that the symmetry leaves, with unit power."""
@@ -172,7 +182,7 @@ class Weighted:
     def band(self, l: int) -> Array | None:
         """Return the estimator of band l, or None if the volumes cannot determine it."""
         own = self.shell.harmonics(l)
-        if not own.size or self.shell.distinct == 1:
+        if not own.size or self.shell.kind is Kind.SPHERICAL:
             return own / len(own)
         Z = self.shell.design(l)
         if Z is None:

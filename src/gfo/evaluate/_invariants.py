@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import gradients
+from gfo._geometry.encodings import btensors
 from gfo._geometry.rotations import Rotations, as_quaternions
-from gfo._geometry.tensors import as_table, btensors
+from gfo._geometry.tensors import as_table
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo.evaluate import _estimators as estimators

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry import gradients, tensors
+from gfo._geometry import gradients, shapes, tensors
+from gfo._geometry.encodings import btensors, rotations_for
 from gfo._geometry.rotations import Rotations, are_directions, as_matrices
+from gfo._geometry.shapes import Kind
 from gfo._support.checks import Array, finite
 from gfo._support.messages import warn
 from gfo.harmonics._grid import Grid
@@ -39,7 +41,7 @@ def oriented(R: Rotations, B: Any) -> Array:
     if not are_directions(R):
         return as_matrices(R)
     tensor = gradients.btensor(*B) if gradients.is_waveform(B) else tensors.as_tensor(B, "B")
-    return tensors.rotations_for(R, tensor)
+    return rotations_for(R, tensor)
 
 
 def mean_and_deviation(rows: Array, weights: Array) -> tuple[Array, Array]:
@@ -60,7 +62,7 @@ class Experiment:
             waveform = gradients.checked(B, stack=R is None)
             return _Waveforms(Played(waveform, D, None if R is None else oriented(R, waveform)))
         tensor = tensors.as_tensor(B, "B")
-        btens = tensors.btensors(np.eye(3) if R is None else R, tensor)
+        btens = btensors(np.eye(3) if R is None else R, tensor)
         return _Tensors(btens, signals.model(D, tensor[None]))
 
     def values(self, turns: Array) -> Array:
@@ -115,8 +117,8 @@ def sample_grid(model: signals.Model, order: int) -> tuple[Array, Array]:
     """Return turns and Haar weights, leaving out the turns that a tensor cannot tell apart."""
     if not isinstance(model, signals.Gaussian):
         return signals.grid_rotations(Grid(order))
-    _, axes, distinct = tensors.about_z(model.D, 1e-14)
-    if distinct < 3:
+    _, axes, kind = shapes.classify(model.D, shapes.EXACT)
+    if kind is not Kind.TRIAXIAL:
         return _about(axes, order)
     turns, weights = signals.grid_rotations(Grid(order, half=True))
     return turns @ axes.T, weights

@@ -7,6 +7,7 @@ import scipy
 
 from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import as_quaternions
+from gfo._geometry.shapes import Kind
 from gfo._support.checks import Array
 from gfo._support.parallel import one_thread
 from gfo.cost._priors import Prior
@@ -22,17 +23,18 @@ def _twists(angles: Array) -> Array:
 
 
 def within_symmetry(
-    prior: Prior, q: Array, distinct: int, allowed: Allowed | None, seed: int, effort: float
+    prior: Prior, q: Array, kind: Kind, allowed: Allowed | None, seed: int, effort: float
 ) -> tuple[Array, bool]:
-    """Return q_i k_i, with each k_i a symmetry of a b-tensor that has `distinct` eigenvalues.
+    """Return q_i k_i, with each k_i a symmetry of a b-tensor of this `kind`.
 
-    That is any rotation (1), a twist about z and a half turn across it (2), or a half turn (3).
+    That is any rotation for a spherical one, and a 180° rotation about an axis for a triaxial one.
+    An axisymmetric one allows any rotation about z, and one by 180° across z.
     The second result says whether `allowed` ruled out the best set found.
     """
     N, rng = len(q), np.random.default_rng(seed)
-    problem = Problem.of(N, prior, True, axes=None if distinct == 1 else np.eye(3)[2:])
+    problem = Problem.of(N, prior, True, axes=None if kind is Kind.SPHERICAL else np.eye(3)[2:])
     with one_thread:
-        if distinct == 1:
+        if kind is Kind.SPHERICAL:
             best = as_quaternions(
                 optimize(N, prior=prior, seed=seed, effort=effort, progress=False)
             )
@@ -42,15 +44,19 @@ def within_symmetry(
             options = np.concatenate([cube, quat.haar(rng, 1500)])[None]
         else:
             count = max(1, round(effort * min(40, 1e9 / problem.flops(problem.cost))))
-            sets = sorted(
-                (_descend(problem, q, distinct, rng) for _ in range(count)), key=problem.cost
+            sets = sorted((_descend(problem, q, kind, rng) for _ in range(count)), key=problem.cost)
+            twists = _twists(
+                np.linspace(0, 2 * np.pi, 72 if kind is Kind.AXISYMMETRIC else 2, endpoint=False)
             )
-            twists = _twists(np.linspace(0, 2 * np.pi, 72 if distinct == 2 else 2, endpoint=False))
             options = quat.multiply(
                 q[:, None], quat.multiply(twists[:, None], quat.D2[:2]).reshape(-1, 4)
             )
         fitting = next((found for found in sets if allowed is None or allowed(found).all()), None)
-        if allowed is None or fitting is sets[0] or (distinct == 1 and fitting is not None):
+        if (
+            allowed is None
+            or fitting is sets[0]
+            or (kind is Kind.SPHERICAL and fitting is not None)
+        ):
             return sets[0] if fitting is None else fitting, False
         playable = [row[allowed(row)] for row in options]
         if not all(map(len, playable)):
@@ -60,8 +66,8 @@ def within_symmetry(
         return min(picked + ([] if fitting is None else [fitting]), key=problem.cost), True
 
 
-def _descend(problem: Problem, q: Array, distinct: int, rng: np.random.Generator) -> Array:
-    if distinct == 3:
+def _descend(problem: Problem, q: Array, kind: Kind, rng: np.random.Generator) -> Array:
+    if kind is Kind.TRIAXIAL:
         return _pick(problem, list(quat.multiply(q[:, None], quat.D2)), rng)
     flips = quat.D2[rng.integers(2, size=len(q))]
     start = quat.multiply(quat.multiply(q, flips), _twists(rng.uniform(0, 2 * np.pi, len(q))))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry import encodings, tensors
+from gfo._geometry import shapes, tensors
 from gfo._support.checks import Array, optional
 from gfo._support.files import PathLike
 from gfo.plot import _pages as pages
@@ -75,7 +75,7 @@ def _decays(ax: Axes, found: Overview) -> None:
     weighted = np.flatnonzero(~is_reference).tolist()
     rows = [found.shells[shell] for shell in weighted]
     for shell, row, condition in zip(weighted, rows, pages.conditions(rows), strict=True):
-        shape = encodings.shape_name(np.array(row.eigenvalues))
+        shape = shapes.name(np.array(row.eigenvalues))
         curves.setdefault((shape, condition), []).append(shell)
     if is_reference.any():
         ax.plot(1e3 * b[is_reference], found.signal[is_reference], "ko", ms=4, label="b = 0")

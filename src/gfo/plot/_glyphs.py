@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import quaternions as quat
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
+from gfo._geometry.encodings import btensors
 from gfo._support.checks import Array, choice
 from gfo.plot._axes import Axes, flat_axes
 from gfo.plot._sets import as_sets, is_table
@@ -29,7 +30,7 @@ def draw_glyphs(ax: Axes, btens: Array, centres: Array, radius: Any, grey: bool 
     )
     light = np.array([-0.35, 0.45, 0.82])
     faces, colours = [], []
-    hues = np.full((len(btens), 3), 0.95) if grey else 0.3 + 0.7 * np.abs(tensors.main_axis(btens))
+    hues = np.full((len(btens), 3), 0.95) if grey else 0.3 + 0.7 * np.abs(shapes.main_axis(btens))
     places = zip(centres, np.broadcast_to(radius, len(btens)), hues, strict=True)
     for values, axes, (centre, size, hue) in zip(*tensors.principal(btens), places, strict=True):
         half = 0.1 + 0.9 * values / (values.max() or 1)  # a stick needs some width to be seen
@@ -56,7 +57,7 @@ def glyphs(R: Any, B: ArrayLike = tensors.PAPER_B, *, ax: Axes | None = None) ->
     Red, green and blue show how far a glyph's main axis lies along x, y and z. `R` may be a
     table of b-tensors instead, whose glyphs grow with b.
     """
-    btens, ax = tensors.as_table(R) if is_table(R) else tensors.btensors(R, B), flat_axes(ax)
+    btens, ax = tensors.as_table(R) if is_table(R) else btensors(R, B), flat_axes(ax)
     b = tensors.trace(btens)
     radii = 0.48 * np.sqrt(np.maximum(b / b.max(), 0.02) if b.any() else b + 1)
     columns = int(np.ceil(np.sqrt(1.4 * len(btens))))
@@ -86,7 +87,7 @@ def sphere(R: Any, *, axes: str = "xyz", ax: Axes | None = None) -> Axes:
         marks = [
             (
                 name or f"N = {len(R)}",
-                R[:, :, columns[-1]] if B is None else tensors.main_axis(tensors.btensors(R, B)),
+                R[:, :, columns[-1]] if B is None else shapes.main_axis(btensors(R, B)),
                 None,
             )
             for name, R, B in sets

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from gfo import evaluate
 from gfo._geometry import quaternions as quat
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
+from gfo._geometry.shapes import Kind
 from gfo._geometry.tensors import PAPER_D
 from gfo._scan.shells import Shells, shells_of
 from gfo._support.checks import Array, positive
@@ -52,7 +53,7 @@ def protocol(
     tensors.check_b(shells.scan.btens)
     found = [Shell.acquired(table) for table in shells.tables]
     colours, titles = pages.colours(len(shells)), pages.titles(shells.describe())
-    oriented = [number for number, shell in enumerate(found) if shell.distinct > 1]
+    oriented = [number for number, shell in enumerate(found) if shell.kind is not Kind.SPHERICAL]
     panels = [(titles[number], [number]) for number in oriented]
     if len(panels) != 1:
         panels.append(("all shells" if panels else "no shell has an orientation", oriented))
@@ -62,7 +63,7 @@ def protocol(
     top.suptitle(f"Main axes on the upper half sphere, from above, at equal area{grid.remark}")
     for ax, place in zip(grid.axes(top), grid.shown, strict=True):
         title, members = panels[place]
-        axes = [quat.upper(tensors.main_axis(shells.tables[number])) for number in members]
+        axes = [quat.upper(shapes.main_axis(shells.tables[number])) for number in members]
         _disc(ax, axes, colours[members], grid.font)
         grid.entitle(ax, title)
     left, right = bottom.subplots(1, 2)

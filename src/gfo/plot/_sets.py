@@ -12,6 +12,7 @@ from gfo import evaluate
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._geometry.rotations import as_matrices
+from gfo._geometry.shapes import Kind
 from gfo._scan.record import Protocol
 from gfo._scan.shells import shells_of
 from gfo._support.checks import Array
@@ -71,7 +72,7 @@ def as_sets(given: Any, name: str = "") -> list[Set]:
         return [
             Set(f"{name}, {label}".removeprefix(", "), quat.to_matrices(shell.q), shell.eigenvalues)
             for shell, label in zip(shells, labels, strict=True)
-            if shell.distinct > 1
+            if shell.kind is not Kind.SPHERICAL
         ]
     if _is_one(given):
         return [Set(name, as_matrices(given))]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo import evaluate
+from gfo._geometry.shapes import Kind
 from gfo._geometry.tensors import PAPER_D
 from gfo._scan.shells import ShellInfo, shells_of
 from gfo._support import checks
@@ -67,7 +68,7 @@ def audit(
         q, B, w = fit.shell.q, fit.shell.eigenvalues, fit.weights()
         plain = evaluate.error_budget(q, B, D, snr=snr)
         cvs = [0.0, 0.0, 0.0]  # spherical encoding has no orientation
-        if fit.shell.distinct > 1:
+        if fit.shell.kind is not Kind.SPHERICAL:
             matched = _matched(min(len(q), _LARGEST), tuple(B.round(9)), effort)
             cvs = [plain.rotation, evaluate.cv(q, B, D, weights=w), evaluate.cv(matched, B, D)]
         gain = float(np.sqrt(len(w) * w @ w))

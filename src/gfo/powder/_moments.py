@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
+from gfo._geometry.shapes import Kind
 from gfo._support.checks import Array
 from gfo.evaluate._kriging import Kernel
 from gfo.evaluate._orientations import sample_grid, turned_signals
@@ -122,7 +123,7 @@ def _grid(model: Model, spread: float) -> tuple[Array, Array]:
     x = spread * np.ptp(np.linalg.eigvalsh(model.D))
     # An odd order has no node on the equator, so half of its nodes mirror the others.
     order = int(3 + 4.5 * np.sqrt(x)) | 1 if x else 1
-    if tensors.about_z(model.D, 1e-14)[2] == 3:
+    if shapes.classify(model.D, shapes.EXACT).kind is Kind.TRIAXIAL:
         return sample_grid(model, min(order, _TRIAXIAL_ORDER))
     order = min(order, _AXIAL_ORDER)
     turns, haar = sample_grid(model, order)

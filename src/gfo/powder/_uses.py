@@ -10,7 +10,8 @@ import scipy
 from numpy.typing import ArrayLike
 
 from gfo._geometry import quaternions as quat
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
+from gfo._geometry.shapes import Kind
 from gfo._scan.shells import shells_of
 from gfo._support.checks import Array
 from gfo.evaluate._estimators import Shell
@@ -56,7 +57,9 @@ def overall(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Overall:
     """
     found = shells_of(btens, labels)
     shells, table = [Shell.acquired(table) for table in found.tables], found.scan.btens
-    axes = [axis for shell in shells if shell.distinct == 2 for axis in quat.z_axes(shell.q)]
+    axes = [
+        axis for shell in shells if shell.kind is Kind.AXISYMMETRIC for axis in quat.z_axes(shell.q)
+    ]
     angle = _sphere.least_angle(np.array(axes)) if len(axes) > 1 else np.nan
     along_axes = np.maximum(table.diagonal(0, 1, 2).max(axis=0), 0)
     return Overall(
@@ -78,9 +81,9 @@ def spread(btens: ArrayLike, *, labels: ArrayLike | None = None) -> list[Spread]
 
 def _spread(shell: Shell) -> Spread:
     N = len(shell.q)
-    if shell.distinct == 1 or N == 1:
+    if shell.kind is Kind.SPHERICAL or N == 1:
         return Spread(np.nan, {})
-    if shell.distinct == 2:
+    if shell.kind is Kind.AXISYMMETRIC:
         angle = _sphere.least_angle(quat.z_axes(shell.q))
     else:
         images = quat.images(shell.q, True).reshape(-1, 4)
@@ -109,11 +112,11 @@ def ranks(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Ranks:
     shells = [Shell.acquired(table) for table in shells_of(btens, labels).tables]
     values = np.array([shell.eigenvalues for shell in shells])
     b = values.sum(axis=1, keepdims=True)
-    shapes = values / np.where(b > 0, b, 1)
-    for alike in shells_of(shapes[:, None] * np.eye(3), floor=0, quiet=True).members:
-        shapes[alike] = shapes[alike].mean(axis=0)
-    shapes[shapes < tensors.SHAPE_TOLERANCE] = 0
-    pairs = zip(shells, b * shapes, strict=True)
+    normalized = values / np.where(b > 0, b, 1)
+    for alike in shells_of(normalized[:, None] * np.eye(3), floor=0, quiet=True).members:
+        normalized[alike] = normalized[alike].mean(axis=0)
+    normalized[normalized < shapes.EQUAL] = 0
+    pairs = zip(shells, b * normalized, strict=True)
     ideal = np.concatenate([tensors.rotate(quat.to_matrices(s.q), np.diag(B)) for s, B in pairs])
     six = ideal[:, *np.triu_indices(3)] / (tensors.trace(ideal).max() or 1)
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
 from gfo._geometry.rotations import as_quaternions
+from gfo._geometry.shapes import Kind
 from gfo._scan.record import Protocol
 from gfo._scan.shells import shells_of
 from gfo._support import checks
@@ -105,7 +106,7 @@ def _shares(parts: Any) -> tuple[Array, Array]:
 def _factor(volumes: Protocol, D: Any) -> Array:
     """Return X, where X.T X is the covariance of the signals of one shell."""
     shell = Shell.acquired(volumes.btens)
-    if shell.distinct > 1:
+    if shell.kind is not Kind.SPHERICAL:
         return shell.factor(signals.mix(D, np.diag(shell.eigenvalues)[None]))
     if (
         not shell.eigenvalues.any()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gfo import waveforms
-from gfo._geometry import gradients, tensors
+from gfo._geometry import gradients, shapes, tensors
 from gfo._geometry import quaternions as quat
 from gfo._scan.record import Protocol
 from gfo._support.checks import Array
@@ -46,7 +46,7 @@ class Limits:
             dt, spacing = request.timing["delta"], request.timing["Delta"]
             b = 1e9 * request.B.trace()
             amplitude = np.sqrt(b / (spacing - dt / 3)) / (gradients.GAMMA * dt)
-            g = amplitude * tensors.main_axis(request.B[None])
+            g = amplitude * shapes.main_axis(request.B[None])
         else:
             return {}
         samples = {"max_gradient": g, "max_slew": gradients.slew_rates(g, dt)}

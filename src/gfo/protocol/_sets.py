@@ -8,7 +8,7 @@ import numpy as np
 
 from gfo import library
 from gfo._geometry import quaternions as quat
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
 from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import Array
 from gfo._support.parallel import Workers, progress_bar
@@ -50,7 +50,7 @@ class Recipe:
         """Return the shell's prior, and the axes A such that its set R is our set R A.T."""
         if self.request.waveform:
             return Prior.from_waveform(*self.request.waveform, D=self.D), np.eye(3)
-        eigenvalues, axes, _ = tensors.about_z(self.request.B)
+        eigenvalues, axes, _ = shapes.classify(self.request.B, shapes.ROUNDING)
         return for_encodings(np.diag(eigenvalues)[None], self.D), axes
 
     def key(self) -> Hashable:
@@ -130,7 +130,7 @@ def _jointly(
         sizes.setdefault(piece.shell, []).append(piece.N)
     for shell in sizes:
         prior, axes = recipes[shell].prior()
-        frames[shell] = tensors.about_z(recipes[shell].request.B)[1]
+        frames[shell] = shapes.classify(recipes[shell].request.B, shapes.ROUNDING).axes
         priors[shell] = prior._along(axes.T @ frames[shell][:, 2])
     spread = joint.spread_together([*sizes.values()], [*priors.values()], rng, recipes[0].effort)
     sets = {}

@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfo._geometry import encodings, gradients, tensors
+from gfo._geometry import encodings, gradients, shapes, tensors
 from gfo._geometry.gradients import Waveform
+from gfo._geometry.shapes import Kind
 from gfo._scan import times
 from gfo._support import checks
 from gfo._support.checks import Array
 
-#: A real linear waveform has some 1e-4 of its b on another axis. Up to this share it counts.
-_STRAY = 2e-3
 _FORMS = (
     "shells must be a list of (B, N) pairs or named shells, such as [((0, 1, 2), 24), "
     '"linear:1000:30"] or [("planar", 2000, 24)]'
@@ -36,13 +35,14 @@ class Request(NamedTuple):
     @property
     def is_linear(self) -> bool:
         """Whether it encodes along one axis only."""
-        _, middle, high = np.linalg.eigvalsh(self.B)
-        return bool(middle <= _STRAY * high and high > 0)
+        return shapes.is_linear(self.B, shapes.PRESENT)
 
     @property
     def has_axis(self) -> bool:
         """Whether it has one axis of symmetry. Pores see the twist of all but a linear waveform."""
-        return self.is_linear if self.waveform else tensors.about_z(self.B)[2] == 2
+        if self.waveform:
+            return self.is_linear
+        return shapes.classify(self.B, shapes.ROUNDING).kind is Kind.AXISYMMETRIC
 
 
 def parse(shells: Sequence[Any], units: str | None, timing: Any) -> list[Request]:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gfo._geometry import gradients, tensors
+from gfo._geometry import gradients, shapes, tensors
 from gfo._geometry import quaternions as quat
 from gfo._geometry.gradients import Waveform
+from gfo._geometry.shapes import Kind
 from gfo._support.checks import Array, finite
 from gfo.tissues import _signals as signals
 from gfo.tissues._pores import Cylinder, Mixture, Planes, Pore, Spheroid
@@ -93,22 +94,27 @@ class Played:
         return signals.orders_for(max(spreads, default=0), lowest)
 
     def axis(self) -> Array | None:
-        """Return a frame whose z is an axis of symmetry of the whole tissue, if it has one."""
-        frames = [tensors.about_z(T, 1e-14) for *_, T in self._terms]
-        axes = [frame[:, 2] for _, frame, distinct in frames if distinct > 1] or [np.eye(3)[2]]
-        shared = (
-            all(distinct < 3 for *_, distinct in frames)
-            and np.abs(np.cross(axes, axes[0])).max() < 1e-14
-        )
+        """Return a frame whose z is a symmetry axis of the whole tissue, if it has one."""
+        found = [shapes.classify(T, shapes.EXACT) for *_, T in self._terms]
+        if any(shape.kind is Kind.TRIAXIAL for shape in found):
+            return None
+        axes = [shape.axes[:, 2] for shape in found if shape.kind is Kind.AXISYMMETRIC]
+        axes = axes or [np.eye(3)[2]]
+        if np.abs(np.cross(axes, axes[0])).max() >= shapes.EXACT:
+            return None
         frame = quat.to_matrices(quat.z_onto(axes[0][None]))[0]
-        if shared and self._functions:  # only trying tells whether they are symmetric about it too
-            rng = np.random.default_rng(0)
-            turns, twists = quat.haar(rng, 8), quat.exp(np.outer(rng.uniform(0, 7, 8), frame[:, 2]))
-            plain, twisted = (
-                self(quat.to_matrices(q)) for q in (turns, quat.multiply(turns, twists))
-            )
-            shared = np.abs(plain - twisted).max() <= 1e-13 * np.abs(plain).max()
-        return frame if shared else None
+        if self._functions and not self._is_symmetric_about(frame[:, 2]):
+            return None
+        return frame
+
+    def _is_symmetric_about(self, axis: Array) -> bool:
+        """Try a few rotations about an axis, as nothing else tells this of a user's function."""
+        rng = np.random.default_rng(0)
+        q = quat.haar(rng, 8)
+        about_axis = quat.exp(np.outer(rng.uniform(0, 7, 8), axis))
+        before = self(quat.to_matrices(q))
+        after = self(quat.to_matrices(quat.multiply(q, about_axis)))
+        return bool(np.abs(before - after).max() <= 1e-13 * np.abs(before).max())
 
     def on_grid(self, R: Array) -> Array:
         """Return the signals of one waveform under the rotations of a whole Euler grid."""

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry import gradients, tensors
+from gfo._geometry import gradients, shapes, tensors
 from gfo._geometry import quaternions as quat
 from gfo._geometry.gradients import Waveform
 from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
+from gfo._geometry.shapes import Kind
 from gfo._scan import fingerprint
 from gfo._scan.record import Protocol, as_protocol
 from gfo._scan.shells import Shells, shells_of
@@ -22,7 +23,7 @@ from gfo._support.parallel import tracked
 from gfo.cost._priors import Prior
 from gfo.optimize._constrained import within_symmetry
 from gfo.waveforms import _sources
-from gfo.waveforms._transform import is_round, realise, stretch
+from gfo.waveforms._transform import realise, stretch
 
 
 def encode(
@@ -151,12 +152,9 @@ class _Shell:
     @property
     def has_choice(self) -> bool:
         """Whether any turn that keeps the b-tensors changes the signal: not if they are linear."""
-        _, middle, high = np.linalg.eigvalsh(self.btens).mean(axis=0)
-        return (
-            len(self.R) > 1
-            and not tensors.is_reference_shell(self.btens)
-            and middle > tensors.SHAPE_TOLERANCE * high
-        )
+        if len(self.R) == 1 or tensors.is_reference_shell(self.btens):
+            return False
+        return not shapes.is_linear(self.btens)
 
     @property
     def is_loose(self) -> bool:
@@ -164,14 +162,14 @@ class _Shell:
         return (
             self.has_choice
             and not self.settled
-            and tensors.about_z(self.btens, tensors.SHAPE_TOLERANCE)[2] < 3
+            and shapes.classify(self.btens).kind is not Kind.TRIAXIAL
         )
 
     def matched(
         self, label: int, D: Any, limits: dict[str, Any], seed: int, effort: float
     ) -> Array:
         """Return the waveforms with the best turns that keep their b-tensors."""
-        values, axes, distinct = tensors.about_z(self.btens, tensors.SHAPE_TOLERANCE)
+        values, axes, kind = shapes.classify(self.btens)
         (g, dt), own = self.source, gradients.integrate(*self.source)[0]
         base = Waveform(g @ stretch(own, np.diag(values)[None])[0].T, dt)
         # No volume is stretched further than this beyond the shell's mean.
@@ -188,11 +186,15 @@ class _Shell:
         if prior.symmetry == "isotropic":
             return realise(self.source, self.btens, self.R)
         q, held_back = within_symmetry(
-            prior, as_quaternions(axes), distinct, allowed if bounded else None, seed, effort
+            prior, as_quaternions(axes), kind, allowed if bounded else None, seed, effort
         )
         if held_back or self.settled:
             warn(
                 f"the limits rule out the best rotations of shell {label}, so it is matched "
                 "less well; a lower b or a longer waveform would leave more choice"
             )
-        return realise(self.source if is_round(own) else base, self.btens, quat.to_matrices(q))
+        return realise(
+            self.source if shapes.is_nearly_spherical(own) else base,
+            self.btens,
+            quat.to_matrices(q),
+        )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry import gradients, tensors
+from gfo._geometry import gradients, shapes, tensors
 from gfo._geometry.gradients import Waveform
 from gfo._scan import fingerprint
 from gfo._scan.conditions import NO_PULSES, is_of_pulses
@@ -19,8 +19,6 @@ from gfo._support.messages import warn
 from gfo.tissues import Cylinder
 from gfo.waveforms._transform import can_stretch
 
-#: Two waveforms suit a shape equally if their distances from it, in shares of b, are this close.
-_EQUAL_SHAPES = 0.03
 #: Fingerprints this close differ by rounding alone, so it is no matter which is played.
 _IDENTICAL = 0.02
 
@@ -121,7 +119,7 @@ def _nearest_in_shape(btens: Array, waveforms: list[Waveform]) -> list[int]:
             distances[place] = np.abs(own / own.sum() - wanted).sum()
     if np.isinf(distances).all():
         return [0]  # stretching it will say what is wrong
-    return np.flatnonzero(distances <= distances.min() + _EQUAL_SHAPES).tolist()
+    return np.flatnonzero(distances <= distances.min() + shapes.SIMILAR).tolist()
 
 
 def _check_distinct(sources: list[Source], shells: Shells) -> None:

@@ -5,16 +5,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
 from gfo._geometry.gradients import Waveform, as_waveform, btensor, integrate
 from gfo._geometry.rotations import Rotations, as_matrices
 from gfo._support.checks import Array
 from gfo._support.messages import warn
-
-#: Two shapes agree if their eigenvalues, as fractions of b, are this close.
-_SAME_SHAPE = 0.03
-#: A waveform lacks an axis that has less than this share of b. Real linear ones have some 1e-4.
-_ABSENT = 1e-3
 
 
 def _normalized(B: Array, what: str) -> Array:
@@ -40,7 +35,7 @@ def rotate(g: ArrayLike, R: Rotations, *, B: ArrayLike | None = None) -> Array:
     own /= np.trace(own) or 1.0
     values, axes = tensors.principal(own)
     if B is None:
-        if np.abs(own - np.diag(values)).max() > _SAME_SHAPE:
+        if np.abs(own - np.diag(values)).max() > shapes.SIMILAR:
             warn(
                 "the waveform's eigenvalues do not rise along x, y and z, and a set loses its gain "
                 "on other axes than it was made for. Pass that set's B to align them"
@@ -48,7 +43,7 @@ def rotate(g: ArrayLike, R: Rotations, *, B: ArrayLike | None = None) -> Array:
     else:
         design = _normalized(tensors.as_tensor(B, "B"), "B")
         wanted, wanted_axes = tensors.principal(design)
-        if np.abs(values - wanted).max() > _SAME_SHAPE:
+        if np.abs(values - wanted).max() > shapes.SIMILAR:
             raise ValueError(
                 f"the waveform has the shape {tensors.triple(values)} but B has "
                 f"{tensors.triple(wanted)}; use waveforms.reshape first, or a set for its shape"
@@ -58,16 +53,10 @@ def rotate(g: ArrayLike, R: Rotations, *, B: ArrayLike | None = None) -> Array:
     return waveform @ matrices.swapaxes(1, 2)
 
 
-def is_round(B: Array) -> bool:
-    """Say whether a b-tensor is so near a sphere that its axes mean nothing."""
-    values = np.linalg.eigvalsh(B)
-    return bool(values[0] > 0.8 * values[2])
-
-
 def can_stretch(own: Array, wanted: Array) -> Array:
     """Say whether a waveform has every axis that is wanted, from their rising eigenvalues."""
-    is_absent = own <= _ABSENT * own.sum()
-    is_wanted = wanted > 2 * _ABSENT * wanted.sum(axis=-1, keepdims=True)
+    is_absent = own <= shapes.ABSENT * own.sum()
+    is_wanted = wanted > shapes.PRESENT * wanted.sum(axis=-1, keepdims=True)
     return np.asarray(~(is_absent & is_wanted).any(axis=-1))
 
 
@@ -76,10 +65,10 @@ def stretch(own: Array, B: Array) -> Array:
     _normalized(own, "the waveform")
     (values, axes), (wanted, wanted_axes) = tensors.principal(own), tensors.principal(B)
     root = wanted_axes * np.sqrt(wanted)[:, None] @ wanted_axes.swapaxes(1, 2)
-    if is_round(own):
+    if shapes.is_nearly_spherical(own):
         # A near sphere has no axes to speak of, so keep x on x, y on y and z on z.
         return root @ (axes / np.sqrt(values)) @ axes.T
-    present = values > _ABSENT * values.sum()
+    present = values > shapes.ABSENT * values.sum()
     lacking = ~can_stretch(values, wanted)
     if lacking.any():
         raise ValueError(
@@ -90,8 +79,8 @@ def stretch(own: Array, B: Array) -> Array:
     aligned = wanted_axes * gain[:, None] @ axes.T
     # A waveform that already has nearly this shape in this frame is turned as little as will do.
     # Its eigenvectors, which may be any in their plane, would undo a twist that was chosen.
-    shapes = B / (tensors.trace(B)[:, None, None] + 1e-300)
-    alike = np.abs(shapes - own / values.sum()).max(axis=(1, 2)) <= _SAME_SHAPE
+    normalized = B / (tensors.trace(B)[:, None, None] + 1e-300)
+    alike = np.abs(normalized - own / values.sum()).max(axis=(1, 2)) <= shapes.SIMILAR
     left, _, right = np.linalg.svd(root @ (axes * np.sqrt(values * present)) @ axes.T)
     whiten = (axes * present / np.sqrt(np.where(present, values, 1.0))) @ axes.T
     return np.where(alike[:, None, None], root @ left @ right @ whiten, aligned)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gfo._geometry.shapes import Kind
 from gfo._scan.record import as_protocol
 from gfo._scan.shells import Shells, shells_of
 from gfo._support.checks import MAX_L, integer, positive
@@ -135,7 +136,7 @@ def _bands(shells: Shells, L: int | None) -> list[int]:
     """Return the bands to map. Odd ones are zero unless a shell is triaxial."""
     if L is None:
         return []
-    has_triaxial = any(Shell.acquired(table).distinct == 3 for table in shells.tables)
+    has_triaxial = any(Shell.acquired(table).kind is Kind.TRIAXIAL for table in shells.tables)
     return list(range(2, integer(L, "invariants", 2, MAX_L) + 1, 1 if has_triaxial else 2))
 
 

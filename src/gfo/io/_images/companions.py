@@ -12,7 +12,7 @@ from gfo._support.checks import Array
 from gfo._support.files import PathLike, is_input
 from gfo._support.messages import warn
 from gfo.io import _binary, _provenance, _text
-from gfo.io._tables import mddmri, shapes
+from gfo.io._tables import bdelta, mddmri
 from gfo.powder._operator import Report
 from gfo.powder._targets import Target
 
@@ -113,7 +113,7 @@ def _for_model_fits(
     files: dict[Path, str | bytes] = {
         xps: mddmri.averaged_xps(shells, fields),
         bval: _text.format_rows(np.array([[1e3 * row.b for row in shells]]).round(6), "{:.10g}"),
-        shapes.beside(bval, "fsl"): shapes.text(np.array([row.b_delta for row in shells])),
+        bdelta.beside(bval, "fsl"): bdelta.text(np.array([row.b_delta for row in shells])),
     }
     taken = [path for path in files if path.exists()]
     if taken and (any(map(is_input, taken)) or not (overwrite and _of_an_average(xps))):

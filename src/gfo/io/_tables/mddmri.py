@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
 from gfo._scan import fingerprint, times
 from gfo._scan.partitions import grouped
 from gfo._scan.record import Protocol
@@ -163,7 +163,7 @@ def xps(scan: Protocol) -> bytes:
     """Return an xps file. md-dmri ignores b_eta when it groups shells, so `a_ind` does that."""
     _check_names(scan)
     btens, V = scan.btens, len(scan)
-    b_delta, b_eta = tensors.shape_parameters(tensors.principal(btens)[0])
+    b_delta, b_eta = shapes.parameters(tensors.principal(btens)[0])
     fields = {
         "n": float(V),
         "b": tensors.trace(btens) * 1e9,

@@ -22,12 +22,12 @@ from gfo._support.messages import warn
 from gfo.io import _binary, _formats, _text
 from gfo.io._formats import FORMATS
 from gfo.io._tables import (
+    bdelta,
     bruker,
     fsl,
     ge,
     mddmri,
     mrtrix,
-    shapes,
     siemens,
     six_columns,
     timed,
@@ -229,10 +229,10 @@ def _read(path: Path, format: str | None, options: Options) -> Protocol:
     given = options.shape
     if format in SHAPELESS:
         table = fsl.find(path, options.bvec)[0] if format == "fsl" else path
-        options = replace(options, shape=shapes.resolve(given, table, format))
+        options = replace(options, shape=bdelta.resolve(given, table, format))
     scan = as_protocol(_READERS[format](path, options))
     if given is not None:
-        shapes.check_against_file(scan.btens, options.shape, table, format)
+        bdelta.check_against_file(scan.btens, options.shape, table, format)
     return scan
 
 

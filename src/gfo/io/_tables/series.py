@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gfo._geometry import encodings, tensors
+from gfo._geometry import shapes, tensors
 from gfo._scan.partitions import grouped, ranked
 from gfo._scan.record import Protocol
 from gfo._scan.shells import TOLERANCE, Shells, shells_of
@@ -18,8 +18,8 @@ def split_into_series(scan: Protocol) -> dict[str, Array]:
     if not len(weighted):
         return {"b0": np.arange(len(scan))}
     unit = scan.btens[weighted] / tensors.trace(scan.btens[weighted])[:, None, None]
-    shapes = shells_of(unit, tolerance=2 * TOLERANCE, floor=0, quiet=True).index
-    kinds = ranked(shapes, shells.conditions.index[weighted])
+    by_shape = shells_of(unit, tolerance=2 * TOLERANCE, floor=0, quiet=True).index
+    kinds = ranked(by_shape, shells.conditions.index[weighted])
     series = [weighted[members] for members in grouped(kinds)]
     served = [shells.conditions.shared_with(volumes[0]) for volumes in series]
     shares: list[list[int]] = [[] for _ in series]
@@ -41,7 +41,7 @@ def split_into_series(scan: Protocol) -> dict[str, Array]:
 def _name(shells: Shells, volumes: Array) -> str:
     """Return the shape, and then each time in ms and the waveform, where the scan has several."""
     row = shells.row(shells.scan.btens[volumes], volumes)
-    words = [encodings.shape_name(np.array(row.eigenvalues))]
+    words = [shapes.name(np.array(row.eigenvalues))]
     for trait in shells.conditions.traits:
         value = (row.waveform or 0) if trait == "waveform" else 1e3 * row.timing[trait]
         words.append(f"{trait}{value:g}")

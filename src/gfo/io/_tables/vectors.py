@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
 from gfo._geometry.encodings import UNITS, b_delta_of, size_of
 from gfo._scan.shells import shells_of
 from gfo._support.checks import Array
@@ -108,22 +108,22 @@ def from_btensors(btens: Array, name: str) -> tuple[Array, Array, Array]:
     """Return b in s/mm², unit axes and b_delta, for a format that holds nothing more."""
     values = tensors.principal(btens)[0]
     b = values.sum(axis=1)
-    triaxial = tensors.is_triaxial(values)
+    triaxial = shapes.is_triaxial(values)
     if triaxial.any():
         raise ValueError(
             f"volume {triaxial.argmax()} is triaxial, with eigenvalues "
             f"{tensors.triple(values[triaxial.argmax()])}, and the {name} format holds only an "
             "axis. Use xps (.mat), b-tensor text (.txt), DIPY (to_dipy), Lund waveforms or Pulseq"
         )
-    b_delta = tensors.shape_parameters(values)[0]
+    b_delta = shapes.parameters(values)[0]
     return b * 1e3, axes_of(btens), b_delta
 
 
 def axes_of(btens: Array) -> Array:
     """Return a unit vector for each volume: its main axis, or where it has none, a spread one."""
     values = tensors.principal(btens)[0]
-    u = tensors.main_axis(btens)
-    free = np.flatnonzero(np.ptp(values, axis=1) <= 1e-6 * values.sum(axis=1))
+    u = shapes.main_axis(btens)
+    free = np.flatnonzero(shapes.is_spherical(values, shapes.ROUNDING))
     u[free] = spiral(len(free))
     for members in shells_of(btens, quiet=True).members:
         u[members] *= _balancing_signs(u[members])[:, None]

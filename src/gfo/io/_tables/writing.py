@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
+from gfo._geometry.shapes import RELATED, b_deltas
 from gfo._scan import fingerprint
 from gfo._scan.record import Protocol, as_protocol
 from gfo._support.checks import Array, choice, finite
@@ -17,7 +18,7 @@ from gfo._support.files import PathLike, write_files
 from gfo._support.messages import warn
 from gfo.io import _binary, _formats
 from gfo.io._formats import FORMATS
-from gfo.io._tables import fsl, ge, mddmri, mrtrix, philips, shapes, siemens, six_columns
+from gfo.io._tables import bdelta, fsl, ge, mddmri, mrtrix, philips, siemens, six_columns
 from gfo.io._tables.options import SHAPELESS
 from gfo.io._tables.reading import separating
 from gfo.io._tables.series import split_into_series
@@ -93,7 +94,7 @@ def write_btensors(
             folders |= {name.parent} - {whole.parent}
             tables |= _files(name, kind, part, affine)
             # An MRtrix table notes its shapes itself, but an old file of them must not outlive it.
-            if kind in SHAPELESS and (kind != "mrtrix" or shapes.beside(name, kind).exists()):
+            if kind in SHAPELESS and (kind != "mrtrix" or bdelta.beside(name, kind).exists()):
                 companions |= _shapes(name, kind, part.btens)
             if "xps" not in formats.values() and (lost := separating(part)):
                 warn(
@@ -175,14 +176,12 @@ def _files(
 
 
 def _shapes(path: Path, format: str, btens: Array) -> dict[Path, str]:
-    name, b_delta = (
-        shapes.beside(path, format),
-        tensors.shape_parameters(tensors.principal(btens)[0])[0],
-    )
+    name = bdelta.beside(path, format)
+    b_delta = b_deltas(btens)
     weighted = b_delta[~tensors.is_reference(tensors.trace(btens))]
-    if len(weighted) and np.ptp(weighted) > 0.05:
+    if len(weighted) and np.ptp(weighted) > RELATED:
         warn(
             f"{path.name} mixes shapes, which only {name.name} records. A scanner runs one shape "
             "in a series; split=True (--split) writes a table for each"
         )
-    return {name: shapes.text(b_delta)}
+    return {name: bdelta.text(b_delta)}

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo import waveforms
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
 from gfo._geometry.gradients import (
     REFOCUSED,
     Waveform,
@@ -22,7 +22,7 @@ from gfo._geometry.gradients import (
 from gfo._support.checks import Array, choice, positive
 from gfo._support.files import PathLike, write_files
 from gfo.io import _formats, _text
-from gfo.io._tables import shapes
+from gfo.io._tables import bdelta
 from gfo.io._tables import siemens as _siemens
 from gfo.io._waveforms import lund_binary as _lund_binary
 from gfo.io._waveforms import lund_text as _lund_text
@@ -116,12 +116,12 @@ def write_waveforms(
         A, B = (waveforms.resample(part, dt, _lund_text.RASTER) for part in parts.values())
         files[path] = _lund_binary.content(A, B)
         # The published example has its waveforms along (x, -y, -z) of its vectors.
-        b, axes = tensors.trace(btens) * 1e3, tensors.main_axis(btens) * (1, -1, -1)
+        b, axes = tensors.trace(btens) * 1e3, shapes.main_axis(btens) * (1, -1, -1)
         with warnings.catch_warnings(action="ignore"):  # q was checked above
             labels = waveforms.to_protocol(G, dt).labels
         vectors = path.with_suffix(".dvs")
         files[vectors] = _siemens.vector_set(b, axes, f"FWF_LIBRARY\\{path.name}", labels)
-        companions[shapes.beside(vectors, "siemens")] = shapes.of_btensors(btens)
+        companions[bdelta.beside(vectors, "siemens")] = bdelta.of_btensors(btens)
     else:
         for name, part in parts.items():
             for index, samples in enumerate(part, 1):

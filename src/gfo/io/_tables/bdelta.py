@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
 from gfo._geometry.encodings import b_delta_of
 from gfo._support.checks import Array
 from gfo._support.messages import warn
@@ -31,8 +31,8 @@ def text(b_delta: Array) -> str:
 def of_btensors(btens: Array) -> str:
     """Return the row for b-tensors. No b_delta describes a triaxial one, so that gets a word."""
     values = tensors.principal(btens)[0]
-    numbers = text(tensors.shape_parameters(values)[0]).split()
-    return " ".join(np.where(tensors.is_triaxial(values), _TRIAXIAL, numbers)) + "\n"
+    numbers = text(shapes.parameters(values)[0]).split()
+    return " ".join(np.where(shapes.is_triaxial(values), _TRIAXIAL, numbers)) + "\n"
 
 
 def _read(path: Path) -> list[float]:
@@ -70,7 +70,7 @@ def check_against_file(btens: Array, shape: Any, path: Path, format: str) -> Non
     usual, weighted = beside(path, format), ~tensors.is_reference(tensors.trace(btens))
     if np.ndim(shape) or not usual.is_file() or len(noted := _read(usual)) != len(btens):
         return
-    if np.abs(as_b_delta(shape, len(btens)) - noted)[weighted].max(initial=0) > 0.05:
+    if np.abs(as_b_delta(shape, len(btens)) - noted)[weighted].max(initial=0) > shapes.RELATED:
         warn(
             f"it was read with shape {shape}, but {usual.name} gives other shapes; leave out shape "
             "to use those"
