@@ -4,6 +4,8 @@ import numpy as np
 
 from gfo._support.checks import Array
 
+IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
+
 #: The identity and the half turns about x, y and z.
 D2 = np.eye(4)
 #: A rotation for each of the six orders of the axes, the identity first.

@@ -72,7 +72,7 @@ class Prior:
     @cached_property
     def _symmetry(self) -> symmetries.Symmetry:
         if self._scalar:
-            return symmetries.Symmetry("D2", quat.D2[0], self._moments, True)
+            return symmetries.Symmetry("D2", quat.IDENTITY, self._moments, True)
         return symmetries.find(self._moments, self._reduced)
 
     def _in_own_frame(self) -> tuple[Prior, Array]:

@@ -40,7 +40,7 @@ def _fixed(l: int, axial: bool, d2: bool) -> Array:
 
 def find(moments: dict[int, Array], reduced: bool) -> Symmetry:
     """Return the largest symmetry of band matrices."""
-    own = Symmetry("D2" if reduced else "none", quat.D2[0], moments, reduced)
+    own = Symmetry("D2" if reduced else "none", quat.IDENTITY, moments, reduced)
     if not moments:
         return own._replace(name="isotropic")
     # An axis of symmetry is an eigenvector of any form that the signals define.

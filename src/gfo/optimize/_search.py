@@ -179,7 +179,7 @@ class Search:
         self.reason = end.reason
         return end.q
 
-    def record(self, q: Array, frame: Array = quat.D2[0]) -> Result:
+    def record(self, q: Array, frame: Array = quat.IDENTITY) -> Result:
         """Close the run, and take the set from the prior's own `frame` to the user's."""
         seconds = time.perf_counter() - self.began
         cost = self.problem.cost(q)

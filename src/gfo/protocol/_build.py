@@ -9,6 +9,7 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from gfo._geometry import tensors
+from gfo._geometry.limits import GradientLimits
 from gfo._scan.record import Protocol
 from gfo._scan.shells import shells_of
 from gfo._support import checks
@@ -135,7 +136,7 @@ def build(
             "they would be merged; pass full_output=True"
         )
     recipes = _recipes(requests, sets, edition, D, seed, effort)
-    limits = _load.Limits(max_gradient, max_slew)
+    limits = GradientLimits(max_gradient, max_slew)
     _load.check_reach(requests, limits)
     part = scan.fields.get("part", np.zeros(len(scan))).astype(int)
     volumes = {}
@@ -149,7 +150,7 @@ def build(
             rotations[volumes[piece]] = R
         if edition is None:
             by_shell = [rotations[scan.shell == shell] for shell in range(len(requests))]
-            turn = _load.easiest_turn(requests, by_shell, limits, rng)
+            turn = _load.easiest_rotation(requests, by_shell, limits, rng)
             weighted = np.concatenate(list(volumes.values()))
             rotations[weighted] = turn @ rotations[weighted]
     scan = replace(scan, btens=tensors.rotate(rotations, scan.btens), rotations=rotations)

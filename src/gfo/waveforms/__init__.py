@@ -3,7 +3,8 @@
 `gfo.io` reads and writes them.
 """
 
-from gfo._geometry.gradients import GAMMA, Peaks, Waveform, btensor, check_limits, peaks, resample
+from gfo._geometry.gradients import GAMMA, Waveform, btensor, resample
+from gfo._geometry.limits import Peaks, check_limits, peaks
 from gfo.waveforms._encode import encode
 from gfo.waveforms._played import to_protocol
 from gfo.waveforms._sources import assign

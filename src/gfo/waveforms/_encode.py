@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from gfo._geometry import gradients, shapes, tensors
 from gfo._geometry import quaternions as quat
 from gfo._geometry.gradients import Waveform
+from gfo._geometry.limits import GradientLimits, is_met
 from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
 from gfo._geometry.shapes import Kind
 from gfo._scan import fingerprint
@@ -71,63 +72,57 @@ def encode(
     >>> encode(g, 0.02, [np.zeros((3, 3)), np.diag([0, 0, 1.0])]).shape
     (2, 2, 3)
     """
-    waveforms = _sources.as_list(g, dt)
-    scan, limits = as_protocol(btens), {"max_gradient": max_gradient, "max_slew": max_slew}
+    waveforms, scan = _sources.as_list(g, dt), as_protocol(btens)
     tensors.check_b(scan.btens)
-    gradients.check_limits(0 * waveforms[0].g, dt, **limits)
+    limits = GradientLimits(max_gradient, max_slew)
     seed, effort = checks.integer(seed, "seed", 0), checks.positive(effort, "effort")
     if rotations is not None:
-        R = as_matrices(rotations)
-        if len(R) != len(scan):
-            raise ValueError(
-                f"there are {len(R)} rotations for {len(scan)} b-tensors; pass one each"
-            )
-        scan = replace(scan, rotations=R)
+        scan = _with_rotations(scan, rotations)
     found = shells_of(scan, labels, quiet=True)
-    is_by_hand = rotations is not None or (scan.shell is None and not fingerprint.recorded(scan))
+    was_built_by_gfo = scan.shell is not None or bool(fingerprint.recorded(scan))
+    has_users_rotations = rotations is not None or not was_built_by_gfo
     shells = [
-        _Shell.of(scan[members], waveforms[source.place], source.is_own or is_by_hand)
+        _Shell.of(scan[members], waveforms[source.index], source.is_own or has_users_rotations)
         for members, source in zip(found.members, _sources.choose(waveforms, found), strict=True)
     ]
     G = np.empty((len(scan), *waveforms[0].g.shape))
     for members, shell in zip(found.members, shells, strict=True):
         G[members] = realise(shell.source, shell.btens, shell.R)
-    fits = [_within(G[members], dt, limits) for members in found.members]
-    if not all(fit or shell.has_choice for fit, shell in zip(fits, shells, strict=True)):
+    is_allowed = [limits.allow(G[members], dt) for members in found.members]
+    if not all(ok or shell.has_choice for ok, shell in zip(is_allowed, shells, strict=True)):
         _check_limits(G, dt, limits, found)  # no search could help, so none is made
-    for label, shell in enumerate(tracked(shells, "matching", progress) if match else []):
-        if shell.has_choice and not (shell.settled and fits[label]):
-            matched = shell.matched(label, D, limits, seed, effort)
-            if _within(matched, dt, limits) or not fits[label]:
-                G[found.members[label]] = matched
-    loose = [str(label) for label, shell in enumerate(shells) if shell.is_loose]
-    if match is None and loose:
+    if match:
+        for number, shell in enumerate(tracked(shells, "matching", progress)):
+            if not shell.has_choice or (shell.is_settled and is_allowed[number]):
+                continue
+            matched = shell.matched(number, D, limits, seed, effort)
+            if limits.allow(matched, dt) or not is_allowed[number]:
+                G[found.members[number]] = matched
+    unmatched = [str(number) for number, shell in enumerate(shells) if shell.is_left_to_chance]
+    if match is None and unmatched:
         warn(
-            f"shell {', '.join(loose)} is left unmatched: its b-tensors leave the waveform free to "
-            "turn, and restricted tissue sees how. Pass match=True to optimise that, or "
-            "match=False"
+            f"shell {', '.join(unmatched)} is left unmatched: its b-tensors leave the waveform "
+            "free to rotate, and restricted tissue sees that rotation. Pass match=True to optimise "
+            "it, or match=False"
         )
     _check_limits(G, dt, limits, found)
     return G
 
 
-def _check_limits(G: Array, dt: float, limits: dict[str, Any], shells: Shells) -> None:
-    """Refuse waveforms past a limit, with the worst shell and a factor for b that suits all."""
-    if _within(G, dt, limits):
-        return
-    slew = gradients.slew_rates(G, dt)
-    demands = []
-    for (name, limit), samples in zip(limits.items(), (G, slew), strict=True):
-        if limit is not None:
-            peaks = np.linalg.norm(samples, axis=2).max(axis=1)
-            demands.append((peaks.max() / limit, name, shells.index[peaks.argmax()]))
-    excess, name, shell = max(demands)
-    raise gradients.out_of_reach(shells.name(shell), excess, name, limits[name])
+def _with_rotations(scan: Protocol, rotations: Rotations) -> Protocol:
+    R = as_matrices(rotations)
+    if len(R) != len(scan):
+        raise ValueError(f"there are {len(R)} rotations for {len(scan)} b-tensors; pass one each")
+    return replace(scan, rotations=R)
 
 
-def _within(G: Array, dt: float, limits: dict[str, Any]) -> bool:
-    pairs = zip(gradients.peaks(G, dt), limits.values(), strict=True)
-    return all(limit is None or peak.max() <= limit * (1 + 1e-9) for peak, limit in pairs)
+def _check_limits(G: Array, dt: float, limits: GradientLimits, shells: Shells) -> None:
+    if not limits.allow(G, dt):
+        demands = {
+            shells.name(number): limits.demands(G[members], dt)
+            for number, members in enumerate(shells.members)
+        }
+        raise limits.error_for(demands)
 
 
 @dataclass(frozen=True)
@@ -138,63 +133,59 @@ class _Shell:
     R: Array
     source: Waveform
     #: Whether the rotations were made for this waveform, or are the user's own.
-    settled: bool
+    is_settled: bool
 
     @classmethod
     def of(cls, scan: Protocol, source: Waveform, keeps_rotations: bool) -> _Shell:
         R = tensors.principal(scan.btens)[1]
         if scan.rotations is None:
             return cls(scan.btens, R, source, False)
-        known = ~np.isnan(scan.rotations[:, 0, 0])
-        R[known] = scan.rotations[known]
-        return cls(scan.btens, R, source, keeps_rotations and bool(known.all()))
+        is_known = ~np.isnan(scan.rotations[:, 0, 0])
+        R[is_known] = scan.rotations[is_known]
+        return cls(scan.btens, R, source, keeps_rotations and bool(is_known.all()))
 
     @property
     def has_choice(self) -> bool:
-        """Whether any turn that keeps the b-tensors changes the signal: not if they are linear."""
+        """Whether some rotation keeps the b-tensors and yet changes the signal."""
         if len(self.R) == 1 or tensors.is_reference_shell(self.btens):
             return False
         return not shapes.is_linear(self.btens)
 
     @property
-    def is_loose(self) -> bool:
-        """Whether a whole rotation or a twist is left to chance."""
-        return (
-            self.has_choice
-            and not self.settled
-            and shapes.classify(self.btens).kind is not Kind.TRIAXIAL
-        )
+    def is_left_to_chance(self) -> bool:
+        """Whether nothing has chosen its whole rotations, or those about its symmetry axis."""
+        is_triaxial = shapes.classify(self.btens).kind is Kind.TRIAXIAL
+        return self.has_choice and not self.is_settled and not is_triaxial
 
     def matched(
-        self, label: int, D: Any, limits: dict[str, Any], seed: int, effort: float
+        self, number: int, D: Any, limits: GradientLimits, seed: int, effort: float
     ) -> Array:
-        """Return the waveforms with the best turns that keep their b-tensors."""
-        values, axes, kind = shapes.classify(self.btens)
-        (g, dt), own = self.source, gradients.integrate(*self.source)[0]
-        base = Waveform(g @ stretch(own, np.diag(values)[None])[0].T, dt)
-        # No volume is stretched further than this beyond the shell's mean.
-        margin = np.sqrt((np.linalg.eigvalsh(self.btens)[:, 2] / values.max()).max())
-        slew = gradients.slew_rates(*base)
-        pairs = zip((base.g, slew), limits.values(), strict=True)
-        bounded = [samples * margin / limit for samples, limit in pairs if limit is not None]
+        """Return the waveforms with the best rotations that keep their b-tensors."""
+        shape = shapes.classify(self.btens)
+        g, dt = self.source
+        source_B = gradients.integrate(g, dt)[0]
+        to_mean_shape = stretch(source_B, np.diag(shape.eigenvalues)[None])[0]
+        unrotated = Waveform(g @ to_mean_shape.T, dt)
+        # No volume is stretched by more than this factor beyond the shell's mean.
+        largest = np.linalg.eigvalsh(self.btens)[:, 2]
+        margin = np.sqrt((largest / shape.eigenvalues.max()).max())
+        demands = limits.demands(margin * unrotated.g, dt)
 
-        def allowed(q: Array) -> Array:
-            samples = np.concatenate(bounded)
-            return np.array([np.abs(samples @ R.T).max() <= 1 + 1e-9 for R in quat.to_matrices(q)])
+        def is_allowed(q: Array) -> Array:
+            samples = np.concatenate(list(demands.values()))
+            return np.array([is_met(samples @ R.T) for R in quat.to_matrices(q)])
 
-        prior = Prior.from_waveform(*base, D=D)
+        prior = Prior.from_waveform(*unrotated, D=D)
         if prior.symmetry == "isotropic":
             return realise(self.source, self.btens, self.R)
-        q, held_back = within_symmetry(
-            prior, as_quaternions(axes), kind, allowed if bounded else None, seed, effort
+        start = as_quaternions(shape.axes)
+        q, is_compromise = within_symmetry(
+            prior, start, shape.kind, is_allowed if demands else None, seed, effort
         )
-        if held_back or self.settled:
+        if is_compromise or self.is_settled:
             warn(
-                f"the limits rule out the best rotations of shell {label}, so it is matched "
+                f"the limits rule out the best rotations of shell {number}, so it is matched "
                 "less well; a lower b or a longer waveform would leave more choice"
             )
-        return realise(
-            self.source if shapes.is_nearly_spherical(own) else base,
-            self.btens,
-            quat.to_matrices(q),
-        )
+        played = self.source if shapes.is_nearly_spherical(source_B) else unrotated
+        return realise(played, self.btens, quat.to_matrices(q))

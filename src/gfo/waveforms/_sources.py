@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,10 +23,11 @@ from gfo.waveforms._transform import can_stretch
 _IDENTICAL = 0.02
 
 
-class Source(NamedTuple):
+@dataclass(frozen=True)
+class Source:
     """The waveform of one shell."""
 
-    place: int  #: in the list that was given
+    index: int  #: in the list that was given
     is_own: bool  #: whether the shell was built for it
 
 
@@ -42,7 +43,7 @@ def assign(g: ArrayLike, dt: float, btens: ArrayLike, *, labels: ArrayLike | Non
     [-1, 1, 0]
     """
     shells = shells_of(btens, labels, quiet=True)
-    places = [source.place for source in choose(as_list(g, dt), shells)]
+    places = [source.index for source in choose(as_list(g, dt), shells)]
     return np.where([table.any() for table in shells.tables], places, -1)
 
 
@@ -130,7 +131,7 @@ def _check_distinct(sources: list[Source], shells: Shells) -> None:
             continue
         is_stated = ranks > 0 if trait == "waveform" else np.isfinite(shells.scan.timing[trait])
         kinds = {
-            (sources[shell].place, ranks[first]): shell
+            (sources[shell].index, ranks[first]): shell
             for shell, first in enumerate(firsts)
             if is_stated[first] and ranks[first] != NO_PULSES and shells.tables[shell].any()
         }

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from gfo import waveforms
 from gfo._geometry import shapes, tensors
 from gfo._geometry.gradients import (
+    RASTER,
     REFOCUSED,
     Waveform,
     as_step,
@@ -47,11 +48,11 @@ def for_export(path: PathLike, g: ArrayLike, dt: float) -> Waveform:
     waveform = as_waveform(g, stack=True)
     if _formats.named(Path(path)) != "waveform" or _on_raster(as_step(dt, waveform.shape[-2])):
         return Waveform(waveform, dt)
-    return Waveform(waveforms.resample(waveform, dt, _lund_text.RASTER), _lund_text.RASTER)
+    return Waveform(waveforms.resample(waveform, dt, RASTER), RASTER)
 
 
 def _on_raster(dt: float) -> bool:
-    ratio = dt / _lund_text.RASTER
+    ratio = dt / RASTER
     return abs(ratio - round(ratio)) <= 1e-6 * ratio
 
 
@@ -113,7 +114,7 @@ def write_waveforms(
                 f"the binary has a raster of 10 µs, which does not divide dt = {dt:g} s; "
                 "use io.for_export before shaping and rotating"
             )
-        A, B = (waveforms.resample(part, dt, _lund_text.RASTER) for part in parts.values())
+        A, B = (waveforms.resample(part, dt, RASTER) for part in parts.values())
         files[path] = _lund_binary.content(A, B)
         # The published example has its waveforms along (x, -y, -z) of its vectors.
         b, axes = tensors.trace(btens) * 1e3, shapes.main_axis(btens) * (1, -1, -1)

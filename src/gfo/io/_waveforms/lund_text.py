@@ -9,12 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from gfo import waveforms
-from gfo._geometry.gradients import Waveform, as_step, as_waveform
+from gfo._geometry.gradients import LONGEST, RASTER, Waveform, as_step, as_waveform
 from gfo._support.checks import Array, positive
 from gfo._support.files import PathLike
 from gfo.io import _text
-
-RASTER = 1e-5
 
 
 def _samples(path: Path) -> Array:
@@ -99,7 +97,7 @@ def read_waveform(
 def joined(parts: list[Array], steps: list[float], pause: float) -> Waveform:
     """Return A, a pause and minus B, for one waveform or a stack."""
     step, pause = steps[0], positive(pause, "pause", or_zero=True)
-    if pause > 5:
+    if pause > LONGEST:
         raise ValueError(f"pause is in seconds, so 8 ms is 0.008; got {pause:g}")
     if abs(steps[1] / step - 1) > 1e-9 or abs(pause / step - round(pause / step)) > 1e-6:
         parts = [waveforms.resample(p, old, RASTER) for p, old in zip(parts, steps, strict=True)]

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from gfo._geometry.gradients import Waveform, as_waveform
+from gfo._geometry.gradients import RASTER, Waveform, as_waveform
 from gfo._support.checks import positive
 from gfo._support.files import PathLike
 from gfo.io import _formats
 from gfo.io._waveforms.lund_binary import read_lund_binary
-from gfo.io._waveforms.lund_text import RASTER, joined, read_waveform
+from gfo.io._waveforms.lund_text import joined, read_waveform
 
 
 def read_waveforms(

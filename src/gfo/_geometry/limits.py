@@ -1,0 +1,113 @@
+"""What a waveform asks of the gradient system, and the one check against its limits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfo._geometry import gradients
+from gfo._support.checks import Array, positive
+
+UNITS = {"max_gradient": "T/m", "max_slew": "T/m/s"}
+#: A waveform that was scaled to a limit may pass it by this fraction, through rounding.
+_ROUNDING = 1e-9
+
+
+class Peaks(NamedTuple):
+    """The largest absolute values on x, y and z."""
+
+    gradient: Array  #: T/m
+    slew: Array  #: T/m/s
+
+
+@dataclass(frozen=True)
+class GradientLimits:
+    """The limits of each gradient axis, in T/m and T/m/s. None means that there is none."""
+
+    max_gradient: float | None = None
+    max_slew: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, limit in self.given.items():
+            positive(limit, name)
+        if self.max_gradient is not None and self.max_gradient > gradients.STRONGEST:
+            raise ValueError(
+                f"max_gradient is in T/m, so 80 mT/m is 0.08; got {self.max_gradient:g}"
+            )
+
+    @property
+    def given(self) -> dict[str, float]:
+        """The limits that there are, by name."""
+        return {name: limit for name, limit in vars(self).items() if limit is not None}
+
+    def demands(self, g: Array, dt: float) -> dict[str, Array]:
+        """Return the (..., T, 3) gradients and slew rates, each as a fraction of its limit."""
+        samples = {"max_gradient": g, "max_slew": gradients.slew_rates(g, dt)}
+        return {name: samples[name] / limit for name, limit in self.given.items()}
+
+    def allow(self, g: Array, dt: float) -> bool:
+        """Say whether waveforms stay within the limits."""
+        return all(map(is_met, self.demands(g, dt).values()))
+
+    def error_for(self, demands: dict[str, dict[str, Array]]) -> ValueError:
+        """Return the error for shells that are out of reach, given the `demands` of each by name.
+
+        A new protocol has other rotations, so the advice is for the worst one, in which the
+        strongest vector lies along an axis.
+        """
+        excess, name, shell = max(
+            (np.linalg.norm(samples, axis=-1).max(), name, shell)
+            for shell, of_shell in demands.items()
+            for name, samples in of_shell.items()
+        )
+        limit = self.given[name]
+        factor = np.floor(1000 / excess**2) / 1000
+        return ValueError(
+            f"{shell} needs up to {excess * limit:.4g} {UNITS[name]} on an axis, past {name} = "
+            f"{limit:g}. Scale b by {factor:g} or less, which suits every shell in any rotation, "
+            "or use a longer waveform"
+        )
+
+
+def is_met(demand: Array) -> bool:
+    """Say whether samples, as fractions of their limit, are within it on every axis."""
+    return bool(np.abs(demand).max() <= 1 + _ROUNDING)
+
+
+def peaks(g: ArrayLike, dt: float) -> Peaks:
+    """Return the peak gradient and slew rate on each axis, over one waveform or (..., T, 3).
+
+    >>> peaks([[0, 0, 0.04], [0, 0, -0.04]], 1e-3).slew
+    array([ 0.,  0., 80.])
+    """
+    array = gradients.as_waveform(g, stack=True)
+    slew = gradients.slew_rates(array, gradients.as_step(dt, array.shape[-2]))
+    return Peaks(_peak_on_each_axis(array), _peak_on_each_axis(slew))
+
+
+def _peak_on_each_axis(samples: Array) -> Array:
+    return np.abs(samples).reshape(-1, 3).max(axis=0)
+
+
+def check_limits(
+    g: ArrayLike, dt: float, *, max_gradient: float | None = None, max_slew: float | None = None
+) -> Peaks:
+    """Return `peaks`, or raise ValueError if an axis exceeds a limit, in T/m and T/m/s.
+
+    >>> check_limits([[0, 0, 0.04], [0, 0, -0.04]], 1e-3, max_gradient=0.08).gradient
+    array([0.  , 0.  , 0.04])
+    """
+    found = peaks(g, dt)
+    by_name = {"max_gradient": found.gradient, "max_slew": found.slew}
+    for name, limit in GradientLimits(max_gradient, max_slew).given.items():
+        peak = by_name[name]
+        if not is_met(peak / limit):
+            raise ValueError(
+                f"axis {'xyz'[peak.argmax()]} reaches {peak.max():.4g} {UNITS[name]}, past {name} "
+                f"= {limit:g}. Scale b by {(limit / peak.max()) ** 2:.3f} or less, or use a "
+                "longer waveform"
+            )
+    return found
