@@ -1,6 +1,5 @@
 """Encodings as people write them: a shape by name, b in a unit, and a set of orientations."""
 
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,42 +8,24 @@ from numpy.typing import ArrayLike
 from gfo._geometry import shapes, tensors
 from gfo._geometry.rotations import Rotations, along, are_directions, as_matrices
 from gfo._geometry.shapes import B_DELTAS, Kind
-from gfo._support.checks import Array, choice, finite, positive
+from gfo._support.checks import Array, finite, positive
+from gfo._support.parsing import number, numbers, unit_size
 
-#: How many of each unit make 1 ms/µm².
-UNITS = {"ms/um2": 1.0, "s/mm2": 1e3, "s/m2": 1e9}
-
-
-def size_of(units: str) -> float:
-    """Return how many of a unit make 1 ms/µm², however it is spelled."""
-    spelled = str(units).replace("µ", "u").replace("μ", "u").replace("²", "2").replace("^", "")
-    return UNITS[choice(spelled, "units", tuple(UNITS))]
-
-
-def number(text: str) -> float:
-    """Read a number, or a quotient of two such as 0.7/3."""
-    top, slash, bottom = text.partition("/")
-    try:
-        return float(Fraction(top) / Fraction(bottom if slash else 1))
-    except (ValueError, ZeroDivisionError, OverflowError):
-        raise ValueError(f"{text!r} is not a number or a fraction such as 2/3") from None
-
-
-def numbers(text: str) -> tuple[float, ...]:
-    """Read numbers with commas between them."""
-    return tuple(map(number, text.split(",")))
+#: A named encoding with a lower b in s/mm² was more likely meant in ms/µm².
+_LOWEST_NAMED_B = 10
 
 
 def b_delta_of(shape: Any) -> float:
     """Return the b_delta of a name or a number."""
+    text = str(shape).lower()
     try:
-        value = B_DELTAS[shape.lower()] if str(shape).lower() in B_DELTAS else number(str(shape))
+        value = B_DELTAS[text] if text in B_DELTAS else number(text)
     except ValueError:
         raise ValueError(
             "a shape must be one of 'linear', 'planar', 'spherical' (or LTE, PTE, STE) or a "
             f"b_delta; got {shape!r}"
         ) from None
-    if not -0.5 - 1e-6 <= value <= 1 + 1e-6:
+    if not -0.5 - shapes.ROUNDING <= value <= 1 + shapes.ROUNDING:
         raise ValueError("a shape given as b_delta must lie from -0.5 (planar) to 1 (linear)")
     return value
 
@@ -65,12 +46,12 @@ def eigenvalues_of(shape: Any) -> Array:
 def b_value(b: Any, name: str, units: str | None) -> float:
     """Return the b of a named encoding in ms/µm²."""
     b = positive(b, f"b of {name}", or_zero=True)
-    if units is None and 0 < b < 10:
+    if units is None and 0 < b < _LOWEST_NAMED_B:
         raise ValueError(
             f"b = {b:g} in {name} looks like ms/µm², but a named encoding is in s/mm²; write "
             f"{1e3 * b:g}, or state the unit with units= (--units), ms/um2 or s/mm2"
         )
-    return b / size_of(units or "s/mm2")
+    return b / unit_size(units or "s/mm2")
 
 
 def spoken(eigenvalues: Array) -> str:
@@ -89,7 +70,7 @@ def named(text: str) -> Array:
     shape, colon, b = text.partition(":")
     if not colon:
         raise ValueError(f"{text!r} is not SHAPE:b, such as linear:1000")
-    if 0 < number(b) < 10:
+    if 0 < number(b) < _LOWEST_NAMED_B:
         raise ValueError(
             f"b in {text!r} looks like ms/µm², but is in s/mm² here; write {1e3 * number(b):g}"
         )

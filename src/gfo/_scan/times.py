@@ -4,6 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from gfo._support import parsing
 from gfo._support.checks import positive
 
 #: Lengths and spacings of the encoding's pulses, and diffusion times. At b = 0 there are none.
@@ -49,14 +52,7 @@ def check_seconds(name: str, time: float) -> None:
 
 def typed(times: Mapping[str, Any] | str) -> dict[str, float]:
     """Return checked times from a mapping, or from a text such as "te=0.08,Delta=0.03"."""
-    if isinstance(times, str):
-        try:
-            pairs = [item.split("=") for item in times.split(",")]
-            items = [(name.strip(), float(value)) for name, value in pairs]
-        except ValueError:
-            raise ValueError(f"{times!r} is no list of times such as te=0.08,Delta=0.03") from None
-    else:
-        items = list(times.items())
+    items = _parse(times) if isinstance(times, str) else times.items()
     found = {}
     for spelled, time in items:
         name = usual_name(spelled)
@@ -69,6 +65,19 @@ def typed(times: Mapping[str, Any] | str) -> dict[str, float]:
             raise ValueError(f"{name} is given twice; give it once")
         found[name] = positive(time, name, or_zero=True)
         check_seconds(name, found[name])
-    if found.get("delta", 0) > found.get("Delta", float("inf")):
-        raise ValueError("delta (a pulse's length) is above Delta (their spacing); swap them")
+    check_pulses(found)
     return found
+
+
+def _parse(text: str) -> list[tuple[str, float]]:
+    try:
+        pairs = [item.split("=") for item in text.split(",")]
+        return [(name.strip(), parsing.number(value)) for name, value in pairs]
+    except ValueError:
+        raise ValueError(f"{text!r} is no list of times such as te=0.08,Delta=0.03") from None
+
+
+def check_pulses(timing: Mapping[str, Any]) -> None:
+    """Refuse pulses that are longer than their spacing. Each time is a number or an array."""
+    if np.any(timing.get("delta", 0) > timing.get("Delta", np.inf)):
+        raise ValueError("delta (a pulse's length) is above Delta (their spacing); swap them")

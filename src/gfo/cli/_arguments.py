@@ -11,8 +11,7 @@ from typing import Any
 
 import gfo
 from gfo._support.messages import warn
-
-UNITS = ("ms/um2", "s/mm2", "s/m2")
+from gfo._support.parsing import UNITS
 
 
 class Arguments:

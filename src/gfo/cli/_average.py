@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import re
 import warnings
 from functools import partial
@@ -10,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import gfo
+from gfo._support import parsing
+from gfo._support.messages import significant
 from gfo.cli import _common as common
 from gfo.cli import _series as series
 from gfo.cli import _tables as tables
@@ -109,8 +110,8 @@ def _exclude(text: str) -> list[int] | str:
     if not re.fullmatch(r"[\d,\s-]*", text) or Path(text).is_file():
         return text
     try:
-        return common.integers(text) if text.strip() else []
-    except argparse.ArgumentTypeError as error:
+        return parsing.integers(text) if text.strip() else []
+    except ValueError as error:
         raise ValueError(f"--exclude: {error}") from None
 
 
@@ -155,7 +156,7 @@ def average(arguments: Arguments) -> None:
     found = write(weights=w, full_output=True)
     if arguments.plot:
         gfo.plot.average(found, path=arguments.plot, overwrite=arguments.overwrite)
-    columns = {"signal": [f"{float(f'{signal:.3g}'):g}" for signal in found.signal]}
+    columns = {"signal": [significant(signal) for signal in found.signal]}
     if arguments.has("weighted", "target", "exclude", "grad_dev"):
         columns["noise gain"] = [f"{gain:.2f}" for gain in found.noise_gain]
         columns["expected error"] = [f"{error:.2%}" for error in found.error]

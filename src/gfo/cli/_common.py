@@ -5,15 +5,15 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Callable, Mapping, Sequence
-from fractions import Fraction
-from functools import reduce
-from operator import truediv
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 import gfo
+from gfo._support import parsing
 from gfo.cli._arguments import Arguments
+
+T = TypeVar("T")
 
 Array = np.ndarray[Any, Any]
 SEARCH = ("seed", "effort", "n_jobs")
@@ -78,21 +78,29 @@ def command(commands: Any, name: str, run: Callable[[Arguments], None]) -> Parse
     return parser
 
 
-def fractions(text: str) -> tuple[float, ...]:
-    """Parse numbers such as 0,1/3,2/3."""
-    try:
-        return tuple(
-            float(reduce(truediv, map(Fraction, part.split("/")))) for part in text.split(",")
-        )
-    except (ValueError, ArithmeticError):
-        raise argparse.ArgumentTypeError(f"{text!r} is not numbers such as 0,1/3,2/3") from None
+def argument_type(parse: Callable[[str], T]) -> Callable[[str], T]:
+    """Wrap a parser, so that argparse prints its message rather than one of its own."""
+
+    def parse_argument(text: str) -> T:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse_argument
 
 
+fraction = argument_type(parsing.number)
+fractions = argument_type(parsing.numbers)
+integers = argument_type(parsing.integers)
+
+
+@argument_type
 def triple(text: str) -> tuple[float, ...]:
     """Parse three eigenvalues."""
-    values = fractions(text)
+    values = parsing.numbers(text)
     if len(values) != 3:
-        raise argparse.ArgumentTypeError(f"{text!r} is not three numbers such as 0,1/3,2/3")
+        raise ValueError(f"{text!r} is not three numbers such as 0,1/3,2/3")
     return values
 
 
@@ -153,20 +161,6 @@ def add_output(parser: Parser, help: str, **options: Any) -> None:
 def add_overwrite(parser: Parser) -> None:
     """Add --overwrite."""
     parser.add_argument("--overwrite", action="store_true", help="replace existing files")
-
-
-def integers(text: str) -> list[int]:
-    """Parse a list such as 6-30,44."""
-    try:
-        spans = [
-            [int(end) for end in part.split("-", 1)]
-            for part in re.split(r"\s*,\s*|\s+", text.strip())
-        ]
-    except ValueError:
-        spans = []
-    if not spans or max(map(max, spans)) > 10**6:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 6-30,44")
-    return [N for span in spans for N in range(min(span), max(span) + 1)]
 
 
 def volumes(numbers: Sequence[int], most: int = 12) -> str:

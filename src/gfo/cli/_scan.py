@@ -5,14 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import gfo
+from gfo._geometry.gradients import RASTER
+from gfo._support import parsing
+from gfo._support.parsing import UNITS
 from gfo.cli import _common as common
 from gfo.cli import _tables as tables
 from gfo.cli import _waves as waves
-from gfo.cli._arguments import UNITS, Arguments
+from gfo.cli._arguments import Arguments
 from gfo.cli._summary import summarise
 
-#: In seconds. Waveforms that come on different rasters are brought onto this one.
-_RASTER = 1e-5
 _TABLES = ".mat, .txt, .npy, .bval, .b, .dvs, .csv or tensorNN.dat; repeatable"
 
 
@@ -97,7 +98,7 @@ def register(commands: Any) -> None:
     parser.add_argument("--effort", type=float, default=1.0, help="scales the matching (default 1)")
     parser.add_argument("--halves", action="store_true", help="write _A and _B text files, not _AB")
     parser.add_argument(
-        "--refocus", type=float, help="in s: a time in the pause, if there are several"
+        "--refocus", type=common.fraction, help="in s: a time in the pause, if there are several"
     )
     _add_limits(parser)
     parser.add_argument(
@@ -114,22 +115,19 @@ def _add_limits(parser: common.Parser) -> None:
 
 def _shells(arguments: Arguments) -> list[Any]:
     """Read the waveforms of FILE:b:N[:TIMES]. Every other form is the library's to parse."""
-    shells, files = list(arguments.items), {}
-    for place, text in enumerate(shells):
-        head, _, last = text.rpartition(":")
-        head, times = (head, [last]) if "=" in last else (text, [])
-        path, *rest = head.rsplit(":", 2)
-        if len(rest) == 2 and (Path(path).suffix[1:2].isalpha() or Path(path).is_file()):
-            try:
-                shells[place] = (float(rest[0]), int(rest[1]), *times)
-            except ValueError:
-                raise ValueError(f"{text!r} is not FILE:b:N, such as wave_AB.txt:2000:16") from None
-            files[place] = path
-    if all(text.split("=")[0].count(":") < 2 + ("=" in text) for text in arguments.items):
+    texts = [parsing.shell(item) for item in arguments.items]
+    if all(text.b is None for text in texts):
         arguments.leave_out("it is for the b in SHAPE:b:N, and eigenvalues are in ms/um2", "units")
-    found = waves.read(list(files.values()), arguments) if files else []
-    for place, waveform in zip(files, found, strict=True):
-        shells[place] = (waveform, *shells[place])
+    shells = list(arguments.items)
+    with_files = {
+        index: text
+        for index, text in enumerate(texts)
+        if text.b is not None and parsing.is_file_name(text.encoding)
+    }
+    if with_files:
+        waveforms = waves.read([text.encoding for text in with_files.values()], arguments)
+        for (index, text), waveform in zip(with_files.items(), waveforms, strict=True):
+            shells[index] = (waveform, text.b, text.N, text.times or {})
     return shells
 
 
@@ -203,7 +201,7 @@ def waveforms(arguments: Arguments) -> None:
             "protocol --split writes them"
         )
     if len({dt for _, dt in found}) > 1:
-        found = [gfo.io.Waveform(gfo.waveforms.resample(*one, _RASTER), _RASTER) for one in found]
+        found = [gfo.io.Waveform(gfo.waveforms.resample(*one, RASTER), RASTER) for one in found]
     scan, labels = tables.read_one(arguments.items[-1], arguments)
     g, dt = gfo.io.for_export(arguments.output, [g for g, _ in found], found[0].dt)
     limits = arguments.given("max_gradient", "max_slew")

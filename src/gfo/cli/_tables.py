@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import gfo
+from gfo._scan import times
+from gfo._support import parsing
+from gfo._support.parsing import UNITS
 from gfo.cli import _common as common
-from gfo.cli._arguments import UNITS, Arguments
+from gfo.cli._arguments import Arguments
 from gfo.cli._common import Array, Parser
 
 #: The options of `io.read_protocol` that each table has for itself.
@@ -44,7 +48,13 @@ _EACH: dict[str, dict[str, Any]] = {
     "te": {"help": "the echo time in s, for a table that holds none"},
 }
 OPTIONS = (*_EACH, "drop", "follow")
-_NUMBERS: dict[str, type] = {"b_max": float, "te": float, "leading_b0": int, "repeats": int}
+#: How the options that are numbers are parsed.
+_NUMBERS: dict[str, Callable[[str], float]] = {
+    "b_max": parsing.number,
+    "te": parsing.number,
+    "leading_b0": int,
+    "repeats": int,
+}
 
 
 def add_options(parser: Parser) -> None:
@@ -109,9 +119,7 @@ def read(path: str, te: float | None = None, **options: Any) -> gfo.Protocol:
         return scan
     if scan.te is not None:
         raise ValueError(f"{path} holds its own echo times; leave out --te")
-    if not 0 < te < 5:
-        raise ValueError(f"--te is in seconds, so 80 ms is 0.08; got {te:g}")
-    return replace(scan, timing={**scan.timing, "te": te})
+    return replace(scan, timing={**scan.timing, **times.typed({"te": te})})
 
 
 def shells(scan: gfo.Protocol, arguments: Arguments) -> Array:

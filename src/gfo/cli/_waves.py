@@ -6,6 +6,7 @@ import argparse
 from typing import Any
 
 import gfo
+from gfo._support import parsing
 from gfo.cli import _common as common
 from gfo.cli._arguments import Arguments
 from gfo.cli._common import Array, Parser, figure
@@ -21,7 +22,7 @@ def _pore(text: str) -> tuple[str, Any]:
     kind, _, sizes = text.partition(":")
     try:
         pore = getattr(gfo.tissues, _PORES[_PORES.index(kind.lower())].title())
-        return text, pore(*map(float, sizes.split(",")))
+        return text, pore(*parsing.numbers(sizes))
     except (TypeError, ValueError):
         raise argparse.ArgumentTypeError(
             f"{text!r} is not cylinder:RADIUS, planes:GAP, sphere:RADIUS or "
@@ -29,22 +30,20 @@ def _pore(text: str) -> tuple[str, Any]:
         ) from None
 
 
-def _seconds(text: str) -> list[float]:
-    try:
-        return [float(word) for word in text.split()]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is no time in seconds, such as 0.076") from None
+@common.argument_type
+def _durations(text: str) -> list[float]:
+    return [parsing.number(word) for word in text.split()]
 
 
 def add_options(parser: Parser, pore_help: str, *, required: bool = False) -> Any:
     """Add the timing of waveform files and --pore, and return their group."""
     group = parser.add_argument_group("waveforms")
     group.add_argument(
-        "--duration", type=_seconds, action="append", required=required, metavar="S [S]",
+        "--duration", type=_durations, action="append", required=required, metavar="S [S]",
         help="in s: of AB, or of A and B; once for all files, or once for each",
     )  # fmt: skip
     group.add_argument(
-        "--pause", type=float, action="append", help="in s, between A and B; likewise"
+        "--pause", type=common.fraction, action="append", help="in s, between A and B; likewise"
     )
     group.add_argument(
         "--pore", type=_pore, action="append", metavar="KIND:SIZE",

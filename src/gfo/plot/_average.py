@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from gfo._geometry import shapes, tensors
 from gfo._support.checks import Array, optional
 from gfo._support.files import PathLike
+from gfo._support.messages import significant
 from gfo.plot import _pages as pages
 from gfo.plot._axes import Axes
 from gfo.powder._api import overview_of
@@ -65,7 +66,7 @@ def _slice(ax: Axes, values: Array, font: int) -> None:
     grey = optional("matplotlib", "plot").colormaps["gray"].with_extremes(bad="red")
     ax.imshow(values.T, cmap=grey, vmin=0, vmax=white, origin="lower", interpolation="nearest")
     place: dict[str, Any] = {"ha": "center", "va": "top", "transform": ax.transAxes}
-    ax.text(0.5, -0.02, f"0 to {float(f'{white:.3g}'):g}", fontsize=font - 1, **place)
+    ax.text(0.5, -0.02, f"0 to {significant(white)}", fontsize=font - 1, **place)
 
 
 def _decays(ax: Axes, found: Overview) -> None:

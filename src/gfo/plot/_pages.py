@@ -14,6 +14,7 @@ from gfo._geometry import encodings
 from gfo._scan.shells import ShellInfo
 from gfo._support.checks import optional
 from gfo._support.files import PathLike, check_targets, staged
+from gfo._support.messages import significant
 from gfo.io import _provenance
 from gfo.plot._axes import Axes
 
@@ -103,7 +104,7 @@ def conditions(rows: Sequence[ShellInfo]) -> list[str]:
 
 def _time(name: str, seconds: float) -> str:
     symbol = {"Delta": "Δ", "delta": "δ"}.get(name, name)
-    return f"{symbol}={float(f'{1e3 * seconds:.3g}'):g}" if seconds > 0 else ""
+    return f"{symbol}={significant(1e3 * seconds)}" if seconds > 0 else ""
 
 
 def titles(rows: Sequence[ShellInfo]) -> list[str]:

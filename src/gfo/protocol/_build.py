@@ -172,7 +172,7 @@ def _recipes(
         raise ValueError('an edition applies to shipped sets; pass sets="shipped" too')
     if is_shipped and any(request.waveform for request in requests):
         raise ValueError('no shipped set is matched to a waveform; leave out sets="shipped"')
-    bare = [request.B for request in requests if request.bare]
+    bare = [request.B for request in requests if request.is_unnamed]
     if D is None and bare:
         tensors.doubt_b(np.array(bare))
     effort, recipes = checks.positive(effort, "effort"), []

@@ -9,7 +9,7 @@ from gfo._geometry import encodings, gradients, shapes, tensors
 from gfo._geometry.gradients import Waveform
 from gfo._geometry.shapes import Kind
 from gfo._scan import times
-from gfo._support import checks
+from gfo._support import checks, parsing
 from gfo._support.checks import Array
 
 _FORMS = (
@@ -24,7 +24,7 @@ class Request(NamedTuple):
     B: Array
     N: int
     #: Whether b was given in ms/µm² without saying so, and so may be a slip.
-    bare: bool
+    is_unnamed: bool = False
     #: What the shell plays before it is rotated, if that is known.
     waveform: Waveform | None = None
     #: In seconds, by name.
@@ -63,46 +63,39 @@ def parse(shells: Sequence[Any], units: str | None, timing: Any) -> list[Request
 
 
 def _without_times(shell: Any) -> tuple[tuple[Any, ...], Any]:
-    """Return the items of a shell, and the times that may follow them."""
+    """Return a shell as (B, N) or (shape, b, N), and the times that may follow."""
     if isinstance(shell, str):
-        head, _, last = shell.rpartition(":")
-        return (_words(head), last) if "=" in last else (_words(shell), {})
+        text = parsing.shell(shell)
+        if text.b is None:
+            return (parsing.numbers(text.encoding), text.N), text.times or {}
+        return (text.encoding, text.b, text.N), text.times or {}
     items = tuple(shell)
     if items and isinstance(items[-1], Mapping | str):
         return items[:-1], items[-1]
     return items, {}
 
 
-def _words(text: str) -> tuple[Any, ...]:
-    *encoding, N = text.split(":")
-    if (
-        not N.strip().isdecimal()
-        or len(encoding) not in (1, 2)
-        or (len(encoding) == 1 and "," not in text)
-    ):
-        raise ValueError(
-            f"{text!r} is neither SHAPE:b:N such as linear:1000:30, nor eigenvalues and a count "
-            "such as 0,1,2:24"
-        )
-    if len(encoding) == 1:
-        return encodings.numbers(encoding[0]), int(N)
-    return encoding[0], encodings.number(encoding[1]), int(N)
-
-
-def _request(item: tuple[Any, ...], name: str, units: str | None) -> Request:
-    if len(item) == 3 and np.ndim(item[0] if not gradients.is_waveform(item[0]) else 0) == 2:
-        item = (item[:2], item[2])  # (g, dt, N)
-    if gradients.is_waveform(item[0]):
-        g, dt = gradients.checked(item[0])
-        own = gradients.integrate(g, dt)[0]
-        if not own.trace() > 0:
-            raise ValueError(f"the waveform of {name} has b = 0; use b0 for reference volumes")
-        gain = encodings.b_value(item[1], name, units) / own.trace() if len(item) == 3 else 1.0
-        tensors.check_b(gain * own)
-        return Request(gain * own, checks.set_size(item[-1]), False, Waveform(g * gain**0.5, dt))
-    if len(item) == 2:
-        B = tensors.as_tensor(item[0], f"B of {name}")
+def _request(items: tuple[Any, ...], name: str, units: str | None) -> Request:
+    if len(items) == 3 and not gradients.is_waveform(items[0]) and np.ndim(items[0]) == 2:
+        items = (items[:2], items[2])  # it was given as (g, dt, N)
+    encoding, N = items[0], checks.set_size(items[-1])
+    b = encodings.b_value(items[1], name, units) if len(items) == 3 else None
+    if gradients.is_waveform(encoding):
+        return _waveform_request(gradients.checked(encoding), b, N, name)
+    if b is None:
+        B = tensors.as_tensor(encoding, f"B of {name}")
     else:
-        B = np.diag(encodings.b_value(item[1], name, units) * encodings.eigenvalues_of(item[0]))
+        B = np.diag(b * encodings.eigenvalues_of(encoding))
     tensors.check_b(B)
-    return Request(B, checks.set_size(item[-1]), len(item) == 2)
+    return Request(B, N, is_unnamed=b is None)
+
+
+def _waveform_request(waveform: Waveform, b: float | None, N: int, name: str) -> Request:
+    """Return the shell of a waveform, which is scaled to b if that is given."""
+    g, dt = waveform
+    B = gradients.integrate(g, dt)[0]
+    if not B.trace() > 0:
+        raise ValueError(f"the waveform of {name} has b = 0; use b0 for b = 0 volumes")
+    gain = 1.0 if b is None else b / B.trace()
+    tensors.check_b(gain * B)
+    return Request(gain * B, N, waveform=Waveform(g * gain**0.5, dt))

@@ -8,6 +8,7 @@ import numpy as np
 
 from gfo._geometry import shapes, tensors
 from gfo._geometry.encodings import b_delta_of
+from gfo._support import parsing
 from gfo._support.checks import Array
 from gfo._support.messages import warn
 from gfo.io import _text
@@ -59,7 +60,7 @@ def _is_shape(text: str) -> bool:
     try:
         b_delta_of(text)
     except ValueError:
-        if Path(text).suffix[1:2].isalpha() or Path(text).is_file():
+        if parsing.is_file_name(text):
             return False
         raise
     return True

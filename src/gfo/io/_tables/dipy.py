@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
-from gfo._geometry.encodings import UNITS
 from gfo._support.checks import Array, finite, optional
+from gfo._support.parsing import UNITS
 from gfo.io._tables import vectors as _vectors
 from gfo.io._tables.options import Options
 

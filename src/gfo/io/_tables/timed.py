@@ -93,8 +93,7 @@ def _record(table: _text.Table, names: list[str], options: Options) -> Protocol:
 
 def _b_values(columns: dict[str, Array], options: Options) -> Array:
     """Return b in ms/µm²: the table's own, or that of Stejskal and Tanner."""
-    if (columns.get("delta", np.zeros(1)) > columns.get("Delta", np.inf)).any():
-        raise ValueError("delta (a pulse's length) is above Delta (their spacing); swap them")
+    times.check_pulses(columns)
     if "b" in columns:
         usual = "s/m2" if np.nan_to_num(columns["b"]).max() > _SI else "s/mm2"
         return columns["b"] / _vectors.unit_size(columns["b"], options.units, usual)

@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 
 from gfo._geometry import shapes, tensors
-from gfo._geometry.encodings import UNITS, b_delta_of, size_of
+from gfo._geometry.encodings import b_delta_of
 from gfo._scan.shells import shells_of
+from gfo._support import parsing
 from gfo._support.checks import Array
 from gfo._support.messages import warn
+from gfo._support.parsing import UNITS
 from gfo.io._tables.options import Options
 
 
 def unit_size(b: Array | float, units: str | None, usual: str) -> float:
     """Return what divides a table's b-values into ms/µm²."""
     if units is not None:
-        return size_of(units)
+        return parsing.unit_size(units)
     levels = np.unique(np.append(np.asarray(b)[np.isfinite(b)], 0))
     largest, size = levels[-1], UNITS[usual]
     ask = f"state the unit with units= (--units), one of {', '.join(UNITS)}"
