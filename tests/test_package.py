@@ -55,6 +55,15 @@ def test_loading_a_set_waits_for_no_scipy(code):
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_an_average_does_not_import_the_optimiser(saved_scan):
+    script = """
+import sys, gfo.cli
+assert not gfo.cli.main("average k.nii k.txt -o m.nii --weighted --sigma 0.1 --exclude 3".split())
+assert not {"gfo.optimize", "gfo._audit"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_lazy_names_are_listed_and_can_be_called():
     script = """
 import gfo
@@ -63,7 +72,7 @@ from gfo import *
 assert optimize.refine and all(name in globals() for name in gfo.__all__)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
-    for module in (gfo, gfo.io):  # type checkers read the list in the stub
+    for module in (gfo, gfo.io, gfo.powder):  # type checkers read the list in the stub
         stub = Path(module.__file__ + "i").read_text()
         assert set(re.findall(r'"(\w+)",', stub)) == set(module.__all__)
 

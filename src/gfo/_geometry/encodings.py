@@ -1,5 +1,7 @@
 """Encodings as people write them: a shape by name, b in a unit, and a set of orientations."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

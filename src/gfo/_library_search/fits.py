@@ -8,10 +8,10 @@ from functools import cache
 import numpy as np
 
 from gfo._editions import packing
+from gfo._estimators.geometry import WEAKEST, ShellGeometry
 from gfo._geometry import quaternions as quat
 from gfo._geometry.shapes import Kind
 from gfo._support.checks import Array
-from gfo.evaluate._estimators import WEAKEST, Shell
 
 #: A fit may be this many times worse conditioned than with the set of an earlier edition.
 _WORSE = 3
@@ -24,9 +24,9 @@ def _extremes(q: Array) -> Array:
 
     The fits are those of each band for a triaxial encoding, and for an axis along z, y and x.
     """
-    shells = [Shell(q, np.arange(3), Kind.TRIAXIAL)]
+    shells = [ShellGeometry(q, np.arange(3), Kind.TRIAXIAL)]
     shells += [
-        Shell(quat.multiply(q, order), np.eye(3)[2], Kind.AXISYMMETRIC)
+        ShellGeometry(quat.multiply(q, order), np.eye(3)[2], Kind.AXISYMMETRIC)
         for order in quat.AXIS_ORDERS[:3]
     ]
     extremes = []

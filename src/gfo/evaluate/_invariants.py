@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gfo._estimators import bands as estimators
+from gfo._estimators.geometry import ShellGeometry, WaveformGeometry
 from gfo._geometry import gradients
 from gfo._geometry.encodings import btensors
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._geometry.tensors import as_table
 from gfo._support import checks
 from gfo._support.checks import Array
-from gfo.evaluate import _estimators as estimators
 from gfo.evaluate._bands import signal_band_powers
 from gfo.evaluate._orientations import Experiment, as_weights, mean_and_deviation, oriented
 from gfo.tissues._signals import Tissue
@@ -30,11 +31,7 @@ class InvariantErrors(NamedTuple):
 
 def _maps(R: Rotations, L: int, estimator: str, B: Any, snr: float | None) -> list[Array | None]:
     L, q = checks.integer(L, "L", 0, checks.MAX_L), as_quaternions(R)
-    played = (
-        estimators.WaveformShell.played(q, gradients.checked(B))
-        if gradients.is_waveform(B)
-        else None
-    )
+    played = WaveformGeometry.played(q, gradients.checked(B)) if gradients.is_waveform(B) else None
     if checks.choice(estimator, "estimator", estimators.ESTIMATORS) == "paper":
         if snr is not None:
             raise ValueError('the paper\'s estimator has no use for snr; pass estimator="weighted"')
@@ -43,8 +40,8 @@ def _maps(R: Rotations, L: int, estimator: str, B: Any, snr: float | None) -> li
         return estimators.paper_maps(q, as_weights(None, len(q)), L)
     if B is None:
         raise ValueError("the weighted estimator depends on the encoding; pass B too")
-    shell = played or estimators.Shell.of(as_table(btensors(q, B)))
-    return estimators.Weighted(shell, None, snr).maps(L)
+    shell = played or ShellGeometry.of(as_table(btensors(q, B)))
+    return estimators.WeightedEstimator(shell, None, snr).maps(L)
 
 
 def invariants(

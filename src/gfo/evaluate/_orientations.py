@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry import gradients, shapes, tensors
+from gfo._geometry import gradients, tensors
 from gfo._geometry.encodings import btensors, rotations_for
 from gfo._geometry.rotations import Rotations, are_directions, as_matrices
-from gfo._geometry.shapes import Kind
 from gfo._support.checks import Array, finite
 from gfo._support.messages import warn
 from gfo.harmonics._grid import Grid
 from gfo.tissues import _signals as signals
 from gfo.tissues._played import Played
+from gfo.tissues._sampling import axial_grid, sample_grid, turned_signals
 
 #: Takes the (G, N) signals of G orientations; returns a row of quantities for each.
 Measure = Callable[[Array], Array]
@@ -107,32 +107,6 @@ class Experiment:
         return rows, weights
 
 
-def _about(axes: Array, order: int) -> tuple[Array, Array]:
-    """Return the grid for a sample that is symmetric about the last of its axes."""
-    turns, weights = signals.grid_rotations(Grid(order, half=True))
-    return turns[:: order + 1] @ axes.T, weights[:: order + 1] * (order + 1)
-
-
-def sample_grid(model: signals.Model, order: int) -> tuple[Array, Array]:
-    """Return turns and Haar weights, leaving out the turns that a tensor cannot tell apart."""
-    if not isinstance(model, signals.Gaussian):
-        return signals.grid_rotations(Grid(order))
-    _, axes, kind = shapes.classify(model.D, shapes.EXACT)
-    if kind is not Kind.TRIAXIAL:
-        return _about(axes, order)
-    turns, weights = signals.grid_rotations(Grid(order, half=True))
-    return turns @ axes.T, weights
-
-
-def turned_signals(model: signals.Model, btens: Array, turns: Array) -> Array:
-    """Return the (G, N) signals of b-tensors, for the sample after each of the turns."""
-    if isinstance(model, signals.Gaussian):
-        return np.exp(tensors.rotate(turns, model.D).reshape(-1, 9) @ -btens.reshape(-1, 9).T)
-    # Turning the sample is turning the encoding back.
-    both = np.einsum("gia,gjb->gijab", turns, turns).reshape(-1, 9, 9)
-    return model((btens.reshape(-1, 9) @ both).reshape(-1, 3, 3)).reshape(-1, len(btens))
-
-
 class _Tensors(Experiment):
     def __init__(self, btens: Array, model: signals.Model) -> None:
         self.btens, self.model, self.N = btens, model, len(btens)
@@ -162,4 +136,4 @@ class _Waveforms(Experiment):
     def _grids(self) -> Iterator[tuple[Array, Array]]:
         axes = self.played.axis()
         for order in self.played.orders():
-            yield signals.grid_rotations(Grid(order)) if axes is None else _about(axes, order)
+            yield signals.grid_rotations(Grid(order)) if axes is None else axial_grid(axes, order)

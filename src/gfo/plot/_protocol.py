@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo import evaluate
+from gfo._audit.advice import VOXELS
+from gfo._estimators.geometry import ShellGeometry
 from gfo._geometry import quaternions as quat
 from gfo._geometry import shapes, tensors
 from gfo._geometry.shapes import Kind
@@ -16,10 +18,8 @@ from gfo._geometry.tensors import PAPER_D
 from gfo._scan.shells import Shells, shells_of
 from gfo._support.checks import Array, positive
 from gfo._support.files import PathLike
-from gfo.evaluate._estimators import Shell
 from gfo.plot import _pages as pages
 from gfo.plot._axes import Axes
-from gfo.powder._advice import VOXELS
 
 #: In percent. A lower CV is drawn here, with a marker that points down.
 _LOWEST = 1e-3
@@ -51,7 +51,7 @@ def protocol(
     """
     shells, snr = shells_of(btens, labels), positive(snr, "snr")
     tensors.check_b(shells.scan.btens)
-    found = [Shell.acquired(table) for table in shells.tables]
+    found = [ShellGeometry.acquired(table) for table in shells.tables]
     colours, titles = pages.colours(len(shells)), pages.titles(shells.describe())
     oriented = [number for number, shell in enumerate(found) if shell.kind is not Kind.SPHERICAL]
     panels = [(titles[number], [number]) for number in oriented]
@@ -95,7 +95,7 @@ def _order(ax: Axes, shells: Shells, colours: Array) -> None:
 
 
 def _errors(
-    ax: Axes, shells: list[Shell], D: Any, snr: float, others: Mapping[str, Sequence[float]]
+    ax: Axes, shells: list[ShellGeometry], D: Any, snr: float, others: Mapping[str, Sequence[float]]
 ) -> None:
     budgets = [evaluate.error_budget(shell.q, shell.eigenvalues, D, snr=snr) for shell in shells]
     numbers, noise = np.arange(len(shells)), 100 * np.array([row.noise for row in budgets])

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gfo import evaluate
+from gfo._estimators.geometry import ShellGeometry
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._geometry.rotations import as_matrices
@@ -16,7 +17,6 @@ from gfo._geometry.shapes import Kind
 from gfo._scan.record import Protocol
 from gfo._scan.shells import shells_of
 from gfo._support.checks import Array
-from gfo.evaluate._estimators import Shell
 
 
 class Set(NamedTuple):
@@ -64,7 +64,7 @@ def as_sets(given: Any, name: str = "") -> list[Set]:
         return [one for key, item in given.items() for one in as_sets(item, str(key))]
     if is_table(given):
         found = shells_of(given)
-        shells = [Shell.acquired(table) for table in found.tables]
+        shells = [ShellGeometry.acquired(table) for table in found.tables]
         labels = (
             f"b = {row.b:.3g}, $b_\\Delta$ = {round(row.b_delta, 2) + 0.0:g}"
             for row in found.describe()

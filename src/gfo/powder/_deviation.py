@@ -17,12 +17,12 @@ from math import comb
 
 import numpy as np
 
+from gfo._estimators.kriging import Kernel
 from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._scan.grouping import by_shape
 from gfo._support.checks import Array
 from gfo._support.parallel import one_thread, tracked
-from gfo.evaluate._kriging import Kernel
 from gfo.powder._moments import Moments
 
 #: The predicted difference is small, and so is its noise. One SNR therefore serves every scan.

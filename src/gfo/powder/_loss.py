@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gfo._estimators.kriging import Kernel
 from gfo._scan.partitions import grouped
 from gfo._support.checks import Array
-from gfo.evaluate._kriging import Kernel
 from gfo.powder._moments import Moments
 
 #: Measured brains are predicted best at an SNR of 10 to 15, whatever the scan's own, because real

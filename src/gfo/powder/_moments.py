@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import scipy
 
+from gfo._estimators.kriging import Kernel
 from gfo._geometry import shapes, tensors
 from gfo._geometry.shapes import Kind
 from gfo._support.checks import Array
-from gfo.evaluate._kriging import Kernel
-from gfo.evaluate._orientations import sample_grid, turned_signals
 from gfo.tissues import _families as families
 from gfo.tissues._families import Family
+from gfo.tissues._sampling import sample_grid, turned_signals
 from gfo.tissues._signals import Gaussian, Model
 
 #: Signals that are held at a time.

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gfo._estimators.bands import ESTIMATORS, WeightedEstimator
+from gfo._estimators.geometry import ShellGeometry
 from gfo._geometry import tensors
 from gfo._scan.shells import Shells
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.messages import listed, warn
 from gfo._support.parallel import tracked
-from gfo.evaluate._estimators import ESTIMATORS, Shell, Weighted
 from gfo.powder._loss import Beliefs
 from gfo.powder._moments import Moments
 from gfo.powder._weights import per_shell
@@ -69,9 +70,9 @@ def of_bands(
         raise ValueError('the paper\'s estimator has no use for snr or D; use estimator="weighted"')
     readouts, gaps = [], []
     for mean in tracked(of_means(shells, weights), "invariants"):
-        shell = Shell.acquired(shells.scan.btens[mean.volumes])
+        shell = ShellGeometry.acquired(shells.scan.btens[mean.volumes])
         if is_weighted:
-            fit = Weighted(shell, D, snr)
+            fit = WeightedEstimator(shell, D, snr)
             maps = {l: fit.band(l) for l in bands}
         else:
             maps = {l: shell.paper_map(l, mean.weights[:, 0]) for l in bands}

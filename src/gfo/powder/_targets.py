@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gfo._estimators.kriging import Kernel
 from gfo._geometry import encodings, tensors
 from gfo._scan import fingerprint, times
 from gfo._scan.conditions import NO_PULSES
 from gfo._scan.record import Protocol
 from gfo._scan.shells import FLOOR, TOLERANCE, Shells
 from gfo._support.checks import Array
-from gfo.evaluate._kriging import Kernel
 from gfo.powder._loss import Beliefs
 from gfo.powder._moments import Moments
 from gfo.powder._readouts import Readout

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gfo._estimators.bands import WeightedEstimator
+from gfo._estimators.geometry import ShellGeometry
 from gfo._scan.shells import shells_of
 from gfo._support.checks import Array, finite
 from gfo._support.parallel import tracked
-from gfo.evaluate._estimators import Shell, Weighted
 
 
 def weights(
@@ -42,7 +43,7 @@ def weights(
     """
     shells = shells_of(btens, labels)
     out = np.empty(len(shells.scan))
-    fits = [Weighted(Shell.acquired(table), D, snr) for table in shells.tables]
+    fits = [WeightedEstimator(ShellGeometry.acquired(table), D, snr) for table in shells.tables]
     for members, fit in zip(shells.members, tracked(fits, "weights"), strict=True):
         out[members] = fit.weights()
     return out

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gfo._estimators.geometry import ShellGeometry, factor_of
 from gfo._geometry import tensors
 from gfo._geometry.rotations import as_quaternions
 from gfo._geometry.shapes import Kind
@@ -19,7 +20,6 @@ from gfo._support.checks import Array
 from gfo._support.messages import listed, warn
 from gfo._support.parallel import one_thread, tracked
 from gfo.cost._priors import Prior
-from gfo.evaluate._estimators import Shell, factor_of
 from gfo.protocol import _order
 from gfo.protocol._layout import MOST_PARTS, apportion
 from gfo.tissues import _signals as signals
@@ -105,7 +105,7 @@ def _shares(parts: Any) -> tuple[Array, Array]:
 
 def _factor(volumes: Protocol, D: Any) -> Array:
     """Return X, where X.T X is the covariance of the signals of one shell."""
-    shell = Shell.acquired(volumes.btens)
+    shell = ShellGeometry.acquired(volumes.btens)
     if shell.kind is not Kind.SPHERICAL:
         return shell.factor(signals.mix(D, np.diag(shell.eigenvalues)[None]))
     if (

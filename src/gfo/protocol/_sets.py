@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfo import library
+from gfo._estimators.geometry import factor_of
 from gfo._geometry import quaternions as quat
 from gfo._geometry import shapes, tensors
 from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import Array
 from gfo._support.parallel import Workers, progress_bar
 from gfo.cost._priors import Prior, for_encodings
-from gfo.evaluate._estimators import factor_of
 from gfo.optimize import _joint as joint
 from gfo.optimize._api import optimize
 from gfo.protocol import _order

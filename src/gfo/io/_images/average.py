@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gfo._estimators.geometry import ShellGeometry
 from gfo._geometry.shapes import Kind
 from gfo._scan.record import as_protocol
 from gfo._scan.shells import Shells, shells_of
 from gfo._support.checks import MAX_L, integer, positive
 from gfo._support.files import PathLike, check_targets, fill_drafts, protect_inputs, staged
 from gfo._support.messages import warn
-from gfo.evaluate._estimators import Shell
 from gfo.io._images import companions, slabs, summed
 from gfo.io._images.maps import read_maps
 from gfo.io._images.series import Series
@@ -136,7 +136,9 @@ def _bands(shells: Shells, L: int | None) -> list[int]:
     """Return the bands to map. Odd ones are zero unless a shell is triaxial."""
     if L is None:
         return []
-    has_triaxial = any(Shell.acquired(table).kind is Kind.TRIAXIAL for table in shells.tables)
+    has_triaxial = any(
+        ShellGeometry.acquired(table).kind is Kind.TRIAXIAL for table in shells.tables
+    )
     return list(range(2, integer(L, "invariants", 2, MAX_L) + 1, 1 if has_triaxial else 2))
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gfo._audit.cvs import ShellAudit, audit
 from gfo._geometry.tensors import PAPER_D
 from gfo._support import checks
 from gfo._support.checks import Array
-from gfo.powder._audit import ShellAudit, audit
 
 #: Tables are judged in the mean over a region of so many voxels, where noise hides less.
 VOXELS = 100

@@ -9,12 +9,12 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from gfo._estimators.geometry import ShellGeometry
 from gfo._geometry import quaternions as quat
 from gfo._geometry import shapes, tensors
 from gfo._geometry.shapes import Kind
 from gfo._scan.shells import shells_of
 from gfo._support.checks import Array
-from gfo.evaluate._estimators import Shell
 from gfo.harmonics import _sphere
 
 _HIGHEST_ORDER = 16
@@ -56,7 +56,7 @@ def overall(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Overall:
     (90, array([0.5, 1. , 0. ]))
     """
     found = shells_of(btens, labels)
-    shells, table = [Shell.acquired(table) for table in found.tables], found.scan.btens
+    shells, table = [ShellGeometry.acquired(table) for table in found.tables], found.scan.btens
     axes = [
         axis for shell in shells if shell.kind is Kind.AXISYMMETRIC for axis in quat.z_axes(shell.q)
     ]
@@ -76,10 +76,10 @@ def spread(btens: ArrayLike, *, labels: ArrayLike | None = None) -> list[Spread]
     >>> round(spread(gfo.btensors(gfo.load(6, "esr-s2"), (0, 0, 1)))[0].least_angle, 2)
     63.43
     """
-    return [_spread(Shell.acquired(table)) for table in shells_of(btens, labels).tables]
+    return [_spread(ShellGeometry.acquired(table)) for table in shells_of(btens, labels).tables]
 
 
-def _spread(shell: Shell) -> Spread:
+def _spread(shell: ShellGeometry) -> Spread:
     N = len(shell.q)
     if shell.kind is Kind.SPHERICAL or N == 1:
         return Spread(np.nan, {})
@@ -109,7 +109,7 @@ def ranks(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Ranks:
     >>> ranks(gfo.protocol.build(["linear:1000:30", "linear:2000:30"], b0=1, sets="shipped"))
     Ranks(dti=7, qti=22, skewness=28)
     """
-    shells = [Shell.acquired(table) for table in shells_of(btens, labels).tables]
+    shells = [ShellGeometry.acquired(table) for table in shells_of(btens, labels).tables]
     values = np.array([shell.eigenvalues for shell in shells])
     b = values.sum(axis=1, keepdims=True)
     normalized = values / np.where(b > 0, b, 1)

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo import evaluate
+from gfo._estimators.bands import WeightedEstimator
+from gfo._estimators.geometry import ShellGeometry
 from gfo._geometry.shapes import Kind
 from gfo._geometry.tensors import PAPER_D
 from gfo._scan.shells import ShellInfo, shells_of
@@ -16,7 +18,6 @@ from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.parallel import tracked
 from gfo.cost._priors import for_encodings
-from gfo.evaluate._estimators import Shell, Weighted
 from gfo.optimize import optimize
 from gfo.tissues import _signals as signals
 from gfo.tissues._signals import Tissue
@@ -62,7 +63,7 @@ def audit(
     shells = shells_of(btens, labels)
     effort, rows = checks.positive(effort, "effort"), []
     # Both check b, before the long work.
-    fits = [Weighted(Shell.acquired(table), None, snr) for table in shells.tables]
+    fits = [WeightedEstimator(ShellGeometry.acquired(table), None, snr) for table in shells.tables]
     signals.model(D, shells.scan.btens)
     for info, fit in zip(shells.describe(), tracked(fits, "audit"), strict=True):
         q, B, w = fit.shell.q, fit.shell.eigenvalues, fit.weights()

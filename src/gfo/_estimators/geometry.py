@@ -1,12 +1,7 @@
-"""Linear estimators of a signal's harmonic coefficients from one shell of volumes.
-
-An estimator of band l is an (N, k) matrix M with S_l = ||signal @ M||. For l = 0 its one column
-holds the weights of the powder average.
-"""
+"""One shell's orientations, their harmonics, and the covariance of its signals."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,41 +10,19 @@ from gfo._geometry import shapes, tensors
 from gfo._geometry.gradients import Waveform, btensor
 from gfo._geometry.rotations import as_quaternions
 from gfo._geometry.shapes import Kind
-from gfo._support.checks import Array, positive
+from gfo._support.checks import Array
 from gfo._support.parallel import one_thread
 from gfo.cost._bands import band_moments
 from gfo.cost._modes import Modes
 from gfo.cost._priors import Prior
-from gfo.evaluate._kriging import Kernel
 from gfo.harmonics import _real
 from gfo.tissues import _signals as signals
 
-ESTIMATORS = ("paper", "weighted")
-#: Without an SNR, an estimator may pass this many times the noise of the quietest one.
-NOISE_CAP = 2.0
 #: A band is undetermined if some mix of harmonics is sampled this much more weakly than in a
 #: uniform set.
 WEAKEST = 0.01
 #: A large shell's covariance keeps this many of its heaviest terms.
 _RANK = 1500
-
-
-def apply(signal: Array, maps: list[Array | None]) -> Array:
-    """Return S_l on the last axis, with NaN for the bands that have no estimator."""
-    out = np.full((*signal.shape[:-1], len(maps)), np.nan)
-    with np.errstate(invalid="ignore"):
-        for l, M in enumerate(maps):
-            if M is not None and l == 0:
-                out[..., l] = signal @ M[:, 0]
-            elif M is not None:
-                out[..., l] = np.linalg.norm(signal @ M, axis=-1)
-    return out
-
-
-def paper_maps(q: Array, weights: Array, L: int) -> list[Array | None]:
-    """Return the paper's estimator: the weighted mean of the signal times each harmonic."""
-    bases = (_real.basis(l, q).reshape(len(q), -1) / np.sqrt(2 * l + 1) for l in range(L + 1))
-    return [weights[:, None] * basis for basis in bases]
 
 
 def factor_of(prior: Prior, q: Array) -> Array:
@@ -74,7 +47,7 @@ def _of_gaussians(eigenvalues: tuple[float, ...], shares: tuple[float, ...], D: 
 
 
 @dataclass(frozen=True)
-class Shell:
+class ShellGeometry:
     """The orientations of one encoding. An axis of symmetry, if there is one, is its z."""
 
     q: Array
@@ -85,13 +58,13 @@ class Shell:
     def of(
         cls,
         btens: Array,
-    ) -> "Shell":
+    ) -> "ShellGeometry":
         """Read the shape and the orientations off (N, 3, 3) b-tensors."""
         shape = shapes.classify(btens)
         return cls(as_quaternions(shape.axes), shape.eigenvalues, shape.kind)
 
     @classmethod
-    def acquired(cls, btens: Array) -> "Shell":
+    def acquired(cls, btens: Array) -> "ShellGeometry":
         """Do that for a shell of a scan. At b = 0, the directions of a table mean nothing."""
         return cls.of(np.zeros_like(btens) if tensors.is_reference_shell(btens) else btens)
 
@@ -139,13 +112,13 @@ class Shell:
 
 
 @dataclass(frozen=True)
-class WaveformShell(Shell):
+class WaveformGeometry(ShellGeometry):
     """The orientations of a waveform, in the frame of its prior's symmetry."""
 
     prior: Prior
 
     @classmethod
-    def played(cls, q: Array, waveform: Waveform) -> "WaveformShell":
+    def played(cls, q: Array, waveform: Waveform) -> "WaveformGeometry":
         """Return the shell in which volume i plays the waveform turned by q_i."""
         prior, frame = Prior.from_waveform(*waveform)._in_own_frame()
         return cls(
@@ -162,50 +135,3 @@ class WaveformShell(Shell):
     def factor(self, tissues: list[tuple[float, signals.Model]]) -> Array:
         """Return the factor for the default tissues of `Prior.from_waveform`, whatever is given."""
         return factor_of(self.prior, self.q)
-
-
-class Weighted:
-    """Best linear unbiased estimators under a tissue prior.
-
-    Bands that are not fitted act as correlated noise, with the covariance of `Shell.factor`.
-    """
-
-    def __init__(self, shell: Shell, D: Any, snr: float | None) -> None:
-        self.shell, self.D = shell, D
-        self.snr = None if snr is None else positive(snr, "snr")
-        self.tissues = signals.mix(D, np.diag(shell.eigenvalues)[None])
-
-    @cached_property
-    def _kernel(self) -> Kernel:
-        return Kernel.of_factor(self.shell.factor(self.tissues))
-
-    def band(self, l: int) -> Array | None:
-        """Return the estimator of band l, or None if the volumes cannot determine it."""
-        own = self.shell.harmonics(l)
-        if not own.size or self.shell.kind is Kind.SPHERICAL:
-            return own / len(own)
-        Z = self.shell.design(l)
-        if Z is None:
-            return None
-        fit = self._kernel.unbiased(Z, own.shape[1])
-        M = fit.capped(NOISE_CAP) if self.snr is None else fit.weights(max(1 / self.snr, 1e-7))
-        return M / (2 * l + 1)
-
-    def weights(self) -> Array:
-        """Return the w that minimises w.T (K + noise) w with sum w = 1."""
-        M = self.band(0)
-        assert M is not None  # one volume determines a constant
-        plain = np.full(len(M), 1 / len(M))
-        change = M[:, 0] / M.sum() - plain
-        if self.D is not None or np.abs(change).max() < 1e-14:
-            return plain + change
-        # The sticks call for bolder weights than milder tissue can repay. Go no further than
-        # still pays for the paper's ensemble alone: its error breaks even at 2 slope / curvature.
-        X = self.shell.factor(signals.paper_ensemble())
-        noise = (self.snr or np.inf) ** -2
-        pull = X.T @ (X @ change) + noise * change
-        return plain + change * np.clip(-1.8 * (pull @ plain) / (pull @ change + 1e-300), 0, 1)
-
-    def maps(self, L: int) -> list[Array | None]:
-        """Return the estimators of bands 0..L."""
-        return [self.band(l) for l in range(L + 1)]

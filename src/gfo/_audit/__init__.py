@@ -1,0 +1,1 @@
+"""Judging a table of b-tensors. `gfo.powder` offers its public names."""

@@ -1,0 +1,86 @@
+"""Linear estimators of a signal's harmonic coefficients from one shell of volumes.
+
+An estimator of band l is an (N, k) matrix M with S_l = ||signal @ M||. For l = 0 its one column
+holds the weights of the powder average.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gfo._estimators.geometry import ShellGeometry
+from gfo._estimators.kriging import Kernel
+from gfo._geometry.shapes import Kind
+from gfo._support.checks import Array, positive
+from gfo.harmonics import _real
+from gfo.tissues import _signals as signals
+
+ESTIMATORS = ("paper", "weighted")
+#: Without an SNR, an estimator may pass this many times the noise of the quietest one.
+NOISE_CAP = 2.0
+
+
+def apply(signal: Array, maps: list[Array | None]) -> Array:
+    """Return S_l on the last axis, with NaN for the bands that have no estimator."""
+    out = np.full((*signal.shape[:-1], len(maps)), np.nan)
+    with np.errstate(invalid="ignore"):
+        for l, M in enumerate(maps):
+            if M is not None and l == 0:
+                out[..., l] = signal @ M[:, 0]
+            elif M is not None:
+                out[..., l] = np.linalg.norm(signal @ M, axis=-1)
+    return out
+
+
+def paper_maps(q: Array, weights: Array, L: int) -> list[Array | None]:
+    """Return the paper's estimator: the weighted mean of the signal times each harmonic."""
+    bases = (_real.basis(l, q).reshape(len(q), -1) / np.sqrt(2 * l + 1) for l in range(L + 1))
+    return [weights[:, None] * basis for basis in bases]
+
+
+class WeightedEstimator:
+    """Best linear unbiased estimators under a tissue prior.
+
+    Bands that are not fitted act as correlated noise, whose covariance the prior gives.
+    """
+
+    def __init__(self, shell: ShellGeometry, D: Any, snr: float | None) -> None:
+        self.shell, self.D = shell, D
+        self.snr = None if snr is None else positive(snr, "snr")
+        self.tissues = signals.mix(D, np.diag(shell.eigenvalues)[None])
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        return Kernel.of_factor(self.shell.factor(self.tissues))
+
+    def band(self, l: int) -> Array | None:
+        """Return the estimator of band l, or None if the volumes cannot determine it."""
+        own = self.shell.harmonics(l)
+        if not own.size or self.shell.kind is Kind.SPHERICAL:
+            return own / len(own)
+        Z = self.shell.design(l)
+        if Z is None:
+            return None
+        fit = self._kernel.unbiased(Z, own.shape[1])
+        M = fit.capped(NOISE_CAP) if self.snr is None else fit.weights(max(1 / self.snr, 1e-7))
+        return M / (2 * l + 1)
+
+    def weights(self) -> Array:
+        """Return the w that minimises w.T (K + noise) w with sum w = 1."""
+        M = self.band(0)
+        assert M is not None  # one volume determines a constant
+        plain = np.full(len(M), 1 / len(M))
+        change = M[:, 0] / M.sum() - plain
+        if self.D is not None or np.abs(change).max() < 1e-14:
+            return plain + change
+        # The sticks call for bolder weights than milder tissue can repay. Go no further than
+        # still pays for the paper's ensemble alone: its error breaks even at 2 slope / curvature.
+        X = self.shell.factor(signals.paper_ensemble())
+        noise = (self.snr or np.inf) ** -2
+        pull = X.T @ (X @ change) + noise * change
+        return plain + change * np.clip(-1.8 * (pull @ plain) / (pull @ change + 1e-300), 0, 1)
+
+    def maps(self, L: int) -> list[Array | None]:
+        """Return the estimators of bands 0..L."""
+        return [self.band(l) for l in range(L + 1)]
