@@ -37,7 +37,7 @@ def test_several_series_make_one_image(run, rng):
 
 
 def test_the_command_gives_what_arrays_give(run, monkeypatch, rng):
-    monkeypatch.setattr("gfo.io._images.slabs._SAMPLES", 1)
+    monkeypatch.setattr("gfo.powder._driver._SAMPLES", 1)
     grid = (9, 8, 5)
     data = magnitude(signals(SCAN, WHITE, 360), 0.03, rng).reshape(*grid, -1)
     sigma, mask, slices = (

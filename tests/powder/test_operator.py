@@ -6,6 +6,7 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -17,6 +18,7 @@ GRID = (3, 2, 2)
 SHAPES = [(0, 0, 1), (0, 0.5, 0.5), (1 / 3,) * 3, (0, 1 / 3, 2 / 3)]
 OPTIONS = ["weights", "sigma", "exclude", "deviation", "mask", "rescale"]
 WAYS = ["te", "Delta", "labels", "followed", "keyword"]
+pytestmark = pytest.mark.filterwarnings("ignore::gfo.GFOWarning")
 
 
 @dataclass

@@ -24,10 +24,12 @@ def test_lost_volumes(tissue):
 
 def test_each_pattern_of_loss_is_solved_once(monkeypatch, rng):
     data, patterns = signals(SCAN, WHITE, 60), rng.random((3, 124)) < [[0], [0.05], [0.05]]
-    kind, solved, solve = rng.integers(3, size=60), [], gfo.powder._loss.Filler.solve
+    kind, solved, solve = rng.integers(3, size=60), [], gfo.powder._outliers.Predictor.solve
     expected = [powder.invariants(data, SCAN, 2, exclude=pattern) for pattern in patterns]
     assert_allclose(expected[1], expected[0], rtol=0.03, atol=1e-12)
-    monkeypatch.setattr("gfo.powder._loss.Filler.solve", lambda *a: solved.append(1) or solve(*a))
+    monkeypatch.setattr(
+        "gfo.powder._outliers.Predictor.solve", lambda *a: solved.append(1) or solve(*a)
+    )
     found = powder.invariants(data, SCAN, 2, exclude=patterns[kind])
     assert_allclose(found, np.array(expected)[kind, np.arange(60)])
     assert len(solved) == 2

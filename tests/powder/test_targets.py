@@ -71,7 +71,7 @@ def test_many_volumes_are_spanned_by_some(monkeypatch):
     btens = np.linspace(0, 3, 700)[:, None, None] * oracles.tensors(haar(700), (0, 0, 1))
     data = signals(btens, WHITE)
     spanned = powder.estimate(data, btens, "LTE:2000", snr=50)
-    monkeypatch.setattr("gfo.powder._moments._BATCH", 700)
+    monkeypatch.setattr("gfo.powder._ensembles._BATCH", 700)
     assert_allclose(powder.estimate(data, btens, "LTE:2000", snr=50), spanned, rtol=1e-4)
 
 

@@ -51,13 +51,14 @@ class Kernel:
         """Return w.T K w for each column of w."""
         return self.values @ (self.vectors.T @ w) ** 2
 
-    def predictor(self, sigma: float, lost: Array) -> Array:
-        """Return the (V, lost) weights that best predict lost volumes; those of the lost are 0."""
-        # From the lost columns of (K + sigma² I)⁻¹, times sigma²: one small solve for a pattern.
+    def predictor(self, sigma: float, is_excluded: Array) -> Array:
+        """Return the (V, excluded) weights that best predict excluded volumes from the others."""
+        # They follow from the excluded columns of sigma² (K + sigma² I)⁻¹, by one small solve.
         explained = self.values / (self.values + max(sigma, _LEAST_NOISE) ** 2)
-        columns = -self.vectors @ (self.vectors[lost] * explained).T
-        columns[np.flatnonzero(lost), np.arange(lost.sum())] += 1
-        return np.where(lost[:, None], 0, -np.linalg.solve(columns[lost], columns.T).T)
+        columns = -self.vectors @ (self.vectors[is_excluded] * explained).T
+        columns[np.flatnonzero(is_excluded), np.arange(is_excluded.sum())] += 1
+        weights = -np.linalg.solve(columns[is_excluded], columns.T).T
+        return np.where(is_excluded[:, None], 0, weights)
 
     def weights(self, sigma: float, c: Array) -> Array:
         """Return the (V, T) weights for the (V, T) moments c, with no constraint."""

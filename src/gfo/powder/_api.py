@@ -12,19 +12,16 @@ from numpy.typing import ArrayLike
 from gfo._scan.shells import Shells, shells_of
 from gfo._support import checks
 from gfo._support.checks import Array
-from gfo._support.parallel import tracked
-from gfo.powder import _readouts, _targets
-from gfo.powder._maps import Maps, as_array, as_lost, pack_lost
+from gfo.powder import _driver, _outputs, _targets
+from gfo.powder._corrections import Corrections, as_array, as_excluded, pack_flags
 from gfo.powder._operator import Operator, Report
 from gfo.powder._overview import Overview, overview
 
-#: Samples that are worked on at a time, so that the data is never copied whole.
-_SAMPLES = 2**19
-
 
 def _checked(
-    data: ArrayLike, shells: Shells, mask: Any, sigma: Any, exclude: Any, deviation: Any
-) -> tuple[Array, Maps]:
+    data: ArrayLike, shells: Shells, exclude: Any = None, **corrections: Any
+) -> tuple[Array, Corrections]:
+    """Return the data as an array, and its corrections."""
     values, V = np.atleast_1d(as_array(data, "the data")), len(shells.scan)
     if values.shape[-1] != V:
         raise ValueError(
@@ -32,24 +29,15 @@ def _checked(
             "pass the table of this scan"
         )
     grid = values.shape[:-1]
-    lost = None if exclude is None else pack_lost(as_lost(exclude, grid, V))
-    return values, Maps(grid, V, mask, sigma, lost, deviation)
+    excluded = None if exclude is None else pack_flags(as_excluded(exclude, grid, V))
+    return values, Corrections(grid, V, excluded=excluded, **corrections)
 
 
 def _apply(operator: Operator, data: Array) -> tuple[Array, Report]:
-    """Return the (..., readouts) results, and how far to trust them."""
-    inside, values = operator.maps.inside, np.atleast_2d(data)
-    results = np.zeros((*inside.shape, len(operator.readouts)))
-    levels = operator.levels
-    rows = tuple(axis[:, None] for axis in levels.index)
-    operator.compare_levels(values[(*rows, levels.volumes)])
-    order: Any = "F" if values.flags.f_contiguous else "C"
-    voxels, step = np.flatnonzero(inside.ravel(order)), max(1, _SAMPLES // data.shape[-1])
-    with np.errstate(invalid="ignore"):
-        for start in tracked(range(0, len(voxels), step), "average"):
-            index = np.unravel_index(voxels[start : start + step], inside.shape, order)
-            results[index] = operator(operator.maps.slab(values[index].astype(float), index))
-    return results.reshape(*data.shape[:-1], len(operator.readouts)), operator.finish()
+    """Return the (..., outputs) results, and how far to trust them."""
+    arrays = _driver.InMemory(data, len(operator.outputs))
+    _driver.by_slabs(operator, arrays, arrays, progress=None)
+    return arrays.results, operator.finish()
 
 
 def average(
@@ -79,7 +67,7 @@ def average(
         The deviation of the noise in one channel: a number, a map, or (..., V). For "rician" noise,
         that of magnitude data, its floor is removed; "gaussian" noise has none.
     exclude
-        What is lost: the numbers of whole volumes, or (V,) or (..., V) flags. Those samples are
+        What is excluded: the numbers of whole volumes, or (V,) or (..., V) flags. Those samples are
         predicted from the others. Where too little is left, the result is NaN.
     deviation
         (..., 3, 3), or one for all voxels: the L with which a voxel's gradient is (I + L) g, in
@@ -97,11 +85,20 @@ def average(
     array([10.,  5.])
     """
     shells = shells_of(btens, labels)
-    values, maps = _checked(data, shells, mask, sigma, exclude, deviation)
+    values, corrections = _checked(
+        data,
+        shells,
+        exclude,
+        mask=mask,
+        sigma=sigma,
+        noise=noise,
+        deviation=deviation,
+        rescale=rescale,
+    )
     if snr is not None:
         checks.positive(snr, "snr")
-    readouts = _readouts.of_means(shells, weights)
-    return _apply(Operator(shells, readouts, maps, noise, rescale), values)[0]
+    outputs = _outputs.of_means(shells, weights)
+    return _apply(Operator(shells, outputs, corrections), values)[0]
 
 
 def overview_of(
@@ -119,8 +116,17 @@ def overview_of(
 ) -> Overview:
     """Return the overview of what `average` gives."""
     shells = shells_of(btens, labels)
-    values, maps = _checked(data, shells, mask, sigma, exclude, deviation)
-    operator = Operator(shells, _readouts.of_means(shells, weights), maps, noise, rescale)
+    values, corrections = _checked(
+        data,
+        shells,
+        exclude,
+        mask=mask,
+        sigma=sigma,
+        noise=noise,
+        deviation=deviation,
+        rescale=rescale,
+    )
+    operator = Operator(shells, _outputs.of_means(shells, weights), corrections)
     results, report = _apply(operator, values)
     plane = (*results.shape[:-1], 1, 1)[:2]
     volumes = results.reshape((*plane, -1, len(shells)), order="F")
@@ -160,10 +166,19 @@ def invariants(
     (1, 3)
     """
     shells = shells_of(btens, labels)
-    values, maps = _checked(data, shells, mask, sigma, exclude, deviation)
+    values, corrections = _checked(
+        data,
+        shells,
+        exclude,
+        mask=mask,
+        sigma=sigma,
+        noise=noise,
+        deviation=deviation,
+        rescale=rescale,
+    )
     bands = list(range(checks.integer(L, "L", 0, checks.MAX_L) + 1))
-    readouts = _readouts.of_bands(shells, weights, bands, estimator, snr, D)
-    results = _apply(Operator(shells, readouts, maps, noise, rescale), values)[0]
+    outputs = _outputs.of_bands(shells, weights, bands, estimator, snr, D)
+    results = _apply(Operator(shells, outputs, corrections), values)[0]
     return results.reshape(*values.shape[:-1], len(shells), len(bands))
 
 
@@ -184,7 +199,7 @@ class Estimate:
     noise_gain: Array
     #: (T,) the number of volumes whose plain mean would be as noisy.
     volumes: Array
-    #: (V, T), for a voxel with no deviation that lost only the volumes that all did.
+    #: (V, T), for a voxel with no deviation that excluded only the volumes that all did.
     weights: Array = field(repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -270,14 +285,23 @@ def estimate(
     array([0.7])
     """
     shells = shells_of(btens, quiet=True)
-    values, maps = _checked(data, shells, mask, sigma, exclude, deviation)
+    values, corrections = _checked(
+        data,
+        shells,
+        exclude,
+        mask=mask,
+        sigma=sigma,
+        noise=noise,
+        deviation=deviation,
+        rescale=rescale,
+    )
     snr = checks.positive(snr, "snr")
     wanted = _targets.as_targets(targets, shells, repeat=False)
-    readouts = _targets.of_targets(shells, wanted, maps.lost_everywhere(), snr, D)
-    results, report = _apply(Operator(shells, readouts, maps, noise, rescale), values)
+    outputs = _targets.of_targets(shells, wanted, corrections.excluded_everywhere(), snr, D)
+    results, report = _apply(Operator(shells, outputs, corrections), values)
     if not full_output:
         return results
-    weights = np.zeros((len(shells.scan), len(readouts)))
-    for column, readout in zip(weights.T, readouts, strict=True):
-        column[readout.volumes] = readout.weights[:, 0]
+    weights = np.zeros((len(shells.scan), len(outputs)))
+    for column, output in zip(weights.T, outputs, strict=True):
+        column[output.volumes] = output.weights[:, 0]
     return Estimate(results, *report, weights)

@@ -62,7 +62,7 @@ def _look_up(table: Array, values: Array, sigma: Array) -> Array:
     return table.astype(values.dtype).take(rows.T, mode="clip").T
 
 
-class Floor:
+class NoiseFloor:
     """Removes the floor from slabs, and watches for data that cannot have it."""
 
     def __init__(self, shells: list[Array]) -> None:
@@ -90,7 +90,7 @@ class Floor:
 
     def _watch(self, values: Array, sigma: Array) -> None:
         x = values / np.where(sigma > 0, sigma, np.nan)
-        x[x == 0] = np.nan  # lost, or cut off
+        x[x == 0] = np.nan  # excluded, or cut off
         samples, negative = int(np.isfinite(x).sum()), int((x < -1).sum())
         x = x[(x > _TISSUE).any(axis=1)]
         is_below = np.zeros(len(x), bool)

@@ -1,104 +1,110 @@
-"""The one way from samples to results: restore them, then reduce them.
+"""The one way from samples to results: restore the samples, then reduce them.
 
-The corrections are for the noise floor, the gain, lost samples and a deviation, in that order. Each
-only restores the samples to what a perfect scan would have measured, and leaves the readouts alone.
-So it vanishes with its cause, and serves means, weights, invariants and estimates alike.
+The corrections are for the noise floor, the gain, excluded samples and gradient nonlinearity, in
+that order. Each only restores the samples to what a perfect scan would have measured, and leaves
+the weights of the outputs alone. So it vanishes with its cause, and serves means, weights,
+invariants and estimates alike.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gfo._geometry import tensors
 from gfo._scan.shells import Shells
-from gfo._support.checks import Array, choice
-from gfo.powder import _trust
-from gfo.powder._levels import Levels
-from gfo.powder._maps import Maps, Slab
-from gfo.powder._noise import Floor
-from gfo.powder._part import Part
-from gfo.powder._readouts import Readout
+from gfo._support.checks import Array
+from gfo.powder import _expected_errors
+from gfo.powder._corrections import Corrections, Slab
+from gfo.powder._gain import Levels
+from gfo.powder._noise import NoiseFloor
+from gfo.powder._output_group import OutputGroup
+from gfo.powder._outputs import Output
 
 
 class Report(NamedTuple):
-    """How far each readout can be trusted, in the voxel where that is least."""
+    """How far each output can be trusted, in the voxel where it is worst."""
 
-    error: Array  #: expected, as a share of the signal
-    noise_gain: Array  #: over the plain mean of its shell
-    volumes: Array  #: whose plain mean would be as noisy
+    error: Array  #: the expected error, as a fraction of the signal
+    noise_gain: Array  #: the noise over that of the plain mean of its shell
+    volumes: Array  #: the number of volumes whose plain mean would be as noisy
 
 
 class Operator:
-    """Turns slabs of one scan into results. It is made once, for arrays and images alike."""
+    """Takes slabs of one scan to their results."""
 
     def __init__(
         self,
         shells: Shells,
-        readouts: list[Readout],
-        maps: Maps,
-        noise: str,
-        rescale: Any,
+        outputs: list[Output],
+        corrections: Corrections,
         progress: bool | None = None,
     ) -> None:
-        self.readouts, self.maps = readouts, maps
-        is_rician = choice(noise, "noise", ("rician", "gaussian")) == "rician"
-        self._floor = Floor(shells.members) if is_rician else None
-        self._has_norms = any(readout.band for readout in readouts)
-        #: Whether any readout reads each volume. The others change nothing.
+        self.outputs, self.corrections = outputs, corrections
+        self._floor = NoiseFloor(shells.members) if corrections.is_rician else None
+        self._has_invariants = any(output.band for output in outputs)
+        #: Whether any output reads each volume. The others change nothing.
         self._is_used = np.zeros(len(shells.scan), bool)
-        for readout in readouts:
-            self._is_used[readout.volumes] = True
-        self.levels = Levels(shells, self._is_used, maps, rescale)
+        for output in outputs:
+            self._is_used[output.volumes] = True
+        self.gain = Levels(shells, self._is_used, corrections)
         #: What `rescale` multiplies each volume by.
         self.factors = np.ones(len(shells.scan))
-        predicts = maps.lost is not None or maps.deviation is not None
-        #: Whether the results are more than the readouts of the samples as they are.
-        self.is_correcting = predicts or maps.sigma is not None or bool(self.levels.rescale)
-        if predicts:
+        if corrections.predicts_samples:
             tensors.check_b(shells.scan.btens)
-        # Readouts that draw on the same volumes make one part.
-        groups: dict[tuple[bytes, bool], tuple[Array, list[int]]] = {}
-        for place, readout in enumerate(readouts):
-            volumes = readout.volumes
-            if predicts and not readout.beliefs:
+        self._groups = self._grouped(shells, progress)
+
+    @property
+    def is_sum_of_volumes(self) -> bool:
+        """Whether each output is a weighted sum of its own volumes, just as they were measured."""
+        has_estimates = any(output.assumptions for output in self.outputs)
+        return not (has_estimates or self._has_invariants or self.corrections.changes_samples)
+
+    def _grouped(
+        self, shells: Shells, progress: bool | None
+    ) -> list[tuple[list[int], OutputGroup]]:
+        """Gather the outputs that draw on the same volumes, each group with their numbers."""
+        found: dict[tuple[bytes, bool], tuple[Array, list[int]]] = {}
+        for number, output in enumerate(self.outputs):
+            volumes, is_of_a_shell = output.volumes, output.assumptions is None
+            if self.corrections.predicts_samples and is_of_a_shell:
                 alike = shells.conditions.shared_with(volumes[0])
                 volumes = alike[self._is_used[alike]]
-            key = (volumes.tobytes(), readout.beliefs is None)
-            groups.setdefault(key, (volumes, []))[1].append(place)
-        self._parts = [
-            (places, Part(shells, volumes, [readouts[place] for place in places], progress))
-            for volumes, places in groups.values()
+            _, numbers = found.setdefault((volumes.tobytes(), is_of_a_shell), (volumes, []))
+            numbers.append(number)
+        return [
+            (numbers, OutputGroup(shells, volumes, [self.outputs[n] for n in numbers], progress))
+            for volumes, numbers in found.values()
         ]
 
     def compare_levels(self, samples: Array) -> None:
-        """Take the samples that `levels` asks for. To rescale, this must come before any slab."""
-        self.factors = self.levels.factors(samples)
+        """Take the samples that `gain` asks for. To rescale, this must come before any slab."""
+        self.factors = self.gain.factors(samples)
 
     def __call__(self, slab: Slab) -> Array:
-        """Return the (n, readouts) results, in any thread. The slab's values may be changed."""
-        values, sigma, lost, deviation = slab
+        """Return the (n, outputs) results, in any thread. The slab's values may be changed."""
+        values, sigma, excluded, deviation = slab
         values[:, ~self._is_used] = 0
-        if lost is not None:
-            some = np.flatnonzero(lost.any(axis=0))
-            values[:, some] = np.where(lost[:, some], 0, values[:, some])
+        if excluded is not None:
+            affected = np.flatnonzero(excluded.any(axis=0))
+            values[:, affected] = np.where(excluded[:, affected], 0, values[:, affected])
         variance = None
-        if sigma is not None and self._has_norms:
-            plain = np.broadcast_to(sigma**2, values.shape)
-            variance = self._floor.variance(values, sigma) if self._floor else plain
+        if sigma is not None and self._has_invariants:
+            gaussian = np.broadcast_to(sigma**2, values.shape)
+            variance = self._floor.variance(values, sigma) if self._floor else gaussian
         if sigma is not None and self._floor:
             values = self._floor.remove(values, sigma)
-        if self.levels.rescale:
+        if self.corrections.rescale:
             values *= self.factors
             variance = None if variance is None else variance * self.factors**2
-        results = np.empty((len(values), len(self.readouts)))
-        for places, part in self._parts:
-            # Parts may share their b = 0 volumes, so each needs a copy, unless it is alone.
-            is_whole = len(self._parts) == 1 and len(part.volumes) == values.shape[1]
-            own = slice(None) if is_whole else part.volumes
-            results[:, places] = part(
-                values[:, own],
-                None if variance is None else variance[:, own],
-                None if lost is None else lost[:, own],
+        results = np.empty((len(values), len(self.outputs)))
+        for numbers, group in self._groups:
+            # Groups may have b = 0 volumes in common, so each needs a copy, unless it is alone.
+            is_alone = len(self._groups) == 1 and len(group.volumes) == values.shape[1]
+            columns = slice(None) if is_alone else group.volumes
+            results[:, numbers] = group(
+                values[:, columns],
+                None if variance is None else variance[:, columns],
+                None if excluded is None else excluded[:, columns],
                 deviation,
             )
         return results
@@ -107,11 +113,11 @@ class Operator:
         """Warn of all that the results should not be trusted for, and return their errors."""
         if self._floor:
             self._floor.report()
-        by_place: dict[int, _trust.Outcome] = {}
-        for places, part in self._parts:
-            by_place |= dict(zip(places, part.outcomes(), strict=True))
-        outcomes = [by_place[place] for place in sorted(by_place)]
+        by_number: dict[int, _expected_errors.Outcome] = {}
+        for numbers, group in self._groups:
+            by_number |= dict(zip(numbers, group.outcomes(), strict=True))
+        outcomes = [by_number[number] for number in sorted(by_number)]
         noise = np.array([outcome.noise for outcome in outcomes])
-        sizes = np.array([readout.size for readout in self.readouts])
-        errors = _trust.judge(self.readouts, outcomes)
+        sizes = np.array([output.size for output in self.outputs])
+        errors = _expected_errors.assess(self.outputs, outcomes)
         return Report(errors, noise * np.sqrt(sizes), np.maximum(noise, 1e-9) ** -2)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gfo._scan.shells import ShellInfo
 from gfo._support.checks import Array
-from gfo.powder._levels import is_tissue
+from gfo.powder._gain import is_tissue
 from gfo.powder._operator import Operator, Report
 
 
@@ -37,16 +37,22 @@ class Overview:
 
 
 def overview(
-    rows: list[ShellInfo], operator: Operator, report: Report, result: Callable[[int], Array]
+    rows: list[ShellInfo], operator: Operator, report: Report, volume_of: Callable[[int], Array]
 ) -> Overview:
-    """Gather it. `result` gives one result as an (x, y, z) volume."""
-    count, levels = len(rows), operator.levels
-    number = int(np.nansum(result(0), axis=(0, 1)).argmax())
-    slices = np.array([result(row)[:, :, number] for row in range(count)])
-    index = np.unravel_index(levels.voxels, result(0).shape, "F")
-    samples = np.array([result(row)[index] for row in range(count)], float)
-    samples = np.ma.masked_invalid(samples[:, is_tissue(np.nan_to_num(samples[0]))])
-    signal = np.ma.filled(samples.mean(axis=1), np.nan)
-    errors = report.error[:count], report.noise_gain[:count]
-    excluded = operator.maps.lost_shares()
-    return Overview(rows, *errors, signal, slices, number, levels.found, operator.factors, excluded)
+    """Gather it. `volume_of` returns one result as an (x, y, z) volume."""
+    outputs, first = range(len(rows)), volume_of(0)
+    slice_number = int(np.nansum(first, axis=(0, 1)).argmax())
+    sampled_voxels = np.unravel_index(operator.gain.voxels, first.shape, "F")
+    samples = np.array([volume_of(output)[sampled_voxels] for output in outputs], float)
+    in_tissue = np.ma.masked_invalid(samples[:, is_tissue(np.nan_to_num(samples[0]))])
+    return Overview(
+        shells=rows,
+        error=report.error[: len(rows)],
+        noise_gain=report.noise_gain[: len(rows)],
+        signal=np.ma.filled(in_tissue.mean(axis=1), np.nan),
+        slices=np.array([volume_of(output)[:, :, slice_number] for output in outputs]),
+        slice_number=slice_number,
+        levels=operator.gain.found,
+        factors=operator.factors,
+        excluded=operator.corrections.excluded_fractions(),
+    )

@@ -11,9 +11,9 @@ from gfo._scan.conditions import NO_PULSES
 from gfo._scan.record import Protocol
 from gfo._scan.shells import FLOOR, TOLERANCE, Shells
 from gfo._support.checks import Array
-from gfo.powder._loss import Beliefs
-from gfo.powder._moments import Moments
-from gfo.powder._readouts import Readout
+from gfo.powder._ensembles import Ensemble
+from gfo.powder._outliers import Assumptions
+from gfo.powder._outputs import Output
 from gfo.tissues import _families as families
 
 
@@ -79,12 +79,12 @@ def _conditions_of(target: Protocol, shells: Shells) -> Array:
 
 def of_targets(
     shells: Shells, targets: list[Target], absent: Array, snr: float, D: Any
-) -> list[Readout]:
+) -> list[Output]:
     """Return the weights (K + I / snr²)⁻¹ c, where c holds the moments with each true average.
 
     Volumes that are `absent` are left out, unless nothing else is left.
     """
-    readouts: dict[int, Readout] = {}
+    outputs: dict[int, Output] = {}
     for first in {target.alike[0] for target in targets}:
         places = [place for place, target in enumerate(targets) if target.alike[0] == first]
         volumes = shells.conditions.shared_with(first)
@@ -92,28 +92,28 @@ def of_targets(
             volumes = volumes[~absent[volumes]]
         table, wanted = shells.scan.btens[volumes], np.array([targets[p].B for p in places])
         both = np.concatenate([table, wanted])
-        prior = Moments.prior(both, D)
+        prior = Ensemble.prior(both, D)
         c = (prior.means(table).T * prior.shares) @ prior.means(wanted)
         w = Kernel.of_factor(prior.factor(table)).weights(1 / snr, c)
-        judges = Moments.judges(both)
-        error, signal = judges.error(table, w, judges.means(wanted))
+        test_tissues = Ensemble.test_tissues(both)
+        error, signal = test_tissues.error(table, w, test_tissues.means(wanted))
         if D is not None:  # it may do worse on these, but is never excused by them
-            own = Moments(families.own(D, both), both)
+            own = Ensemble(families.own(D, both), both)
             own_error, own_signal = own.error(table, w, own.means(wanted))
             error = np.maximum(error, signal * own_error / (own_signal + 1e-300))
         for column, place in enumerate(places):
             name, B, _ = targets[place]
             size = _size_of_shell(table, B) or len(table)
-            readouts[place] = Readout(
+            outputs[place] = Output(
                 name,
                 volumes,
                 w[:, [column]],
                 error[column],
                 signal[column],
                 size,
-                beliefs=Beliefs(snr, D, None),
+                assumptions=Assumptions(snr, D, None),
             )
-    return [readouts[place] for place in range(len(targets))]
+    return [outputs[place] for place in range(len(targets))]
 
 
 def _size_of_shell(table: Array, B: Array) -> int:

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gfo import io, powder
-from gfo.io._images import reading, summed, writing
+from gfo.io._images import reading, writing
 
 AFFINE = np.array([[2, 0.1, 0, -30], [0, 2, 0, 5], [0, 0, 3, 1], [0, 0, 0, 1]])
 
@@ -38,10 +38,10 @@ def test_streamed_average(
     tmp_path, monkeypatch, data, linear_table, suffix, dtype, kind, weighted, spill
 ):
     monkeypatch.setattr(reading, "BLOCK", 64)
-    monkeypatch.setattr(summed, "_SUM", 10)
+    monkeypatch.setattr("gfo.powder._driver._SUMMED", 10)
     if spill:
         monkeypatch.setattr(writing, "_IN_MEMORY", 0)
-        monkeypatch.setattr(writing, "_SHARE", 0)
+        monkeypatch.setattr(writing, "_FRACTION", 0)
     path, out = save(tmp_path / f"in{suffix}", data, dtype, kind), tmp_path / f"out{suffix}"
     w, labels = (
         powder.weights(linear_table) if weighted else np.ones(25),

@@ -4,26 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._estimators.geometry import ShellGeometry
-from gfo._geometry.shapes import Kind
 from gfo._scan.record import as_protocol
-from gfo._scan.shells import Shells, shells_of
-from gfo._support.checks import MAX_L, integer, positive
+from gfo._scan.shells import shells_of
+from gfo._support.checks import MAX_L
 from gfo._support.files import PathLike, check_targets, fill_drafts, protect_inputs, staged
 from gfo._support.messages import warn
-from gfo.io._images import companions, slabs, summed
-from gfo.io._images.maps import read_maps
+from gfo.io._images import companions
+from gfo.io._images.maps import read_corrections
+from gfo.io._images.samples import VolumeStream, VoxelSource
 from gfo.io._images.series import Series
 from gfo.io._images.writing import Volumes
-from gfo.powder import _readouts, _targets
-from gfo.powder._operator import Operator
-from gfo.powder._overview import overview
+from gfo.powder._image_job import ImageJob
 
 
 def average_nifti(
@@ -90,56 +88,34 @@ def average_nifti(
     with protect_inputs(), ExitStack() as stack:
         output, series = companions.output_name(output), Series(image, as_protocol(btens), drop)
         scan = series.with_sidecars() if sidecars else series.scan
-        shells = shells_of(scan, labels, quiet=targets is not None and invariants is None)
-        snr = None if snr is None else positive(snr, "snr")
-        if targets is not None and (snr is None or weights is not None):
-            raise ValueError("an estimate at targets needs snr (--snr), and takes no weights")
-        wanted = [] if targets is None else _targets.as_targets(targets, shells, repeat=True)
-        maps = read_maps(series, mask, sigma, exclude, deviation, deviation_format, axes)
-        bands = _bands(shells, invariants)
-        images = [output, *(companions.band_name(output, l) for l in bands)]
+        needs_shells = targets is None or invariants is not None
+        shells = shells_of(scan, labels, quiet=not needs_shells)
+        job = ImageJob(shells, weights, snr, targets, invariants)
+        corrections = read_corrections(
+            series, mask, sigma, noise, exclude, deviation, deviation_format, axes, rescale
+        )
+        images = {0: output} | {l: companions.band_name(output, l) for l in job.bands}
         listing = companions.beside(output, "_shells.tsv")
-        check_targets([*images, listing], overwrite)
-
-        if wanted and snr:
-            main = _targets.of_targets(shells, wanted, maps.lost_everywhere(), snr, None)
-        else:
-            main = _readouts.of_means(shells, weights)
-        fits = _readouts.of_bands(shells, weights, bands, "weighted", snr, None) if bands else []
-        operator = Operator(shells, main + fits, maps, noise, rescale, progress)
+        check_targets([*images.values(), listing], overwrite)
+        job.prepare(corrections, progress)
         if dry_run:
             return listing
 
-        out = Volumes(len(operator.readouts), series.images, output.parent, stack)
-        if wanted or fits or operator.is_correcting:
-            slabs.fill(out, operator, series, output.parent, progress)
-        else:
-            summed.fill(out, operator, series, progress)
-        report = operator.finish()
+        results = Volumes(len(job.band_of), series.images, output.parent, stack)
+        open_source = partial(VoxelSource, series, results.dtype, output.parent, stack, progress)
+        job.run(VolumeStream(series, progress), open_source, results)
 
-        has_error = bool(wanted) or exclude is not None or deviation is not None
-        tables = companions.tables(output, shells, wanted, report, has_error, overwrite)
-        drafts = stack.enter_context(staged([*images, *tables], overwrite))
-        band_of = np.array([readout.band for readout in operator.readouts])
-        for draft, band in zip(drafts, [0, *bands], strict=False):
-            out.write(draft, np.flatnonzero(band_of == band))
+        columns = {"noise_gain": job.report.noise_gain}
+        if targets is not None or exclude is not None or deviation is not None:
+            columns["error"] = job.report.error
+        fields = companions.shared_fields(scan, job.volumes_of_rows)
+        tables = companions.tables(output, job.rows(), columns, fields, overwrite)
+        drafts = stack.enter_context(staged([*images.values(), *tables], overwrite))
+        for band, draft in zip(images, drafts, strict=False):
+            results.write(draft, np.flatnonzero(job.band_of == band))
         fill_drafts(drafts[len(images) :], tables.values())
-        _mention_old_maps(output, bands)
-        if full_output:
-            return overview(
-                companions.describe(shells, wanted, report), operator, report, out.whole
-            )
-    return listing
-
-
-def _bands(shells: Shells, L: int | None) -> list[int]:
-    """Return the bands to map. Odd ones are zero unless a shell is triaxial."""
-    if L is None:
-        return []
-    has_triaxial = any(
-        ShellGeometry.acquired(table).kind is Kind.TRIAXIAL for table in shells.tables
-    )
-    return list(range(2, integer(L, "invariants", 2, MAX_L) + 1, 1 if has_triaxial else 2))
+        _mention_old_maps(output, job.bands)
+        return job.overview(results.whole) if full_output else listing
 
 
 def _mention_old_maps(output: Path, bands: list[int]) -> None:

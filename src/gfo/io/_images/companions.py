@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 
 from gfo._scan.record import Protocol
-from gfo._scan.shells import ShellInfo, Shells
+from gfo._scan.shells import ShellInfo
 from gfo._support.checks import Array
 from gfo._support.files import PathLike, is_input
 from gfo._support.messages import warn
 from gfo.io import _binary, _provenance, _text
 from gfo.io._tables import bdelta, mddmri
-from gfo.powder._operator import Report
-from gfo.powder._targets import Target
 
 _SUFFIX = re.compile(r"\.nii(\.gz)?$", re.I)
 
@@ -37,32 +35,17 @@ def band_name(image: Path, band: int) -> Path:
     return image.with_name(_SUFFIX.sub(rf"_S{band}\g<0>", image.name))
 
 
-def describe(shells: Shells, targets: list[Target], report: Report) -> list[ShellInfo]:
-    """Return a row for each volume of an image: its targets, or else the shells."""
-    if not targets:
-        return shells.describe()
-    return [
-        shells.row(target.B[None], target.alike, max(1, round(volumes)))
-        for target, volumes in zip(targets, report.volumes, strict=False)
-    ]
-
-
 def tables(
     image: Path,
-    shells: Shells,
-    targets: list[Target],
-    report: Report,
-    has_error: bool,
+    rows: list[ShellInfo],
+    columns: dict[str, Array],
+    fields: dict[str, Array],
     overwrite: bool,
 ) -> dict[Path, str | bytes]:
     """Return the files that describe the volumes of an image."""
-    rows = describe(shells, targets, report)
-    groups = [target.alike for target in targets] or shells.members
-    columns = {"noise_gain": report.noise_gain[: len(rows)]}
-    if has_error:
-        columns["error"] = report.error[: len(rows)]
+    columns = {name: values[: len(rows)] for name, values in columns.items()}
     listing = {beside(image, "_shells.tsv"): _listing(rows, columns)}
-    return listing | _for_model_fits(image, rows, _shared_fields(shells.scan, groups), overwrite)
+    return listing | _for_model_fits(image, rows, fields, overwrite)
 
 
 def _listing(shells: list[ShellInfo], columns: dict[str, Array]) -> str:
@@ -95,7 +78,7 @@ def _word(label: Any) -> str:
     return f"{label:g}" if isinstance(label, float) else _text.one_line(str(label))
 
 
-def _shared_fields(scan: Protocol, groups: list[Array]) -> dict[str, Array]:
+def shared_fields(scan: Protocol, groups: list[Array]) -> dict[str, Array]:
     """Return the fields that have one value in each shell, and so still mean something."""
     return {
         name: np.array([rows[members[0]] for members in groups])

@@ -1,4 +1,4 @@
-"""The files that go with a scan: its mask, its noise, its gradient deviations and its outliers."""
+"""The files that go with a scan: its mask, noise map, gradient nonlinearity and outliers."""
 
 import os
 from contextlib import closing
@@ -12,25 +12,35 @@ from gfo.io import _formats, _text
 from gfo.io._images.reading import Image
 from gfo.io._images.series import Series
 from gfo.io._tables.fsl import to_scanner
-from gfo.powder._maps import Maps, as_array, as_lost, pack_lost
+from gfo.powder._corrections import Corrections, as_array, as_excluded, pack_flags
 
 
-def read_maps(
-    series: Series, mask: Any, sigma: Any, exclude: Any, deviation: Any, format: str, axes: str
-) -> Maps:
-    """Return the maps, from files or arrays, all checked before the scan is read."""
+def read_corrections(
+    series: Series,
+    mask: Any,
+    sigma: Any,
+    noise: str,
+    exclude: Any,
+    deviation: Any,
+    deviation_format: str,
+    axes: str,
+    rescale: Any,
+) -> Corrections:
+    """Return the corrections, from files or arrays, all checked before the scan is read."""
     like = series.images[0]
     is_in_scanner_axes = choice(axes, "axes", ("bvec", "scanner")) == "scanner"
     sigma, sigma_of = _sigma(sigma, series)
-    return Maps(
+    return Corrections(
         like.shape,
         len(series.scan),
-        _read(mask, like, "the mask"),
-        sigma,
-        None if exclude is None else _lost(exclude, series),
-        _deviation(deviation, format, like),
+        mask=_read(mask, like, "the mask"),
+        sigma=sigma,
         sigma_of=sigma_of,
-        turn=to_scanner(like.affine) if is_in_scanner_axes else None,
+        noise=noise,
+        excluded=None if exclude is None else _excluded(exclude, series),
+        deviation=_deviation(deviation, deviation_format, like),
+        to_table_axes=to_scanner(like.affine) if is_in_scanner_axes else None,
+        rescale=rescale,
     )
 
 
@@ -91,7 +101,7 @@ def _deviation(given: Any, format: str, like: Image) -> Any:
     return L
 
 
-def _lost(given: Any, series: Series) -> Array:
+def _excluded(given: Any, series: Series) -> Array:
     """Return the packed flags of one item or several. Each is for the scan, or for its series."""
     is_list = isinstance(given, list | tuple)
     is_several = is_list and any(_is_file(item) or np.ndim(item) in (1, 4) for item in given)
@@ -104,12 +114,14 @@ def _lost(given: Any, series: Series) -> Array:
         raise ValueError(
             f"exclude has {' and '.join(map(str, partial))} volumes, and must have {total}{each}"
         )
-    rows = np.where(series.kept, np.cumsum(series.kept) - 1, -1)
-    bits, first = pack_lost(np.zeros(len(series.scan), bool)), 0
+    bits = pack_flags(np.zeros(len(series.scan), bool))
+    next_series_start = 0
     for item, size in zip(items, sizes, strict=True):
-        start = 0 if size == total else first
-        first += 0 if size == total else size
-        bits = bits | _packed(item, rows[start : start + size], like, len(bits.T))
+        start = 0
+        if size != total:
+            start = next_series_start
+            next_series_start += size
+        bits = bits | _packed(item, series.rows[start : start + size], like, bits.shape[-1])
     return bits
 
 
@@ -117,10 +129,9 @@ def _item(item: Any, series: Series) -> Image | Array:
     """Return an image of outliers, unread; or (..., volumes) flags."""
     like, sizes = series.images[0], (len(series.kept), *series.sizes)
     if not _is_file(item):
-        is_of_series = np.asarray(item).dtype == bool and np.shape(item)[-1:] in [
-            (n,) for n in sizes
-        ]
-        return as_lost(item, like.shape, np.shape(item)[-1] if is_of_series else sizes[0])
+        are_flags = np.asarray(item).dtype == bool and np.ndim(item) > 0
+        has_known_size = are_flags and np.shape(item)[-1] in sizes
+        return as_excluded(item, like.shape, np.shape(item)[-1] if has_known_size else sizes[0])
     if _formats.named(Path(item)) == "image":
         image = Image(item)
         image.check_grid(like, "exclude")
@@ -128,7 +139,7 @@ def _item(item: Any, series: Series) -> Image | Array:
     with _text.naming(Path(item)):
         table = _text.read_table(Path(item))
         numbers = table.array() if table.rows else np.zeros((0, 1))
-        are_flags = np.isin(numbers, (0, 1)).all()
+        are_flags = bool(np.isin(numbers, (0, 1)).all())
         if are_flags and numbers.shape[1] == like.shape[2] and len(numbers) in sizes:
             return numbers.T[None, None] != 0  # a row for each volume, as FSL's eddy writes
         if 1 not in numbers.shape:
@@ -137,7 +148,7 @@ def _item(item: Any, series: Series) -> Image | Array:
                 f"of the {sizes[0]} with one 0 or 1, or one for each of the {like.shape[2]} slices"
             )
         volumes = numbers.size if are_flags and numbers.size in sizes else sizes[0]
-        return as_lost(numbers.ravel(), like.shape, volumes)
+        return as_excluded(numbers.ravel(), like.shape, volumes)
 
 
 def _packed(item: Image | Array, rows: Array, like: Image, width: int) -> Array:
@@ -145,12 +156,12 @@ def _packed(item: Image | Array, rows: Array, like: Image, width: int) -> Array:
     if isinstance(item, np.ndarray):
         flags = np.zeros((*item.shape[:-1], 8 * width), bool)
         flags[..., rows[rows >= 0]] = item[..., rows >= 0]
-        return pack_lost(flags)
+        return pack_flags(flags)
     bits = np.zeros((width, like.voxels), np.uint8)
     with closing(item.blocks()) as blocks:
         for volume, start, block in blocks:
             if rows[volume] >= 0:
                 byte, bit = divmod(int(rows[volume]), 8)
-                is_lost = np.nan_to_num(block * item.slope + item.inter) != 0
-                bits[byte, start : start + len(block)] |= is_lost * np.uint8(128 >> bit)
+                is_excluded = np.nan_to_num(block * item.slope + item.inter) != 0
+                bits[byte, start : start + len(block)] |= is_excluded * np.uint8(128 >> bit)
     return bits.T.reshape((*like.shape, width), order="F")

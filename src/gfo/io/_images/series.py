@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Generator, Iterable, Sequence
-from contextlib import closing
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +16,6 @@ from gfo._scan.record import Protocol, as_protocol
 from gfo._support.checks import Array, integer
 from gfo._support.files import PathLike
 from gfo._support.messages import warn
-from gfo._support.parallel import progress_bar
 from gfo.io import _text
 from gfo.io._images.reading import Image
 
@@ -42,9 +40,10 @@ class Series:
         self.sizes = [image.volumes for image in self.images]
         #: Whether the table has a row for each volume of the images.
         self.kept = np.ones(sum(self.sizes), bool)
-        self.kept[[integer(volume, "each of drop", 0, len(self.kept) - 1) for volume in drop]] = (
-            False
-        )
+        dropped = [integer(volume, "each of drop", 0, len(self.kept) - 1) for volume in drop]
+        self.kept[dropped] = False
+        #: The row of the table for each volume of the images; -1 if it is dropped.
+        self.rows = np.where(self.kept, np.cumsum(self.kept) - 1, -1)
         if self.kept.sum() != len(scan):
             raise ValueError(
                 f"{' + '.join(str(image.path) for image in self.images)} has {self.kept.sum()} "
@@ -68,18 +67,6 @@ class Series:
                 f"the images have {_sizes(self.index)} volumes, but the table was joined from "
                 f"{_sizes(joined)}; give both in the same order"
             )
-
-    def blocks(
-        self, label: str, progress: bool | None
-    ) -> Generator[tuple[int, int, Array], None, None]:
-        """Yield `Image.blocks` of all images, with their volumes counted through."""
-        firsts = np.cumsum([0, *self.sizes[:-1]])
-        with progress_bar(len(self.kept), label, progress) as bar:
-            for image, first in zip(self.images, firsts, strict=True):
-                with closing(image.blocks()) as blocks:
-                    for volume, start, block in blocks:
-                        yield first + volume, start, block
-                        bar.update(start == 0)
 
     def with_sidecars(self) -> Protocol:
         """Return the scan, with those times from the sidecars that it does not have itself."""

@@ -15,7 +15,7 @@ from gfo.io._images import reading
 from gfo.io._images.reading import Image
 
 #: Volumes go to a scratch file when they exceed both this many bytes and this share of the scan.
-_IN_MEMORY, _SHARE = 2**27, 1 / 7
+_IN_MEMORY, _FRACTION = 2**27, 1 / 7
 
 
 class Volumes:
@@ -28,28 +28,28 @@ class Volumes:
         stored = sum(image.voxels * image.volumes * image.dtype.itemsize for image in scan)
         self._scratch: Any = None
         self._lock = threading.Lock()
-        if size * self.dtype.itemsize > max(_IN_MEMORY, _SHARE * stored):
+        if size * self.dtype.itemsize > max(_IN_MEMORY, _FRACTION * stored):
             self._scratch = stack.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
             self._scratch.truncate(size * self.dtype.itemsize)
         self._memory = np.zeros(0 if self._scratch else size, self.dtype)
 
-    def view(self, volume: int, start: int, count: int) -> Array:
-        """Return `count` voxels of a volume, to read or to change."""
-        start += volume * self.like.voxels
+    def view(self, output: int, start: int, size: int) -> Array:
+        """Return a run of voxels of one volume, to read or to change."""
+        start += output * self.like.voxels
         if not self._scratch:
-            return self._memory[start : start + count]
+            return self._memory[start : start + size]
         offset = start * self.dtype.itemsize
         with self._lock:  # mapping moves the file's position
-            return np.asarray(np.memmap(self._scratch, self.dtype, "r+", offset, (count,)))
+            return np.asarray(np.memmap(self._scratch, self.dtype, "r+", offset, (size,)))
 
     def whole(self, volume: int) -> Array:
         """Return one as (x, y, z)."""
         return self.view(volume, 0, self.like.voxels).reshape(self.like.shape, order="F")
 
-    def pieces(self, volume: int) -> list[tuple[int, int, int]]:
-        """Return the arguments of the views that cover a volume."""
+    def runs(self) -> list[tuple[int, int]]:
+        """Return the start and size of views that cover a volume."""
         voxels, step = self.like.voxels, reading.BLOCK
-        return [(volume, start, min(step, voxels - start)) for start in range(0, voxels, step)]
+        return [(start, min(step, voxels - start)) for start in range(0, voxels, step)]
 
     def write(self, path: Path, volumes: Array) -> None:
         """Write some of them as an image with the scan's header."""
@@ -65,5 +65,7 @@ class Volumes:
         with gzip.open(path, "wb", 1) if path.suffix.lower() == ".gz" else path.open("wb") as file:
             header.write_to(file)
             file.write(bytes(header.get_data_offset() - file.tell()))
-            for piece in (piece for volume in volumes for piece in self.pieces(volume)):
-                file.write(self.view(*piece).astype(header.get_data_dtype(), copy=False).data)
+            for volume in volumes:
+                for start, size in self.runs():
+                    values = self.view(volume, start, size)
+                    file.write(values.astype(header.get_data_dtype(), copy=False).data)

@@ -1,12 +1,12 @@
-"""The maps that go with a scan: checked once, and then handed out with slabs of its voxels."""
+"""All the corrections of one scan: checked once, and then handed out with slabs of its voxels."""
 
 import os
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfo._support.checks import Array
+from gfo._support.checks import Array, choice
 from gfo._support.messages import warn
 
 #: No gradient is off by half, so a larger entry is of I + L, or in percent.
@@ -18,35 +18,54 @@ class Slab(NamedTuple):
 
     values: Array  #: (n, V)
     sigma: Array | None  #: (n, 1) or (n, V); 0 where it is unknown
-    lost: Array | None  #: (n, V)
+    excluded: Array | None  #: (n, V)
     deviation: Array | None  #: (n, 3, 3)
 
 
-class Maps:
-    """A mask, the noise, the lost samples and the deviations, on one grid.
+class Corrections:
+    """A mask, the noise, the excluded samples, the gradient nonlinearity and what to rescale.
 
-    `lost` is as from `pack_lost`. With `sigma_of`, the last axis of `sigma` lists several maps, and
-    that array says which each volume has. `turn` takes the deviation's axes to the table's.
+    `excluded` is as from `pack_flags`. With `sigma_of`, the last axis of `sigma` lists several
+    maps, and that array says which each volume has. `to_table_axes` is the orthogonal matrix that
+    takes the axes of `deviation` to those of the b-tensors.
     """
 
     def __init__(
         self,
         grid: tuple[int, ...],
         V: int,
-        mask: Any,
-        sigma: Any,
-        lost: Array | None,
-        deviation: Any,
         *,
+        mask: Any = None,
+        sigma: Any = None,
         sigma_of: Array | None = None,
-        turn: Array | None = None,
+        noise: str = "rician",
+        excluded: Array | None = None,
+        deviation: Any = None,
+        to_table_axes: Array | None = None,
+        rescale: str | Sequence[str] | None = None,
     ) -> None:
-        self.V, self._grid, self._sigma_of, self._turn = V, grid, sigma_of, turn
+        self.V, self._grid = V, grid
+        self._sigma_of, self._to_table_axes = sigma_of, to_table_axes
         #: It has an axis even if the data is a single voxel.
         self.inside = np.atleast_1d(_as_mask(mask, grid))
         self.sigma = None if sigma is None else self._as_sigma(as_array(sigma, "sigma"))
-        self.lost = None if lost is None else self._spread(lost, "exclude", lost.shape[-1:])
+        self.excluded = None
+        if excluded is not None:
+            self.excluded = self._on_grid(excluded, "exclude", excluded.shape[-1:])
         self.deviation = None if deviation is None else self._as_deviation(deviation)
+        self.is_rician = choice(noise, "noise", ("rician", "gaussian")) == "rician"
+        names = [rescale] if isinstance(rescale, str) else rescale or []
+        self.rescale = {choice(name, "rescale", ("series", "drift")) for name in names}
+
+    @property
+    def predicts_samples(self) -> bool:
+        """Whether any sample is predicted from others, which needs a model of the signal."""
+        return self.excluded is not None or self.deviation is not None
+
+    @property
+    def changes_samples(self) -> bool:
+        """Whether there is any correction at all."""
+        return self.predicts_samples or self.sigma is not None or bool(self.rescale)
 
     def slab(self, values: Array, index: tuple[Array, ...]) -> Slab:
         """Return the (n, V) values of some voxels with their maps."""
@@ -57,37 +76,41 @@ class Maps:
                 sigma = sigma[:, self._sigma_of]
         if self.deviation is not None:
             deviation = self.deviation[index].astype(values.dtype)
-            if self._turn is not None:
-                deviation = (self._turn @ deviation @ self._turn.T).astype(values.dtype)
-        return Slab(values, sigma, self.lost_at(index), deviation)
+            if self._to_table_axes is not None:
+                Q = self._to_table_axes
+                deviation = (Q @ deviation @ Q.T).astype(values.dtype)
+        return Slab(values, sigma, self.excluded_at(index), deviation)
 
-    def lost_at(self, index: tuple[Array, ...]) -> Array | None:
+    def excluded_at(self, index: tuple[Array, ...]) -> Array | None:
         """Return the (n, V) flags of some voxels."""
-        return None if self.lost is None else self._unpacked(self.lost[index])
+        return None if self.excluded is None else self._unpacked(self.excluded[index])
 
-    def lost_everywhere(self) -> Array:
+    def excluded_everywhere(self) -> Array:
         """Return the (V,) flags of the volumes that no voxel has."""
-        if self.lost is None or not self.inside.any():
+        if self.excluded is None or not self.inside.any():
             return np.zeros(self.V, bool)
-        axes, inside = tuple(range(self.inside.ndim)), self.inside[..., None]
-        return self._unpacked(np.bitwise_and.reduce(self.lost, axes, where=inside, initial=255))
+        spatial_axes = tuple(range(self.inside.ndim))
+        in_all_voxels = np.bitwise_and.reduce(
+            self.excluded, spatial_axes, where=self.inside[..., None], initial=255
+        )
+        return self._unpacked(in_all_voxels)
 
-    def lost_shares(self) -> Array:
-        """Return the (V,) share of the voxels inside the mask that lost each volume."""
-        if self.lost is None:
+    def excluded_fractions(self) -> Array:
+        """Return the (V,) share of the voxels inside the mask that excluded each volume."""
+        if self.excluded is None:
             return np.zeros(self.V)
         # Each byte holds eight volumes, so it is enough to count how often it has each value.
         bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
         counts = [
             np.bincount(byte[self.inside], minlength=256) @ bits
-            for byte in np.moveaxis(self.lost, -1, 0)
+            for byte in np.moveaxis(self.excluded, -1, 0)
         ]
         return np.concatenate(counts)[: self.V] / max(self.inside.sum(), 1)
 
     def _unpacked(self, bits: Array) -> Array:
         return np.unpackbits(bits, axis=-1, count=self.V).view(bool)
 
-    def _spread(self, array: Array, name: str, each: tuple[int, ...]) -> Array:
+    def _on_grid(self, array: Array, name: str, each: tuple[int, ...]) -> Array:
         _check_shape(array, name, self._grid, each)
         return np.broadcast_to(array, self.inside.shape + each)
 
@@ -98,7 +121,7 @@ class Maps:
         if given.size == 1 and not 0 < given.item() < np.inf:
             raise ValueError(f"sigma must be positive and finite, got {given.item()}")
         _check_shape(given[..., 0], "sigma", self._grid, ())
-        sigma = self._spread(given, "sigma", given.shape[-1:])
+        sigma = self._on_grid(given, "sigma", given.shape[-1:])
         is_bad = self.inside & ((sigma < 0) | np.isinf(sigma)).any(axis=-1)
         if is_bad.any():
             raise ValueError(
@@ -121,7 +144,7 @@ class Maps:
                 "fill the matrix column by column, so pass "
                 "L.reshape(*L.shape[:-1], 3, 3).swapaxes(-1, -2)"
             )
-        L = self._spread(array, "deviation", (3, 3))
+        L = self._on_grid(array, "deviation", (3, 3))
         largest = np.maximum(L.max(axis=(-2, -1)), -L.min(axis=(-2, -1)))
         is_bad = self.inside & ~(largest <= _LARGEST_DEVIATION)
         if not is_bad.any():
@@ -132,7 +155,7 @@ class Maps:
         raise ValueError(
             f"deviation reaches {largest[where]:.3g} at {where}, and L is a fraction. If it holds "
             'I + L from TORTOISE or qsiprep, pass deviation_format="tortoise" to average_nifti '
-            "(--grad-dev-format tortoise), which also mends its axes. Or else mask out the far "
+            "(--grad-dev-format tortoise), which also corrects its axes. Or else mask out the far "
             "edges of the field"
         )
 
@@ -155,12 +178,15 @@ def as_array(values: Any, name: str) -> Array:
     return array
 
 
-def as_lost(exclude: Any, grid: tuple[int, ...], V: int) -> Array:
+def as_excluded(exclude: Any, grid: tuple[int, ...], V: int) -> Array:
     """Return (..., V) flags, from flags or from the numbers of volumes."""
     given = as_array(sorted(exclude) if isinstance(exclude, Set) else exclude, "exclude")
     are_flags = given.dtype == bool or np.isin(given, (0, 1)).all()
     is_list = given.ndim < 2 and given.dtype != bool
-    if is_list and (not are_flags or len(np.unique(given)) == given.size != V):
+    # A list such as [0, 1] could be flags too. It names volumes if it repeats no number, unless
+    # it has an entry for every volume.
+    has_no_repeats = is_list and len(np.unique(given)) == given.size
+    if is_list and (not are_flags or (has_no_repeats and given.size != V)):
         strays = given[~np.isin(given, np.arange(V))]
         if strays.size:
             raise ValueError(
@@ -173,7 +199,7 @@ def as_lost(exclude: Any, grid: tuple[int, ...], V: int) -> Array:
     return given.astype(bool, copy=False)
 
 
-def pack_lost(flags: Array) -> Array:
+def pack_flags(flags: Array) -> Array:
     """Return (..., V) flags as bits, for they may be as many as the samples."""
     return np.packbits(flags, axis=-1)
 

@@ -27,7 +27,7 @@ _AXIAL_ORDER, _TRIAXIAL_ORDER, _FUNCTION_ORDER = 63, 15, 16
 _MOST, _BATCH = 1500, 150
 
 
-class Moments:
+class Ensemble:
     """Tissues, on grids of orientations that resolve their signals at some b-tensors."""
 
     def __init__(self, tissues: list[Family], btens: Array) -> None:
@@ -37,13 +37,13 @@ class Moments:
         self.shares = np.concatenate([family.shares for family in tissues])
 
     @classmethod
-    def prior(cls, btens: Array, D: Any = None) -> "Moments":
+    def prior(cls, btens: Array, D: Any = None) -> "Ensemble":
         """Return the tissues that weights are made for: any, and half of them `D` if given."""
         tensors.check_b(btens)
         return cls(families.any_tissue() + ([] if D is None else families.own(D, btens)), btens)
 
     @classmethod
-    def judges(cls, btens: Array) -> "Moments":
+    def test_tissues(cls, btens: Array) -> "Ensemble":
         """Return the tissues that errors are measured on. None of them is in the prior."""
         return cls(families.other_tissue(), btens)
 

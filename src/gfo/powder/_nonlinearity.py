@@ -23,7 +23,7 @@ from gfo._geometry import tensors
 from gfo._scan.grouping import by_shape
 from gfo._support.checks import Array
 from gfo._support.parallel import one_thread, tracked
-from gfo.powder._moments import Moments
+from gfo.powder._ensembles import Ensemble
 
 #: The predicted difference is small, and so is its noise. One SNR therefore serves every scan.
 _SNR = 100.0
@@ -84,24 +84,28 @@ def _nodes(size: float, degree: int) -> list[Array]:
     return [*(_stretch(size * strain) for strain in [*strains, *uniform]), *turns]
 
 
-class Field:
+class NonlinearityCorrection:
     """The change that any deviation asks of the (V, k) weights U.
 
     `squares` takes weights to the (V, m) shares of each volume's variance in the results, and
-    `turning` marks the columns that belong to a norm, which no turn changes.
+    `is_rotation_invariant` marks the columns that belong to a norm, which no turn changes.
     """
 
     def __init__(
         self,
         table: Array,
-        prior: Moments,
+        prior: Ensemble,
         U: Array,
         squares: Callable[[Array], Array],
-        turning: Array,
+        is_rotation_invariant: Array,
         progress: bool | None,
     ) -> None:
         self._table, self._prior, self._U = table, prior, U
-        self._squares, self._turning, self._progress = squares, turning, progress
+        self._squares, self._is_rotation_invariant, self._progress = (
+            squares,
+            is_rotation_invariant,
+            progress,
+        )
         self._spanning = prior.spanning(table, _NEGLIGIBLE / _SNR**2)
         weighted = np.flatnonzero(~tensors.is_reference(tensors.trace(table)))
         self._shapes = by_shape(tensors.principal(table)[0], weighted)
@@ -130,7 +134,7 @@ class Field:
         """Return the (terms, V, k) coefficients of W - U, and those of the change in `squares`."""
         nodes = _nodes(size, degree)
         changes = np.array([self._solve(F) for F in tracked(nodes, "deviation", self._progress)])
-        changes[-3:, :, self._turning] = 0
+        changes[-3:, :, self._is_rotation_invariant] = 0
         squares = [self._squares(self._U + change) - self._squares(self._U) for change in changes]
         x = coordinates(np.array(nodes) - np.eye(3)) / size
         inverse = np.linalg.pinv(_terms(x, degree).T)
@@ -179,9 +183,11 @@ class Field:
             errors = []
             for F in (np.eye(3) + L, stretch):
                 both = np.concatenate([tensors.rotate(F, self._table), self._table])
-                judges = Moments.judges(both)
-                errors.append(judges.shares @ judges.mean_squares(both, np.vstack([W, -self._U])))
-            yield W, np.where(self._turning, errors[1], errors[0])
+                test_tissues = Ensemble.test_tissues(both)
+                errors.append(
+                    test_tissues.shares @ test_tissues.mean_squares(both, np.vstack([W, -self._U]))
+                )
+            yield W, np.where(self._is_rotation_invariant, errors[1], errors[0])
 
 
 def _evaluate(coefficients: Array, terms: Array, values: Array, voxels: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Filling in lost samples, from the other volumes of their condition."""
+"""Filling in excluded samples, from the other volumes of their condition."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -9,7 +9,7 @@ import numpy as np
 from gfo._estimators.kriging import Kernel
 from gfo._scan.partitions import grouped
 from gfo._support.checks import Array
-from gfo.powder._moments import Moments
+from gfo.powder._ensembles import Ensemble
 
 #: Measured brains are predicted best at an SNR of 10 to 15, whatever the scan's own, because real
 #: samples scatter by more than their noise.
@@ -18,7 +18,7 @@ TISSUE_SNR = 12.0
 _FREE_LEVEL = 1e5
 
 
-class Beliefs(NamedTuple):
+class Assumptions(NamedTuple):
     """What a prediction assumes."""
 
     snr: float
@@ -28,45 +28,45 @@ class Beliefs(NamedTuple):
     shell: Array | None
 
 
-class Filler:
+class Predictor:
     """Predicts volumes under K + I / snr²."""
 
-    def __init__(self, table: Array, prior: Moments, beliefs: Beliefs) -> None:
-        self._sigma = 1 / beliefs.snr
+    def __init__(self, table: Array, prior: Ensemble, assumptions: Assumptions) -> None:
+        self._sigma = 1 / assumptions.snr
         self._factor = prior.factor(table)
-        self._shell = shell = beliefs.shell
+        self._shell = shell = assumptions.shell
         levels = np.zeros((0, len(table))) if shell is None else np.unique(shell)[:, None] == shell
         self._kernel = Kernel.of_factor(np.vstack([self._factor, np.sqrt(_FREE_LEVEL) * levels]))
-        self._judged = Kernel.of_factor(Moments.judges(table).factor(table))
+        self._judged = Kernel.of_factor(Ensemble.test_tissues(table).factor(table))
 
     @cached_property
     def _with_levels_tied(self) -> Kernel:
         return Kernel.of_factor(self._factor)
 
-    def solve(self, lost: Array, U: Array) -> tuple[Array, Array, Array]:
-        """Return the (V, lost) predictor, the weights that U becomes, and its squared error."""
-        predictor = self._kernel.predictor(self._sigma, lost)
-        W = np.where(lost[:, None], 0, U)
-        W += predictor @ U[lost]
+    def solve(self, excluded: Array, U: Array) -> tuple[Array, Array, Array]:
+        """Return the (V, excluded) predictor, the weights that U becomes, and its squared error."""
+        predictor = self._kernel.predictor(self._sigma, excluded)
+        W = np.where(excluded[:, None], 0, U)
+        W += predictor @ U[excluded]
         if self._shell is not None:
-            # A shell that is wholly lost has no result, but a deviation needs a likely level.
-            is_gone = ~np.isin(self._shell[lost], self._shell[~lost])
+            # A shell that is wholly excluded has no result, but a deviation needs a likely level.
+            is_gone = ~np.isin(self._shell[excluded], self._shell[~excluded])
             if is_gone.any():
-                tied = self._with_levels_tied.predictor(self._sigma, lost)
+                tied = self._with_levels_tied.predictor(self._sigma, excluded)
                 predictor[:, is_gone] = tied[:, is_gone]
         return predictor, W, self._judged.power(W - U)
 
 
-def patterns(lost: Array) -> Iterator[tuple[Array | slice, Array]]:
-    """Yield the voxels that lost the same of the (n, V) samples, and which those are."""
-    if (lost == lost[0]).all():
+def patterns(excluded: Array) -> Iterator[tuple[Array | slice, Array]]:
+    """Yield the voxels that excluded the same of the (n, V) samples, and which those are."""
+    if (excluded == excluded[0]).all():
         groups: list[Any] = [slice(None)]
     else:
-        packed = np.ascontiguousarray(np.packbits(lost, axis=1))
+        packed = np.ascontiguousarray(np.packbits(excluded, axis=1))
         groups = grouped(
             np.unique(packed.view(f"V{packed.shape[1]}"), return_inverse=True)[1].ravel()
         )
     for voxels in groups:
-        pattern = lost[voxels][0]
+        pattern = excluded[voxels][0]
         if pattern.any():
             yield voxels, pattern

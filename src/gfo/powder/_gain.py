@@ -3,16 +3,16 @@
 Volumes of another echo time or label are never compared, because they need not be equally bright.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from gfo._scan.partitions import grouped, ranked
 from gfo._scan.shells import Shells
-from gfo._support.checks import Array, choice
+from gfo._support.checks import Array
 from gfo._support.messages import warn
-from gfo.powder._maps import Maps
+from gfo.powder._corrections import Corrections
 
 #: Samples that are read of all b = 0 volumes. The first give a brain's levels to about 0.1%, which
 #: is enough for a warning.
@@ -41,9 +41,8 @@ class _Measured(NamedTuple):
 class Levels:
     """Says which samples it needs, and turns them into a factor for each volume."""
 
-    def __init__(self, shells: Shells, is_used: Array, maps: Maps, rescale: Any) -> None:
-        names = [rescale] if isinstance(rescale, str) else rescale or []
-        self.rescale = {choice(name, "rescale", ("series", "drift")) for name in names}
+    def __init__(self, shells: Shells, is_used: Array, maps: Corrections) -> None:
+        self.rescale = maps.rescale
         scan, blank = shells.scan, np.zeros(len(shells.scan))
         joined = blank if scan.series is None else scan.series
         self._series = ranked(joined, scan.fields.get("s_ind", blank))
@@ -66,7 +65,7 @@ class Levels:
                     raise ValueError(_NO_REFERENCE.format(stretch[0]))
 
     @property
-    def index(self) -> tuple[Array, ...]:
+    def grid_index(self) -> tuple[Array, ...]:
         """Those voxels, as an index into the grid."""
         return np.unravel_index(self.voxels, self._maps.inside.shape, "F")
 
@@ -79,9 +78,9 @@ class Levels:
 
     def factors(self, samples: Array) -> Array:
         """Return the (V,) factors for (voxels, volumes) samples, and warn of what they leave."""
-        lost = self._maps.lost_at(self.index)
-        if lost is not None:
-            samples = np.where(lost[:, self.volumes], np.nan, samples)
+        excluded = self._maps.excluded_at(self.grid_index)
+        if excluded is not None:
+            samples = np.where(excluded[:, self.volumes], np.nan, samples)
         factors = np.ones(len(self._series))
         findings: dict[str, str] = {}
         for alike in self._alike:
@@ -165,7 +164,7 @@ def is_tissue(S0: Array) -> Array:
 
 
 def _measure(samples: Array, volumes: Array) -> _Measured:
-    """Fit (voxels, volumes) samples, with NaN for the lost, as a voxel's S0 times a level."""
+    """Fit (voxels, volumes) samples, with NaN for the excluded, as a voxel's S0 times a level."""
     is_known = np.isfinite(samples)
     samples = np.where(is_known, samples, 0)
     S0 = np.maximum(samples.sum(axis=1) / np.maximum(is_known.sum(axis=1), 1), 0)

@@ -10,13 +10,13 @@ import numpy as np
 
 from gfo._support.checks import Array
 from gfo._support.messages import listed, warn
-from gfo.powder._readouts import Readout
+from gfo.powder._outputs import Output
 
-#: A result gets a warning past this share of the signal, unless the error is below this share of
-#: S0, which no scan's noise lets through.
+#: A result gets a warning past this fraction of the signal, unless the error is below this fraction
+#: of S0, which the noise of any scan hides.
 _DOUBTFUL, _NEGLIGIBLE = 0.02, 5e-4
-#: A result is NaN where lost data add this share of S0, which is more than a shell's usual noise;
-#: or at high b, this share of the signal.
+#: A result is NaN where excluding samples adds this fraction of S0, which is more than a shell's
+#: usual noise; or at high b, this fraction of the signal.
 _SPOILED_OF_S0, _SPOILED_OF_SIGNAL = 0.009, 0.1
 
 _MESSAGES = {
@@ -34,7 +34,7 @@ _MESSAGES = {
 
 
 class Outcome(NamedTuple):
-    """The worst that a readout met in any voxel. Errors are shares of S0."""
+    """The worst that a output met in any voxel. Errors are shares of S0."""
 
     of_loss: float
     of_deviation: float
@@ -43,30 +43,30 @@ class Outcome(NamedTuple):
 
 
 def is_spoiled(added: Array, own: Array, signal: Array) -> Array:
-    """Say whether lost data add too much to errors. They may add as much as was there."""
+    """Say whether excluded data add too much to errors. They may add as much as was there."""
     return added > np.maximum(np.minimum(_SPOILED_OF_S0, _SPOILED_OF_SIGNAL * signal), own)
 
 
-def judge(readouts: list[Readout], outcomes: list[Outcome]) -> Array:
+def assess(outputs: list[Output], outcomes: list[Outcome]) -> Array:
     """Return each expected error as a share of the signal, and warn of those that are too large."""
     errors = []
     named: dict[str, dict[str, float]] = {cause: {} for cause in _MESSAGES}
-    for readout, outcome in zip(readouts, outcomes, strict=True):
-        limit = max(_DOUBTFUL * readout.signal, _NEGLIGIBLE)
+    for output, outcome in zip(outputs, outcomes, strict=True):
+        limit = max(_DOUBTFUL * output.signal, _NEGLIGIBLE)
         added = np.hypot(outcome.of_loss, outcome.of_deviation)
-        total = np.hypot(readout.error, added)
-        signal = readout.signal or np.inf
+        total = np.hypot(output.error, added)
+        signal = output.signal or np.inf
         errors.append(total / signal)
-        if readout.error > limit and not readout.band:
-            named["support" if readout.beliefs else "coverage"][readout.name] = (
-                readout.error / signal
+        if output.error > limit and not output.band:
+            named["support" if output.assumptions else "coverage"][output.name] = (
+                output.error / signal
             )
         # A correction is blamed if it takes an error past the limit, or is past it by itself.
-        if added > limit or readout.error <= limit < total:
+        if added > limit or output.error <= limit < total:
             cause = "loss" if outcome.of_loss >= outcome.of_deviation else "deviation"
-            named[cause].setdefault(readout.name, total / signal)
+            named[cause].setdefault(output.name, total / signal)
         if outcome.was_spoiled:
-            named["spoiled"][readout.name] = 0
+            named["spoiled"][output.name] = 0
     for cause, shares in named.items():
         items = [f"{name}, expected error {e:.1%}" if e else name for name, e in shares.items()]
         if items:

@@ -1,4 +1,4 @@
-"""Some readouts, with the volumes that may help to restore theirs."""
+"""Some outputs, with the volumes that may help to restore theirs."""
 
 import threading
 from functools import cached_property, lru_cache
@@ -9,100 +9,104 @@ import numpy as np
 from gfo._scan.shells import Shells
 from gfo._support.checks import Array
 from gfo._support.parallel import one_thread
-from gfo.powder import _trust
-from gfo.powder._deviation import Field
-from gfo.powder._loss import TISSUE_SNR, Beliefs, Filler, patterns
-from gfo.powder._moments import Moments
-from gfo.powder._readouts import Readout
+from gfo.powder import _expected_errors
+from gfo.powder._ensembles import Ensemble
+from gfo.powder._nonlinearity import NonlinearityCorrection
+from gfo.powder._outliers import TISSUE_SNR, Assumptions, Predictor, patterns
+from gfo.powder._outputs import Output
 
 #: The patterns of loss that are remembered are this over V², which bounds their memory.
 _REMEMBERED = 2**25
 
 
 class _Filling(NamedTuple):
-    """What one pattern of loss calls for, and does to each readout."""
+    """What one pattern of loss calls for, and does to each output."""
 
-    predictor: Array  #: (V, lost)
-    squares: Array  #: (V, readouts), as from `Part.squares`
-    error: Array  #: (readouts,) that it adds
+    predictor: Array  #: (V, excluded)
+    squares: Array  #: (V, outputs), as from `OutputGroup.squares`
+    error: Array  #: (outputs,) that it adds
 
 
-class Part:
-    """Restores the samples of some volumes, and reduces them to readouts."""
+class OutputGroup:
+    """Restores the samples of some volumes, and reduces them to outputs."""
 
     def __init__(
         self,
         shells: Shells,
         volumes: Array,
-        readouts: list[Readout],
+        outputs: list[Output],
         progress: bool | None,
     ) -> None:
         self.volumes, self._table, self._progress = volumes, shells.scan.btens[volumes], progress
-        # Under an estimate's own beliefs, to fill a sample is to have gone without it.
-        self._beliefs = readouts[0].beliefs or Beliefs(TISSUE_SNR, None, shells.index[volumes])
-        widths = np.array([readout.weights.shape[1] for readout in readouts])
-        #: (k, readouts): which columns of U each readout has.
-        self._columns = np.repeat(np.eye(len(readouts)), widths, axis=0)
+        # Under an estimate's own assumptions, to fill a sample is to have gone without it.
+        self._assumptions = outputs[0].assumptions or Assumptions(
+            TISSUE_SNR, None, shells.index[volumes]
+        )
+        widths = np.array([output.weights.shape[1] for output in outputs])
+        #: (k, outputs): which columns of U each output has.
+        self._columns = np.repeat(np.eye(len(outputs)), widths, axis=0)
         #: (V, k): all their weights.
         self._U = np.zeros((len(volumes), widths.sum()))
-        for readout, own in zip(readouts, self._columns.T != 0, strict=True):
-            self._U[np.ix_(np.searchsorted(volumes, readout.volumes), own)] = readout.weights
+        for output, own in zip(outputs, self._columns.T != 0, strict=True):
+            self._U[np.ix_(np.searchsorted(volumes, output.volumes), own)] = output.weights
         self._is_undetermined = np.isnan(self._U).any(axis=0) @ self._columns > 0
         self._U = np.nan_to_num(self._U)
-        self._is_norm = np.array([readout.band > 0 for readout in readouts])
+        self._is_norm = np.array([output.band > 0 for output in outputs])
         # Noise along the true vector adds to its square, but on average not to its length.
         self._noisy_share = 1 - 1 / np.maximum(widths, 1)
-        self._error = np.array([readout.error for readout in readouts])
-        self._signal = np.array([readout.signal for readout in readouts])
+        self._error = np.array([output.error for output in outputs])
+        self._signal = np.array([output.signal for output in outputs])
         self._squares = self.squares(self._U)
         self._filling = lru_cache(_REMEMBERED // len(volumes) ** 2 + 4)(self._solve)
         self._is_deviating = False
         #: Guards what slabs share: the solutions, and the worst so far.
         self._lock = threading.Lock()
-        #: For each readout: whether loss made it NaN anywhere; elsewhere, the largest error that
+        #: For each output: whether loss made it NaN anywhere; elsewhere, the largest error that
         #: loss added, and the largest variance for samples of variance 1.
-        self._was_spoiled = np.zeros(len(readouts), bool)
-        self._loss_error = np.zeros(len(readouts))
+        self._was_spoiled = np.zeros(len(outputs), bool)
+        self._loss_error = np.zeros(len(outputs))
         self._variance = self._squares.sum(axis=0)
 
     def squares(self, W: Array) -> Array:
-        """Return the (V, readouts) shares of each sample's variance, under weights W."""
+        """Return the (V, outputs) shares of each sample's variance, under weights W."""
         return W**2 @ self._columns
 
     @cached_property
-    def _prior(self) -> Moments:
-        return Moments.prior(self._table, self._beliefs.D)
+    def _prior(self) -> Ensemble:
+        return Ensemble.prior(self._table, self._assumptions.D)
 
     @cached_property
     @one_thread
-    def _filler(self) -> Filler:
-        return Filler(self._table, self._prior, self._beliefs)
+    def _filler(self) -> Predictor:
+        return Predictor(self._table, self._prior, self._assumptions)
 
     @cached_property
-    def _field(self) -> Field:
+    def _field(self) -> NonlinearityCorrection:
         self._is_deviating = True
-        turning = self._columns @ self._is_norm > 0
-        return Field(self._table, self._prior, self._U, self.squares, turning, self._progress)
+        is_rotation_invariant = self._columns @ self._is_norm > 0
+        return NonlinearityCorrection(
+            self._table, self._prior, self._U, self.squares, is_rotation_invariant, self._progress
+        )
 
     def _solve(self, pattern: bytes) -> _Filling:
         predictor, W, errors = self._filler.solve(np.frombuffer(pattern, bool), self._U)
         return _Filling(predictor, self.squares(W), np.sqrt(errors @ self._columns))
 
     def __call__(
-        self, values: Array, variance: Array | None, lost: Array | None, deviation: Array | None
+        self, values: Array, variance: Array | None, excluded: Array | None, deviation: Array | None
     ) -> Array:
-        """Return the (n, readouts) results of (n, V) samples, which are changed in place."""
+        """Return the (n, outputs) results of (n, V) samples, which are changed in place."""
         is_nan = np.tile(self._is_undetermined, (len(values), 1))
         if not np.isfinite(values.sum()):
-            # Such a sample spoils the readouts that it belongs to, and lends nothing to others.
+            # Such a sample spoils the outputs that it belongs to, and lends nothing to others.
             is_bad = ~np.isfinite(values)
             is_nan |= is_bad @ self._squares > 0
             values[is_bad] = 0
-            if lost is not None or deviation is not None:
-                lost = is_bad if lost is None else lost | is_bad
+            if excluded is not None or deviation is not None:
+                excluded = is_bad if excluded is None else excluded | is_bad
         noise = np.zeros(is_nan.shape) if variance is None else variance @ self._squares
-        if lost is not None:
-            self._fill(values, variance, lost, noise, is_nan)
+        if excluded is not None:
+            self._fill(values, variance, excluded, noise, is_nan)
         sums = values @ self._U.astype(values.dtype)
         if deviation is not None and deviation.any():
             with self._lock:
@@ -115,18 +119,18 @@ class Part:
         return np.where(is_nan, np.nan, results)
 
     def _fill(
-        self, values: Array, variance: Array | None, lost: Array, noise: Array, is_nan: Array
+        self, values: Array, variance: Array | None, excluded: Array, noise: Array, is_nan: Array
     ) -> None:
-        """Predict the lost values, and bring `noise` and `is_nan` up to date."""
-        for voxels, pattern in patterns(lost):
+        """Predict the excluded values, and bring `noise` and `is_nan` up to date."""
+        for voxels, pattern in patterns(excluded):
             with self._lock:
                 filling = self._filling(pattern.tobytes())
             rows = values[voxels]
             rows[:, pattern] = rows @ filling.predictor.astype(rows.dtype)
-            values[voxels] = rows  # which is a copy, unless all voxels lost the same
+            values[voxels] = rows  # which is a copy, unless all voxels excluded the same
             if variance is not None:
                 noise[voxels] = variance[voxels] @ filling.squares
-            is_spoiled = _trust.is_spoiled(filling.error, self._error, self._signal)
+            is_spoiled = _expected_errors.is_spoiled(filling.error, self._error, self._signal)
             is_wanted = ~is_nan[voxels].all(axis=0)
             is_nan[voxels] |= is_spoiled
             counts = is_wanted & ~is_spoiled
@@ -135,12 +139,12 @@ class Part:
                 self._loss_error = np.maximum(self._loss_error, counts * filling.error)
                 self._variance = np.maximum(self._variance, counts * filling.squares.sum(axis=0))
 
-    def outcomes(self) -> list[_trust.Outcome]:
-        """Return the worst that each readout has met."""
+    def outcomes(self) -> list[_expected_errors.Outcome]:
+        """Return the worst that each output has met."""
         error, growth = np.zeros(len(self._error)), np.ones(len(self._error))
         for W, squares in self._field.worst() if self._is_deviating else ():
             error = np.maximum(error, np.sqrt(squares @ self._columns))
             variance = self.squares(W).sum(axis=0)
             growth = np.maximum(growth, variance / (self._squares.sum(axis=0) + 1e-300))
         columns = (self._loss_error, error, self._was_spoiled, np.sqrt(self._variance * growth))
-        return [_trust.Outcome(*row) for row in zip(*columns, strict=True)]
+        return [_expected_errors.Outcome(*row) for row in zip(*columns, strict=True)]

@@ -14,13 +14,13 @@ from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.messages import listed, warn
 from gfo._support.parallel import tracked
-from gfo.powder._loss import Beliefs
-from gfo.powder._moments import Moments
+from gfo.powder._ensembles import Ensemble
+from gfo.powder._outliers import Assumptions
 from gfo.powder._weights import per_shell
 
 
 @dataclass(frozen=True, eq=False)
-class Readout:
+class Output:
     """One number for each voxel, as a perfect scan would give it."""
 
     name: str  #: in a message
@@ -34,26 +34,26 @@ class Readout:
     size: int
     band: int = 0
     #: For the estimate at a target, what its weights assume. None for the result of one shell.
-    beliefs: Beliefs | None = None
+    assumptions: Assumptions | None = None
 
 
-def of_means(shells: Shells, weights: ArrayLike | None) -> list[Readout]:
+def of_means(shells: Shells, weights: ArrayLike | None) -> list[Output]:
     """Return the mean of each shell. A volume of weight zero is no part of it."""
     w = per_shell(weights, shells.members)
-    readouts = []
+    outputs = []
     for shell, members in enumerate(shells.members):
         volumes = members[w[members] != 0]
-        readouts.append(_mean(shells.name(shell), shells, volumes, w[volumes], len(members)))
-    return readouts
+        outputs.append(_mean(shells.name(shell), shells, volumes, w[volumes], len(members)))
+    return outputs
 
 
-def _mean(name: str, shells: Shells, volumes: Array, w: Array, size: int) -> Readout:
+def _mean(name: str, shells: Shells, volumes: Array, w: Array, size: int) -> Output:
     table = shells.scan.btens[volumes]
     if tensors.is_reference_shell(table):
-        return Readout(name, volumes, w[:, None], 0.0, 1.0, size)
-    judges = Moments.judges(table)
-    error, signal = judges.error(table, w[:, None], judges.means(table) @ w[:, None])
-    return Readout(name, volumes, w[:, None], error.item(), signal.item(), size)
+        return Output(name, volumes, w[:, None], 0.0, 1.0, size)
+    test_tissues = Ensemble.test_tissues(table)
+    error, signal = test_tissues.error(table, w[:, None], test_tissues.means(table) @ w[:, None])
+    return Output(name, volumes, w[:, None], error.item(), signal.item(), size)
 
 
 def of_bands(
@@ -63,12 +63,12 @@ def of_bands(
     estimator: str,
     snr: float | None,
     D: Any,
-) -> list[Readout]:
+) -> list[Output]:
     """Return S_l for each shell and band. Where the volumes cannot determine one, it reads NaN."""
     is_weighted = checks.choice(estimator, "estimator", ESTIMATORS) == "weighted"
     if not is_weighted and (snr is not None or D is not None):
         raise ValueError('the paper\'s estimator has no use for snr or D; use estimator="weighted"')
-    readouts, gaps = [], []
+    outputs, gaps = [], []
     for mean in tracked(of_means(shells, weights), "invariants"):
         shell = ShellGeometry.acquired(shells.scan.btens[mean.volumes])
         if is_weighted:
@@ -83,13 +83,13 @@ def of_bands(
         if missing:
             gaps.append(f"{', '.join(missing)} in {mean.name}")
         if fitted is not None:
-            readouts.append(mean)
+            outputs.append(mean)
         undetermined = np.full((len(mean.volumes), 1), np.nan)
         for l, M in maps.items():
-            readouts.append(replace(mean, weights=undetermined if M is None else M, band=l))
+            outputs.append(replace(mean, weights=undetermined if M is None else M, band=l))
     if gaps:
         warn(
             f"too few distinct orientations to determine {listed(gaps)}. These are NaN; "
             "lower L (--invariants)"
         )
-    return readouts
+    return outputs
