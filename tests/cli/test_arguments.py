@@ -106,37 +106,71 @@ def test_an_ordinary_line_draws_no_note_and_names_every_file(command, files, run
         assert Path(word) not in before or word in printed.partition("Read")[2]
 
 
+def outputs_of(run, line):
+    """Return what a command prints and writes, less its notes and the record of its words."""
+    before = set(Path().iterdir())
+    printed = run(line)
+    written = {}
+    for path in sorted(set(Path().iterdir()) - before):
+        if path.suffix == ".nii":
+            written[path] = nibabel.load(path).get_fdata().tobytes()
+        elif path.suffix == ".mat":
+            written[path] = repr(loadmat(path, simplify_cells=True)["xps"])
+        else:
+            written[path] = re.sub("made by gfo.*", "", path.read_text())
+        path.unlink()
+    notes = re.findall(r"(\S+) was left out", printed)
+    return notes, re.sub(r"gfo: note: .*\n|made by gfo.*|in [\d.]+ s", "", printed), written
+
+
 @pytest.mark.parametrize(
-    ("command", "option"),
+    ("command", "option", "others"),
     [
-        ("optimize", "--order row"),
-        ("optimize", "--overwrite"),
-        ("optimize", "--slack 2 --B 0,1,2"),
-        ("optimize", "--symmetry none --B 0,1,2"),
-        ("optimize", "--method refine --B 0,0,1"),
-        ("optimize", "--n-jobs 2 --method swarm"),
-        ("evaluate", "--shape planar"),
-        ("evaluate", "--drop 3"),
-        ("evaluate", "--tolerance 0.1"),
-        ("evaluate", "--order row"),
-        ("evaluate", "--pause 0.01"),
-        ("protocol", "--duration 0.1"),
-        ("protocol", "--units s/m2"),
-        ("protocol", "--snr 20"),
-        ("protocol", "--effort 2 --sets shipped"),
-        ("waveforms", "--seed 2"),
-        ("waveforms", "--refocus 0.05"),
-        ("average", "--snr 30 --exclude 3"),
-        ("average", "--axes scanner"),
-        ("average", "--sigma 5 --noise gaussian"),
-        ("average", "--weighted --target linear:1000 --snr 30"),
-        ("average", "--floor 0.1 --target linear:1000 --snr 30"),
-        ("export", "--overwrite"),
+        ("optimize", "--order row", ""),
+        ("optimize", "--overwrite", ""),
+        ("optimize", "--slack 2", "--B 0,1,2"),
+        ("optimize", "--symmetry none", "--B 0,1,2"),
+        ("optimize", "--symmetry none", "--B 1,1,1 -o set.txt"),
+        ("optimize", "--method refine", "--B 0,0,1"),
+        ("optimize", "--n-jobs 2", "--method swarm"),
+        ("optimize", "--slack 3", "--symmetry none"),
+        ("evaluate", "--shape planar", ""),
+        ("evaluate", "--drop 3", ""),
+        ("evaluate", "--tolerance 0.1", ""),
+        ("evaluate", "--order row", ""),
+        ("evaluate", "--pause 0.01", ""),
+        ("protocol", "--duration 0.1", ""),
+        ("protocol", "--units s/m2", ""),
+        ("protocol", "--snr 20", ""),
+        ("protocol", "--effort 2", "--sets shipped"),
+        ("waveforms", "--seed 2", ""),
+        ("waveforms", "--refocus 0.05", ""),
+        ("average", "--snr 30", "--exclude 3"),
+        ("average", "--axes scanner", ""),
+        ("average", "--axes scanner", "--weighted"),
+        ("average", "--sigma 5 --noise gaussian", ""),
+        ("average", "--weighted", "--target linear:1000 --snr 30"),
+        ("average", "--floor 0.1", "--target linear:1000 --snr 30"),
+        ("export", "--overwrite", ""),
     ],
 )
-def test_an_option_with_no_effect_gets_a_note(command, option, files, run):
-    printed = run(f"{LINES[command]} {option}")
-    assert re.findall(r"(\S+) was left out", printed) == option.split()[:1]
+def test_an_option_that_is_left_out_gets_a_note_and_changes_nothing(
+    command, option, others, files, run
+):
+    notes, *with_option = outputs_of(run, f"{LINES[command]} {others} {option}")
+    assert notes == option.split()[:1]
+    assert outputs_of(run, f"{LINES[command]} {others}") == ([], *with_option)
+
+
+def test_an_option_that_changes_the_output_is_not_called_left_out(files, run, rng):
+    gfo.io.write_btensors("b.mat", oracles.tensors(oracles.haar(26), (0, 0, 1)))
+    oracles.save_image("b.nii", rng.uniform(300, 400, (2, 2, 2, 26)))
+    for line, option in (
+        ("average a.nii a.bval b.nii b.mat --weighted -o m.nii", "--axes scanner"),
+        ("protocol 0,1,2:2 --sets shipped -o p.txt", "--effort 0.05"),
+    ):
+        notes, _, written = outputs_of(run, f"{line} {option}")
+        assert not notes and written != outputs_of(run, line)[2]
 
 
 def test_every_option_has_help():

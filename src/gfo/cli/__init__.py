@@ -10,10 +10,34 @@ from collections.abc import Sequence
 from typing import Any
 
 import gfo
-from gfo.cli import _average, _common, _evaluate, _library, _scan, _sets
+from gfo.cli import (
+    _average,
+    _divide,
+    _evaluate,
+    _library,
+    _optimize,
+    _options,
+    _plan,
+    _protocol,
+    _waveforms,
+    _weights,
+)
 from gfo.cli._arguments import Arguments, as_recorded
 
 __all__ = ["main"]
+
+
+_COMMANDS = (
+    _optimize,
+    _plan,
+    _evaluate,
+    _protocol,
+    _divide,
+    _waveforms,
+    _weights,
+    _average,
+    _library,
+)
 
 
 def _note(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -23,12 +47,15 @@ def _note(message: Warning | str, *_: Any, **__: Any) -> None:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="gfo",
-        description="Rotation sets for powder averaging in diffusion MRI. "
-        "Eigenvalues of B are in ms/um2 (1 is 1000 s/mm2), and those of D in um2/ms.",
+        description="Design, judge and average diffusion MRI scans whose powder average does not "
+        "depend on the orientation of the tissue.",
+        epilog="Eigenvalues of a b-tensor are in ms/um2, where 1 is 1000 s/mm2, but the b in a "
+        "shell such as linear:1000:30 is in s/mm2. Diffusivities are in um2/ms. "
+        "'gfo COMMAND --help' describes a command.",
     )
     parser.add_argument("--version", action="version", version=f"gfo {gfo.__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=_common.Parser)
-    for module in (_sets, _evaluate, _scan, _average, _library):
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=_options.Parser)
+    for module in _COMMANDS:
         module.register(commands)
     return parser
 

@@ -15,21 +15,25 @@ from gfo._support.parsing import UNITS
 
 
 class Arguments:
-    """The values of a command's options. To read one is to use it.
+    """The values of a command's options.
 
-    `has` looks without using, and `leave_out` takes a use back. What was typed and never used gets
-    a note.
+    An option that was typed gets a note if it has no effect, and that note is always true: either
+    the command never read the option, or `leave_out` put it back to its default. Each command
+    states its rules for that in a function `_apply_rules`.
     """
 
     def __init__(self, parsed: argparse.Namespace, log: gfo.io.FileLog) -> None:
-        self._values, self._used = vars(parsed), set[str]()
-        self._reasons: dict[str, str] = {}
+        self._values = dict(vars(parsed))
+        options = [action for action in parsed.parser._actions if action.option_strings]
+        self._defaults = {option.dest: option.default for option in options}
+        #: The flag of each option that has another value than its default.
         self._typed = {
-            action.dest: max(action.option_strings, key=len)
-            for action in parsed.parser._actions
-            if action.option_strings
-            and self._values.get(action.dest, action.default) != action.default
+            option.dest: max(option.option_strings, key=len)
+            for option in options
+            if self._values.get(option.dest, option.default) != option.default
         }
+        self._used: set[str] = set()
+        self._reasons: dict[str, str] = {}
         #: The files that the command has read and written so far.
         self.log = log
 
@@ -40,24 +44,27 @@ class Arguments:
         return self._values[name]
 
     def has(self, *names: str) -> bool:
-        """Say whether any of these options was typed, with another value than its default."""
-        return any(name in self._typed for name in names)
+        """Say whether any of these options was typed and still counts, without using it."""
+        return any(name in self._typed and name not in self._reasons for name in names)
 
     def given(self, *names: str) -> dict[str, Any]:
         """Use options, and return those that have a value as keywords."""
         values = {name: getattr(self, name) for name in names}
         return {name: value for name, value in values.items() if value is not None}
 
-    def leave_out(self, reason: str, *names: str) -> None:
-        """Note that these options have no effect, even if they are passed on."""
-        self._reasons |= dict.fromkeys(names, reason)
+    def leave_out(self, *names: str, because: str) -> None:
+        """Put options back to their defaults, and keep the reason for the note."""
+        for name in names:
+            self._values[name] = self._defaults[name]
+            self._reasons.setdefault(name, because)
 
     def note_the_unused(self) -> None:
         """Give a note for each option that was typed to no effect."""
         for name, flag in self._typed.items():
-            if name in self._reasons or name not in self._used:
-                reason = self._reasons.get(name, "it does not apply with these files and options")
-                warn(f"{flag} was left out: {reason}")
+            if name in self._reasons:
+                warn(f"{flag} was left out: {self._reasons[name]}")
+            elif name not in self._used:
+                warn(f"{flag} was left out: it does not apply with these files and options")
 
 
 def as_recorded(words: Sequence[str], parsed: argparse.Namespace) -> str:

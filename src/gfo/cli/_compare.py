@@ -3,8 +3,8 @@
 from typing import Any
 
 import gfo
-from gfo.cli import _common as common
-from gfo.cli._common import Array, figure, show
+from gfo.cli import _printing as printing
+from gfo.cli._options import Array
 
 #: The paper's encoding, at b = 1 and 3.
 ENCODINGS = [(0, 1 / 3, 2 / 3), (0, 1, 2)]
@@ -21,35 +21,52 @@ def compare(
     invariant: int | None = None,
 ) -> None:
     """Print one table, with a row for each encoding and set."""
-    rows, estimators = [], ["paper", "weighted"] if weighted else ["paper"]
+    rows = []
     for B in encodings or ENCODINGS:
         for name, R in sets.items():
-            budget = gfo.evaluate.error_budget(R, B, D, snr=snr, noise=noise)
+            is_directions = R.ndim == 2
             row = {
                 "set": name,
                 "N": str(len(R)),
-                "J": f"{gfo.cost.gfo_cost(R):.3e}" if R.ndim == 3 else "-",
-                "B": show(B),
+                "J": "-" if is_directions else f"{gfo.cost.gfo_cost(R):.3e}",
+                "B": printing.eigenvalues(B),
             }
-            row["CV"] = figure(budget.rotation)
-            if snr is not None:
-                row |= {part: figure(getattr(budget, part)) for part in ("noise", "bias", "total")}
+            row |= _plain(R, B, D, snr, noise)
             if weighted:
-                btens, labels = gfo.btensors(R, B), [0] * len(R)
-                w = gfo.powder.weights(btens, snr=snr, labels=labels)
-                after = gfo.evaluate.error_budget(R, B, D, snr=snr, noise=noise, weights=w)
-                row["weighted CV"] = figure(after.rotation)
-                row["noise gain"] = f"{gfo.powder.noise_gain(w, btens, labels=labels)[0]:.3f}"
-                if snr is not None:
-                    row["weighted total"] = figure(after.total)
-            for estimator in estimators if invariant else []:
-                errors = gfo.evaluate.invariant_errors(R, B, D, invariant or 0, estimator=estimator)
-                label = f"S_{invariant}" if estimator == "paper" else f"weighted S_{invariant}"
-                row |= {
-                    f"{label} bias": figure(errors.bias[-1]),
-                    f"{label} RMS": figure(errors.rms[-1]),
-                }
+                row |= _weighted(R, B, D, snr, noise)
+            if invariant:
+                row |= _invariant(R, B, D, invariant, "paper")
+            if invariant and weighted:
+                row |= _invariant(R, B, D, invariant, "weighted")
             rows.append(row)
     level = "" if snr is None else f", {noise} noise at SNR {snr:g}"
-    print(f"Errors of the powder average as fractions, for D = {show(D)}{level}:")
-    common.print_table(list(rows[0]), [list(row.values()) for row in rows])
+    print(f"Errors of the powder average as fractions, for D = {printing.eigenvalues(D)}{level}:")
+    printing.records(rows)
+
+
+def _plain(R: Array, B: Any, D: Any, snr: float | None, noise: str) -> dict[str, str]:
+    budget = gfo.evaluate.error_budget(R, B, D, snr=snr, noise=noise)
+    errors = {"CV": budget.rotation}
+    if snr is not None:
+        errors |= {"noise": budget.noise, "bias": budget.bias, "total": budget.total}
+    return {name: printing.error(value) for name, value in errors.items()}
+
+
+def _weighted(R: Array, B: Any, D: Any, snr: float | None, noise: str) -> dict[str, str]:
+    btens, one_shell = gfo.btensors(R, B), [0] * len(R)
+    weights = gfo.powder.weights(btens, snr=snr, labels=one_shell)
+    budget = gfo.evaluate.error_budget(R, B, D, snr=snr, noise=noise, weights=weights)
+    (gain,) = gfo.powder.noise_gain(weights, btens, labels=one_shell)
+    cells = {"weighted CV": printing.error(budget.rotation), "noise gain": f"{gain:.3f}"}
+    if snr is not None:
+        cells["weighted total"] = printing.error(budget.total)
+    return cells
+
+
+def _invariant(R: Array, B: Any, D: Any, l: int, estimator: str) -> dict[str, str]:
+    errors = gfo.evaluate.invariant_errors(R, B, D, l, estimator=estimator)
+    name = f"S_{l}" if estimator == "paper" else f"weighted S_{l}"
+    return {
+        f"{name} bias": printing.error(errors.bias[l]),
+        f"{name} RMS": printing.error(errors.rms[l]),
+    }

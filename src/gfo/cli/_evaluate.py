@@ -11,12 +11,13 @@ import numpy as np
 
 import gfo
 from gfo._support.messages import warn
-from gfo.cli import _common as common
-from gfo.cli import _tables as tables
-from gfo.cli import _waves as waves
+from gfo.cli import _options as options
+from gfo.cli import _printing as printing
+from gfo.cli import _table_options as tables
+from gfo.cli import _waveform_options as waves
 from gfo.cli._arguments import Arguments
-from gfo.cli._common import Array, figure, show
 from gfo.cli._compare import ENCODINGS, compare
+from gfo.cli._options import Array
 from gfo.cli._summary import summarise
 
 #: What bare directions are judged on.
@@ -39,43 +40,89 @@ class _Judged(NamedTuple):
 
 def register(commands: Any) -> None:
     """Add the command."""
-    parser = common.command(commands, "evaluate", run)
+    parser = options.command(commands, "evaluate", run)
     parser.add_argument(
         "items",
         nargs="+",
         metavar="FILE",
-        help="rotations, directions, b-tensors, a set such as esr:44, or with --gmax an export",
+        help="A table of b-tensors, a file of rotations or directions, a shipped set such as "
+        "gfo:44 or esr:44, or with --gmax an export of gfo waveforms.",
     )
-    common.add_tensor(parser, "B", "encoding; repeatable (default: the paper's, at b = 1 and 3)")
-    common.add_tensor(parser, "D", "tissue; repeatable (default 0.1,0.1,2.8)")
-    parser.add_argument("--snr", type=float, help="at b = 0; adds the error from noise")
+    options.add_tensor(
+        parser,
+        "B",
+        "Judge the sets with the b-tensor that has these eigenvalues, in ms/um2. Repeat it for "
+        "several. The default is the triaxial shape 0,1/3,2/3 at b = 1 and 3.",
+    )
+    options.add_tensor(
+        parser,
+        "D",
+        "Judge on the diffusion tensor with these eigenvalues, in um2/ms. Repeat it for several. "
+        "The default is a single fibre, 0.1,0.1,2.8.",
+    )
+    options.add_snr(parser, "With it, the error from noise is reported too.")
     parser.add_argument(
         "--noise",
         choices=("gaussian", "rician"),
         default="gaussian",
-        help="rician for magnitude data, which has a floor",
+        help="For sets, choose rician to include the noise floor of magnitude data.",
     )
-    parser.add_argument("--weighted", action="store_true", help="add the results with weights")
     parser.add_argument(
-        "--invariant", type=int, choices=(2, 4), help="add the errors of S_2 or S_4"
+        "--weighted", action="store_true", help="For sets, also report the weighted average."
     )
-    parser.add_argument("--order", choices=("row", "column"), help="of a bare nine-column table")
-    common.add_plot(parser, common.PICTURE_OF_A_TABLE)
-    common.add_overwrite(parser)
-    group = waves.add_options(parser, "Judges waveforms on it (default: three cylinders)")
+    parser.add_argument(
+        "--invariant",
+        type=int,
+        choices=(2, 4),
+        help="For sets, also report the errors of the rotational invariant S_2 or S_4.",
+    )
+    options.add_order(parser)
+    options.add_plot(parser, options.PICTURE_OF_A_TABLE)
+    options.add_overwrite(parser)
+    group = waves.add_options(parser, "Waveforms are judged on it. The default is three cylinders.")
     group.add_argument(
-        "--waveform", metavar="FILE", help="judge the sets with this in place of --B"
+        "--waveform", metavar="FILE", help="Judge the sets with this waveform in place of --B."
     )
-    group.add_argument("--b-value", type=float, help="in s/mm2, to scale that waveform to")
-    group.add_argument("--gmax", type=float, help="in T/m: what 1 stands for in the waveform files")
+    group.add_argument("--b-value", type=float, help="Scale that waveform to this b, in s/mm2.")
+    group.add_argument(
+        "--gmax", type=float, help="The gradient that 1 stands for in the waveform files, in T/m."
+    )
     tables.add_options(parser)
 
 
+def _apply_rules(arguments: Arguments, has_sets: bool, has_tables: bool) -> None:
+    if arguments.has("waveform"):
+        if has_tables or arguments.has("B"):
+            raise ValueError("--waveform stands in place of --B, and applies to rotation sets")
+        if arguments.has("gmax") == arguments.has("b_value"):
+            raise ValueError(
+                "the waveform file holds no amplitude; pass either --b-value or --gmax"
+            )
+    elif arguments.has("pore", "b_value", "duration"):
+        raise ValueError(
+            "--pore, --b-value and --duration apply to waveforms; pass --waveform, or for an "
+            "export --gmax"
+        )
+    if not has_sets:
+        if arguments.has("B", "invariant", "noise"):
+            raise ValueError(
+                "--B, --invariant and --noise apply to rotation sets, not to a table of b-tensors"
+            )
+        arguments.leave_out("weighted", because="a table is always judged with weights too")
+    if not has_tables:
+        arguments.leave_out(*tables.OPTIONS, because="it applies to tables of b-tensors")
+
+
 def run(arguments: Arguments) -> None:
-    """Compare rotation sets, or judge a table: keep it, weight it or replace it."""
-    common.check_plot(arguments)
+    """Say whether to keep a table, weight it or replace it; or compare rotation sets.
+
+    The main figure is the CV (coefficient of variation), which says how much the powder average
+    changes with the orientation of the tissue. A table is good if that is below its noise.
+    """
+    options.check_plot(arguments)
     has_binary = any(name.lower().endswith(".bin") for name in arguments.items)
-    if not arguments.waveform and (arguments.has("gmax") or has_binary):
+    is_export = not arguments.waveform and (arguments.has("gmax") or has_binary)
+    if is_export:
         timings = waves.timing(arguments, len(arguments.items))
         judged = [_exported(*one, arguments) for one in zip(arguments.items, timings, strict=True)]
     else:
@@ -88,7 +135,11 @@ def run(arguments: Arguments) -> None:
     )
     for one, D in product(judged, tissues):
         if one.gets_advice:
-            about = f"{one.name}, D = {show(D)}: " if len(judged) * len(tissues) > 1 else ""
+            about = (
+                f"{one.name}, D = {printing.eigenvalues(D)}: "
+                if len(judged) * len(tissues) > 1
+                else ""
+            )
             print(f"{about}{gfo.powder.advise(one.scan, D=D, labels=one.labels, **snr)}")
 
 
@@ -96,41 +147,27 @@ def _read(arguments: Arguments) -> tuple[dict[str, Array], list[_Judged]]:
     """Return the sets, of which bare directions are (N, 3), and the tables."""
     sets, scans = {}, []
     each = tables.options_for(arguments, len(arguments.items))
-    for name, options in zip(arguments.items, each, strict=True):
+    for name, keywords in zip(arguments.items, each, strict=True):
         shipped = re.fullmatch(rf"({'|'.join(gfo.library.DESIGNS)}):(\d+)", name)
         if shipped and not Path(name).exists():
             sets[name] = gfo.load(int(shipped[2]), shipped[1])
             continue
-        format = tables.format_of(name, options)
+        format = tables.format_of(name, keywords)
         if format in (None, "directions"):
             R = gfo.io.read_rotations(name, order=arguments.order)
             sets[name] = R[:, :, 2] if format else R
         else:
-            scan = tables.read(name, **options)
+            scan = tables.read(name, **keywords)
             scans.append(_Judged(name, scan, tables.shells(scan, arguments), gets_advice=True))
-    if not scans:
-        arguments.leave_out("it applies to tables of b-tensors", *tables.OPTIONS)
     return sets, scans
 
 
 def _sets_and_tables(arguments: Arguments) -> list[_Judged]:
-    if not arguments.waveform and arguments.has("pore", "b_value", "duration"):
-        raise ValueError(
-            "--pore, --b-value and --duration apply to waveforms; pass --waveform, or for an "
-            "export --gmax"
-        )
     sets, scans = _read(arguments)
+    _apply_rules(arguments, has_sets=bool(sets), has_tables=bool(scans))
     if arguments.waveform:
-        if scans or arguments.B:
-            raise ValueError("--waveform stands in place of --B, and applies to rotation sets")
         return _played(sets, arguments)
-    if not sets and arguments.has("B", "invariant", "noise"):
-        raise ValueError(
-            "--B, --invariant and --noise apply to rotation sets, not to a table of b-tensors"
-        )
     judged = _compared(sets, arguments) if sets else []
-    if not sets:
-        arguments.leave_out("a table is always judged with weights too", "weighted")
     for name, scan, labels, *_ in scans:
         _uses(name, scan, labels)
         for D in arguments.D or [gfo.tissues.FIBRE]:
@@ -162,7 +199,9 @@ def _compared(sets: dict[str, Array], arguments: Arguments) -> list[_Judged]:
         labels = np.repeat(np.arange(len(encodings)), len(R))
         judged.append(_Judged(name, scan, labels, gets_advice=R.ndim == 2))
         if R.ndim == 2:
-            print(f"{name}: {tables.overall(scan[: len(R)], None).replace(' over all shells', '')}")
+            print(
+                f"{name}: {printing.overall(scan[: len(R)], None).replace(' over all shells', '')}"
+            )
     return judged
 
 
@@ -177,8 +216,8 @@ def _plot(judged: list[_Judged], D: Any, arguments: Arguments) -> None:
             [o.labels + first for o, first in zip(judged, firsts, strict=False)]
         )
         cvs = {name: [cv for one in judged for cv in (one.cvs or {})[name]] for name in cvs or {}}
-    options = arguments.given("snr", "overwrite")
-    gfo.plot.protocol(scan, arguments.plot, D=D, labels=labels, cvs=cvs, **options)
+    keywords = arguments.given("snr", "overwrite")
+    gfo.plot.protocol(scan, arguments.plot, D=D, labels=labels, cvs=cvs, **keywords)
 
 
 def _errors(R: Array | None, waveform: Any, D: Any, arguments: Arguments) -> dict[str, float]:
@@ -194,22 +233,20 @@ def _errors(R: Array | None, waveform: Any, D: Any, arguments: Arguments) -> dic
 
 
 def _played(sets: dict[str, Array], arguments: Arguments) -> list[_Judged]:
-    if (arguments.gmax is None) == (arguments.b_value is None):
-        raise ValueError("the waveform file holds no amplitude; pass either --b-value or --gmax")
     ((g, dt),) = waves.read([arguments.waveform], arguments, arguments.gmax)
     if arguments.b_value is not None:
         g = gfo.waveforms.reshape(
             g, dt, gfo.protocol.outline([((g, dt), arguments.b_value, 1)]).btens[0]
         )
     rows, cvs = [], {name: dict[str, list[float]]() for name in sets}
-    for tissue, D in waves.tissues(arguments, default=True).items():
+    for tissue, D in waves.test_tissues(arguments).items():
         for name, R in sets.items():
             errors = _errors(R, (g, dt), D, arguments)
             cvs[name][tissue] = [errors["CV"]]
             row = {"set": name, "N": str(len(R)), "tissue": tissue}
-            rows.append(row | {what: figure(value) for what, value in errors.items()})
+            rows.append(row | {what: printing.error(value) for what, value in errors.items()})
     print(f"Errors of the powder average as fractions, for {arguments.waveform}, with sizes in um:")
-    common.print_table(list(rows[0]), [list(row.values()) for row in rows])
+    printing.records(rows)
     if not arguments.has("plot"):
         return []
     B = gfo.waveforms.btensor(g, dt)
@@ -227,7 +264,7 @@ def _exported(name: str, timing: dict[str, Any], arguments: Arguments) -> _Judge
     G, dt = gfo.io.read_waveforms(name, gmax=arguments.gmax, **timing)
     scan = gfo.waveforms.to_protocol(G, dt)
     labels, cvs = tables.shells(scan, arguments), {}
-    for tissue, D in waves.tissues(arguments, default=True).items():
+    for tissue, D in waves.test_tissues(arguments).items():
         rows = [_errors(None, shell, D, arguments) for shell in waves.each_shell(G, dt, labels)]
         print(f"{name}, {tissue}. ", end="")
         waves.report(scan, labels, {what: [row[what] for row in rows] for what in rows[0]})
@@ -237,14 +274,14 @@ def _exported(name: str, timing: dict[str, Any], arguments: Arguments) -> _Judge
 
 def _uses(name: str, scan: gfo.Protocol, labels: Array) -> None:
     rows, ranks = gfo.powder.spread(scan, labels=labels), gfo.powder.ranks(scan, labels=labels)
-    columns = {"least angle": [f"{row.least_angle:.2f}".replace("nan", "-") for row in rows]}
+    columns = {"minimum angle": [f"{row.least_angle:.2f}".replace("nan", "-") for row in rows]}
     for l in sorted({l for row in rows for l in row.conditions}):
         columns[f"L = {l}"] = [
             f"{row.conditions[l]:.4g}" if l in row.conditions else "-" for row in rows
         ]
-    print(f"{name}: least angle in degrees, and condition number of the harmonic fit to order L:")
-    common.print_shells(gfo.powder.describe(scan, labels=labels), columns)
-    print(tables.overall(scan, labels))
+    print(f"{name}: minimum angle in degrees, and condition number of the harmonic fit to order L:")
+    printing.shells(gfo.powder.describe(scan, labels=labels), columns)
+    print(printing.overall(scan, labels))
     print(
         f"Rank for DTI {ranks.dti} of 7, for QTI {ranks.qti} of 28, for the skewness tensor "
         f"{ranks.skewness} of 56.\n"
@@ -253,12 +290,13 @@ def _uses(name: str, scan: gfo.Protocol, labels: Array) -> None:
 
 def _audit(name: str, rows: list[gfo.powder.ShellAudit], D: Any) -> None:
     columns = {
-        "CV": [figure(row.cv) for row in rows],
-        "weighted CV": [figure(row.weighted_cv) for row in rows],
+        "CV": [printing.error(row.cv) for row in rows],
+        "weighted CV": [printing.error(row.weighted_cv) for row in rows],
         "noise gain": [f"{row.noise_gain:.2f}" for row in rows],
-        "CV of gfo's set": [figure(row.matched_cv) for row in rows],
+        "CV of gfo's set": [printing.error(row.matched_cv) for row in rows],
     }
     if rows[0].noise_cv is not None:
-        columns["CV from noise"] = [figure(row.noise_cv) for row in rows]
-    print(f"{name}: CV of each shell's powder average as a fraction, for D = {show(D)}:")
-    common.print_shells([row.shell for row in rows], columns)
+        columns["CV from noise"] = [printing.error(row.noise_cv) for row in rows]
+    tissue = printing.eigenvalues(D)
+    print(f"{name}: CV of each shell's powder average as a fraction, for D = {tissue}:")
+    printing.shells([row.shell for row in rows], columns)

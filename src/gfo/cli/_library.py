@@ -1,10 +1,10 @@
 """`gfo list`, `gfo export` and `gfo build-library`."""
 
-from itertools import groupby
 from typing import Any
 
 import gfo
-from gfo.cli import _common as common
+from gfo.cli import _options as options
+from gfo.cli import _printing as printing
 from gfo.cli._arguments import Arguments
 from gfo.cli._summary import summarise
 from gfo.library import DESIGNS
@@ -12,56 +12,83 @@ from gfo.library import DESIGNS
 
 def register(commands: Any) -> None:
     """Add the commands."""
-    parser = common.command(commands, "list", listing)
-    parser.add_argument("design", nargs="?", choices=DESIGNS, help="list this design's records")
-    parser.add_argument("--edition", type=int, help="default: the newest")
+    edition = "The edition of the shipped sets. The default is the newest."
+    parser = options.command(commands, "list", listing)
+    parser.add_argument(
+        "design", nargs="?", choices=DESIGNS, help="List the record of each set of this design."
+    )
+    parser.add_argument("--edition", type=int, help=edition)
 
-    parser = common.command(commands, "export", export)
-    parser.add_argument("N", type=int, help="the number of rotations")
-    parser.add_argument("--design", choices=DESIGNS, default="gfo", help="default: gfo")
-    parser.add_argument("--edition", type=int, help="default: the newest")
-    common.add_output(parser, "text, .npy or .mat (default: print it)")
+    parser = options.command(commands, "export", export)
+    parser.add_argument("N", type=int, help="The number of rotations.")
+    parser.add_argument(
+        "--design",
+        choices=DESIGNS,
+        default="gfo",
+        help="Take gfo (the default) for any b-tensor, and linear for linear or planar encoding. "
+        "The others are electrostatic repulsion of rotations (esr) or of directions (esr-s2), and "
+        "exact quadratures (t-design).",
+    )
+    parser.add_argument("--edition", type=int, help=edition)
+    options.add_output(parser, "Save the set as text, .npy or .mat. By default it is printed.")
 
-    parser = common.command(commands, "build-library", build_library)
-    parser.add_argument("folder", help="for checkpoints and the new edition")
-    parser.add_argument("--rounds", type=int, default=1, help="in all, counting those already done")
-    parser.add_argument("--designs", nargs="+", choices=DESIGNS, help="default: all but linear")
-    parser.add_argument("--sizes", type=common.integers, help="such as 6-30,44 (default: all)")
-    parser.add_argument("--from-scratch", action="store_true", help="ignore the shipped sets")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    common.add_search(parser)
+    parser = options.command(commands, "build-library", build_library)
+    parser.add_argument("folder", help="The folder for the checkpoints and the new edition.")
+    parser.add_argument(
+        "--rounds",
+        type=int,
+        default=1,
+        help="The number of rounds of search, counting those already done (default 1).",
+    )
+    parser.add_argument(
+        "--designs",
+        nargs="+",
+        choices=DESIGNS,
+        help="The designs to search (default: all but linear).",
+    )
+    parser.add_argument(
+        "--sizes",
+        type=options.integers,
+        help="The sizes to search, such as 6-30,44 (default: all).",
+    )
+    parser.add_argument(
+        "--from-scratch", action="store_true", help="Do not start from the shipped sets."
+    )
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."
+    )
+    options.add_search(parser)
 
 
 def listing(arguments: Arguments) -> None:
-    """List the shipped sets."""
+    """List the precomputed sets that gfo ships."""
     edition = arguments.edition
     sizes = gfo.available(edition=edition)
-    if arguments.design:
-        if arguments.design not in sizes:
-            raise ValueError(
-                f"edition {edition} has no {arguments.design} sets; leave out --edition"
-            )
-        records = [
-            gfo.library.info(N, arguments.design, edition=edition) for N in sizes[arguments.design]
-        ]
-        columns = [
-            key for key in ("N", "t", "cost", "scorecard", "edition", "method") if key in records[0]
-        ]
-        rows = [
-            [f"{r[key]:.6g}" if key in ("cost", "scorecard") else str(r[key]) for key in columns]
-            for r in records
-        ]
-        common.print_table(columns, rows)
+    if not arguments.design:
+        print(f"Edition {edition or gfo.library.editions()[-1]}")
+        for design, shipped in sizes.items():
+            print(f"{design:9} N = {_as_ranges(shipped)}")
         return
-    print(f"Edition {edition or gfo.library.editions()[-1]}")
-    for design, shipped in sizes.items():
-        runs = [
-            [N for _, N in run] for _, run in groupby(enumerate(shipped), lambda p: p[1] - p[0])
-        ]
-        spans = [
-            f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs
-        ]
-        print(f"{design:9} N = {', '.join(spans)}")
+    if arguments.design not in sizes:
+        raise ValueError(f"edition {edition} has no {arguments.design} sets; leave out --edition")
+    formats = {"N": "", "t": "", "cost": ".6g", "scorecard": ".6g", "edition": "", "method": ""}
+    rows = []
+    for N in sizes[arguments.design]:
+        record = gfo.library.info(N, arguments.design, edition=edition)
+        rows.append({key: format(record[key], formats[key]) for key in formats if key in record})
+    printing.records(rows)
+
+
+def _as_ranges(sizes: list[int]) -> str:
+    """Write rising numbers with ranges, such as "3-128, 150"."""
+    runs: list[list[int]] = []
+    for N in sizes:
+        if runs and runs[-1][-1] + 1 == N:
+            runs[-1].append(N)
+        else:
+            runs.append([N])
+    texts = [f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
+    return ", ".join(texts)
 
 
 def export(arguments: Arguments) -> None:
@@ -78,16 +105,16 @@ def export(arguments: Arguments) -> None:
 
 
 def build_library(arguments: Arguments) -> None:
-    """Rebuild or improve the library of sets; run it again to resume."""
+    """Search for better sets than the shipped ones. Run it again to resume."""
     from gfo.library.build import build  # it needs SciPy, which other commands should not wait for
 
-    options = arguments.given("designs", "sizes", "rounds", "from_scratch", "scheduler")
     if arguments.scheduler:
-        arguments.leave_out("the scheduler's workers are used", "n_jobs")
-    records = build(arguments.folder, **options, **arguments.given(*common.SEARCH))
+        arguments.leave_out("n_jobs", because="the scheduler's workers are used")
+    keywords = arguments.given("designs", "sizes", "rounds", "from_scratch", "scheduler")
+    records = build(arguments.folder, **keywords, **arguments.given(*options.SEARCH))
     print(
         f"Packed {len(records)} sets into an edition."
         if records
         else "No set beat the shipped ones."
     )
-    summarise(arguments, [f"{arguments.rounds} rounds", common.searched(arguments)])
+    summarise(arguments, [f"{arguments.rounds} rounds", options.searched(arguments)])

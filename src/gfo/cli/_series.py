@@ -3,80 +3,85 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import gfo
 from gfo._support.messages import warn
-from gfo.cli import _tables as tables
+from gfo.cli import _table_options as tables
 from gfo.cli._arguments import Arguments
 
 #: The options that need each volume's true direction.
 _DIRECTIONAL = ("weighted", "exclude", "grad_dev", "target", "invariants")
 
 
-def read(arguments: Arguments) -> tuple[gfo.Protocol, str]:
-    """Return the joined tables, each checked against its image, and the axes that they are in."""
+class Pair(NamedTuple):
+    """One series of the command line."""
+
+    image: str
+    header: gfo.io.ImageInfo
+    table: str
+    format: str | None
+    #: The keywords with which to read the table.
+    keywords: dict[str, Any]
+
+
+def pairs(arguments: Arguments) -> list[Pair]:
+    """Return each image with its table, of which only the format has been read."""
     images, names = arguments.items[::2], arguments.items[1::2]
-    infos = [gfo.io.image_info(image) for image in images]
+    headers = [gfo.io.image_info(image) for image in images]
     if len(images) != len(names):
         raise ValueError("give each image with its table after it: IMAGE TABLE [IMAGE TABLE ...]")
     each = tables.options_for(arguments, len(names))
-    formats = [tables.format_of(name, own) for name, own in zip(names, each, strict=True)]
-    axes = _axes(formats, arguments)
-    scans, first = {}, 0
-    for place, (info, options, format) in enumerate(zip(infos, each, formats, strict=True)):
-        if format == "fsl" and axes == "scanner":
-            options["affine"] = info.affine
-        own = range(first, first + info.volumes)
-        options["drop"] = sorted({v - first for v in arguments.drop or [] if v in own})
-        first += info.volumes
-        if len(options["drop"]) == info.volumes:
+    return [
+        Pair(image, header, name, tables.format_of(name, keywords), keywords)
+        for image, header, name, keywords in zip(images, headers, names, each, strict=True)
+    ]
+
+
+def read(series: list[Pair], axes: str, arguments: Arguments) -> gfo.Protocol:
+    """Return the joined tables in these axes, each checked against its image."""
+    read_tables, first = [], 0
+    for pair in series:
+        volumes = pair.header.volumes
+        # --drop counts through all the series.
+        dropped = sorted({v - first for v in arguments.drop or [] if first <= v < first + volumes})
+        first += volumes
+        if len(dropped) == volumes:
             continue
-        scans[place] = _table(names[place], format, options, arguments)
-        listed = len(scans[place]) + len(options["drop"])
-        if listed != info.volumes:
+        keywords = pair.keywords | {"drop": dropped}
+        if pair.format == "fsl" and axes == "scanner":
+            keywords["affine"] = pair.header.affine
+        table = _table(pair, keywords, arguments)
+        rows = len(table) + len(dropped)
+        if rows != volumes:
             raise ValueError(
-                f"{images[place]} has {info.volumes} volumes but the table {names[place]} has "
-                f"{listed}; {_remedy(format, info.volumes, listed)}"
+                f"{pair.image} has {volumes} volumes but the table {pair.table} has {rows}; "
+                f"{_remedy(pair.format, volumes, rows)}"
             )
-    scan = gfo.Protocol.join(scans.values())
+        read_tables.append((pair.image, table))
+    scan = gfo.Protocol.join(table for _, table in read_tables)
     if not arguments.no_sidecars:
+        images = [pair.image for pair in series]
         scan = gfo.io.add_sidecars(scan, images, drop=arguments.drop or ())
-    _report_times(scan, [(images[place], table) for place, table in scans.items()])
-    return scan, axes
+    _report_times(scan, read_tables)
+    return scan
 
 
-def _axes(formats: list[str | None], arguments: Arguments) -> str:
-    """Return the axes that all tables are brought into. Only FSL's can be converted."""
-    if arguments.grad_dev and not arguments.axes and not set(formats) <= {"fsl", "mrtrix"}:
-        raise ValueError(
-            "--grad-dev is in the axes of the .bvec, and this table does not say which it is in; "
-            "pass --axes bvec (as for an xps made from a .bvec) or --axes scanner"
-        )
-    if "mrtrix" in formats and arguments.axes == "bvec":
-        raise ValueError("an MRtrix table is in scanner axes; leave out --axes")
-    if not arguments.grad_dev:
-        arguments.leave_out("only --grad-dev depends on the axes", "axes")
-    return "scanner" if "mrtrix" in formats else arguments.axes or "bvec"
-
-
-def _table(
-    name: str, format: str | None, options: dict[str, Any], arguments: Arguments
-) -> gfo.Protocol:
+def _table(pair: Pair, keywords: dict[str, Any], arguments: Arguments) -> gfo.Protocol:
     """Read a table. For a plain mean, a .bval will do without its vectors."""
     try:
-        return tables.read(name, **options)
+        return tables.read(pair.table, **keywords)
     except FileNotFoundError as error:
-        is_plain = not arguments.has(*_DIRECTIONAL)
-        is_bval = format == "fsl" and "bval" in Path(name).name.lower()
-        if not (is_plain and is_bval and "--bvec" in str(error)):
+        is_plain_mean = not arguments.has(*_DIRECTIONAL)
+        is_bval = pair.format == "fsl" and "bval" in Path(pair.table).name.lower()
+        if not (is_plain_mean and is_bval and "--bvec" in str(error)):
             raise
-    scan = tables.read(name, bvec=False, **options)
+    scan = tables.read(pair.table, bvec=False, **keywords)
     warn(
-        f"{name} was read without vectors, so its coverage of orientations is not checked, nor "
-        "whether it has trace images; --bvec names them"
+        f"{pair.table} was read without vectors, so its coverage of orientations is not checked, "
+        "nor whether it has trace images; --bvec names them"
     )
     return scan
 
@@ -103,10 +108,13 @@ def _report_times(scan: gfo.Protocol, series: list[tuple[str, gfo.Protocol]]) ->
         timing = scan[first : first + len(table)].timing
         first += len(table)
         known = {name: times for name, times in timing.items() if not np.isnan(times).all()}
-        for source, is_own in (("its table or an option", True), ("its sidecar", False)):
-            read = [_span(name, t) for name, t in known.items() if (name in table.timing) == is_own]
-            if read:
-                print(f"{image}: {', '.join(read)}, from {source}")
+        from_table = [_span(name, t) for name, t in known.items() if name in table.timing]
+        from_sidecar = [_span(name, t) for name, t in known.items() if name not in table.timing]
+        if from_table:
+            print(f"{image}: {', '.join(from_table)}, from its table or an option")
+        if from_sidecar:
+            print(f"{image}: {', '.join(from_sidecar)}, from its sidecar")
+    # With all b-tensors alike, only a time can make more than one shell.
     blank = 0 * scan.btens
     apart = [
         name

@@ -1,10 +1,11 @@
-"""Options and printing that several commands share."""
+"""The parser, and the options that several commands share."""
 
 from __future__ import annotations
 
 import argparse
+import inspect
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,7 +18,13 @@ T = TypeVar("T")
 
 Array = np.ndarray[Any, Any]
 SEARCH = ("seed", "effort", "n_jobs")
-PICTURE_OF_A_TABLE = "the orientations, the order, and the CV of each shell beside the noise"
+PICTURE_OF_A_TABLE = "the orientations, the order of the volumes, and each shell's CV and noise"
+DEFAULT_TISSUES = "The default is a broad mix of diffusion tensors, half of them sticks."
+TABLE_NAMES = (
+    "The name chooses the format: .bval (FSL), .b (MRtrix3), .mat (md-dmri), .dvs (Siemens), "
+    "dti_vectors_input.txt (Philips), .csv or tensorNN.dat (GE), .txt or .npy. Repeat the option "
+    "for more formats."
+)
 
 
 class _Once(argparse.Action):
@@ -41,7 +48,8 @@ class Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """Give the words that are left over to `items`."""
         arguments, rest = super().parse_known_args(_with_joined_durations(args), namespace)
-        if hasattr(arguments, "items") and not any(re.match(r"-[^.\d]", word) for word in rest):
+        has_unknown_flag = any(re.match(r"-[^.\d]", word) for word in rest)
+        if hasattr(arguments, "items") and not has_unknown_flag:
             arguments.items, rest = [*arguments.items, *rest], []
         return arguments, rest
 
@@ -51,7 +59,7 @@ def _with_joined_durations(words: list[str]) -> list[str]:
     joined: list[str] = []
     for word in words:
         follows_duration = len(joined) > 1 and re.fullmatch("--du[ration]*", joined[-2])
-        if follows_duration and re.fullmatch(r"[\d.]+(e[+-]?\d+)?", word, re.I):
+        if follows_duration and re.fullmatch(r"[\d.]+(e[+-]?\d+)?(/\d+)?", word, re.I):
             joined[-1] += f" {word}"
         else:
             joined.append(word)
@@ -71,9 +79,10 @@ def for_each(values: list[Any], count: int, name: str, what: str) -> list[Any]:
 
 
 def command(commands: Any, name: str, run: Callable[[Arguments], None]) -> Parser:
-    """Add a command, described by its function's docstring."""
-    summary = (run.__doc__ or "").splitlines()[0]
-    parser: Parser = commands.add_parser(name, help=summary, description=run.__doc__)
+    """Add a command. The first line of its function's docstring is its summary."""
+    description = inspect.cleandoc(run.__doc__ or "")
+    summary = description.partition("\n")[0]
+    parser: Parser = commands.add_parser(name, help=summary, description=description)
     parser.set_defaults(run=run, parser=parser)
     return parser
 
@@ -124,12 +133,16 @@ def diagonals(triples: list[tuple[float, ...]] | None) -> Any:
 
 def add_seed(parser: Parser) -> None:
     """Add --seed."""
-    parser.add_argument("--seed", type=int, default=0, help="of the search (default 0)")
+    parser.add_argument(
+        "--seed", type=int, default=0, help="The seed of the random search (default 0)."
+    )
 
 
 def add_plot(parser: Parser, what: str) -> None:
     """Add --plot."""
-    parser.add_argument("--plot", metavar="FILE", help=f"a .png, .pdf or .svg of {what}")
+    parser.add_argument(
+        "--plot", metavar="FILE", help=f"Draw {what}, in a .png, .pdf or .svg file."
+    )
 
 
 def check_plot(arguments: Arguments) -> None:
@@ -138,13 +151,61 @@ def check_plot(arguments: Arguments) -> None:
         gfo.plot.check_file(arguments.plot, overwrite=arguments.overwrite)
 
 
+def add_effort(parser: Parser) -> None:
+    """Add --effort."""
+    parser.add_argument(
+        "--effort",
+        type=float,
+        default=1.0,
+        help="A factor on the length of the search (default 1).",
+    )
+
+
 def add_search(parser: Parser, n_jobs: int = 1) -> None:
     """Add the options of a search."""
     add_seed(parser)
-    parser.add_argument("--effort", type=float, default=1.0, help="scales the search (default 1)")
+    add_effort(parser)
     parser.add_argument(
-        "--n-jobs", type=int, default=n_jobs, help=f"cores to use; -1 is all (default {n_jobs})"
+        "--n-jobs",
+        type=int,
+        default=n_jobs,
+        help=f"The number of cores for a long search, or -1 for all (default {n_jobs}). It does "
+        "not change the result.",
     )
+
+
+def add_snr(parser: Parser, use: str) -> None:
+    """Add --snr."""
+    parser.add_argument(
+        "--snr", type=float, help=f"The signal-to-noise ratio of one volume at b = 0. {use}"
+    )
+
+
+def add_order(parser: Parser) -> None:
+    """Add --order."""
+    parser.add_argument(
+        "--order",
+        choices=("row", "column"),
+        help="Say whether a file of nine columns with no heading lists each rotation matrix row by "
+        "row, or column by column.",
+    )
+
+
+def add_limits(parser: Parser) -> None:
+    """Add the limits of the gradient system."""
+    parser.add_argument(
+        "--max-gradient", type=float, help="The highest gradient amplitude on each axis, in T/m."
+    )
+    parser.add_argument(
+        "--max-slew", type=float, help="The highest slew rate on each axis, in T/m/s."
+    )
+
+
+def limits(arguments: Arguments) -> list[str]:
+    """Return those limits in words, for the summary."""
+    units = {"max_gradient": "T/m", "max_slew": "T/m/s"}
+    given = arguments.given(*units)
+    return [f"at most {limit:g} {units[name]} on an axis" for name, limit in given.items()]
 
 
 def searched(arguments: Arguments) -> str:
@@ -160,52 +221,4 @@ def add_output(parser: Parser, help: str, **options: Any) -> None:
 
 def add_overwrite(parser: Parser) -> None:
     """Add --overwrite."""
-    parser.add_argument("--overwrite", action="store_true", help="replace existing files")
-
-
-def volumes(numbers: Sequence[int], most: int = 12) -> str:
-    """Name some volumes, such as "volumes 3, 17"."""
-    distinct = sorted(set(numbers))
-    if len(distinct) > most:
-        return f"{len(distinct)} volumes"
-    return f"volume{'s' if len(distinct) > 1 else ''} {', '.join(map(str, distinct))}"
-
-
-def show(values: Sequence[float]) -> str:
-    """Format eigenvalues."""
-    return "(" + ", ".join(f"{value:.4g}" for value in values) + ")"
-
-
-def figure(value: float | None) -> str:
-    """Format an error as a fraction."""
-    return "-" if value is None or value != value else "0" if abs(value) < 1e-13 else f"{value:.2e}"
-
-
-def print_shells(
-    shells: Sequence[gfo.powder.ShellInfo], columns: Mapping[str, Sequence[str]] = {}
-) -> None:
-    """Print the table of shells, with their conditions, and then these columns."""
-    cells = {
-        "shell": [str(label) for label in range(len(shells))],
-        "N": [str(row.volumes) for row in shells],
-        "b": [f"{row.b:.3f}" for row in shells],
-        "b_delta": [f"{round(row.b_delta, 2) + 0.0:.2f}" for row in shells],
-        "b_eta": [f"{row.b_eta:.2f}" for row in shells],
-        **{
-            f"{name} (s)": [f"{row.timing[name]:.5g}" for row in shells]
-            for name in shells[0].timing
-        },
-    }
-    if any(row.label is not None for row in shells):
-        cells["label"] = [str(row.label).removesuffix(".0") for row in shells]
-    if any(row.waveform for row in shells):
-        cells["waveform"] = [str(row.waveform or "-") for row in shells]
-    print_table([*cells, *columns], list(zip(*cells.values(), *columns.values(), strict=True)))
-
-
-def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Print columns: the first to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    for first, *rest in (headings, *rows):
-        cells = [cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True)]
-        print("  ".join([first.ljust(widths[0]), *cells]))
+    parser.add_argument("--overwrite", action="store_true", help="Replace files that exist.")

@@ -1,0 +1,61 @@
+"""`gfo divide`."""
+
+from typing import Any
+
+import numpy as np
+
+import gfo
+from gfo.cli import _options as options
+from gfo.cli import _printing as printing
+from gfo.cli import _table_options as tables
+from gfo.cli._arguments import Arguments
+from gfo.cli._summary import summarise
+
+
+def register(commands: Any) -> None:
+    """Add the command."""
+    parser = options.command(commands, "divide", run)
+    parser.add_argument("table", help="The table of b-tensors to divide.")
+    group = parser.add_mutually_exclusive_group(required=True)
+    group.add_argument("--parts", type=int, metavar="N", help="Divide it into N equal parts.")
+    group.add_argument(
+        "--shares",
+        type=options.fractions,
+        metavar="A,B,...",
+        help="Divide it into parts with these fractions of the volumes, such as 2/3,1/3. A single "
+        "fraction such as 0.4 gives the best subset of that size, and the rest.",
+    )
+    options.add_tensor(
+        parser,
+        "D",
+        "Expect the diffusion tensor with these eigenvalues, in um2/ms. Repeat it for several. "
+        f"{options.DEFAULT_TISSUES}",
+    )
+    options.add_seed(parser)
+    options.add_output(
+        parser,
+        f"Write a table and a list of volumes for each part. {options.TABLE_NAMES}",
+        action="append",
+        required=True,
+    )
+    tables.add_options(parser)
+
+
+def run(arguments: Arguments) -> None:
+    """Divide a table into parts that each average well, or choose a subset for a shorter scan."""
+    scan, labels = tables.read_one(arguments.table, arguments)
+    D, parts = options.diagonals(arguments.D), arguments.shares or arguments.parts
+    part = gfo.protocol.divide(scan, parts, D=D, labels=labels, seed=arguments.seed)
+    volumes = tables.kept_volumes(len(scan), arguments)
+    gfo.io.write_btensors(
+        arguments.output, scan, parts=part, volumes=volumes, overwrite=arguments.overwrite
+    )
+    columns = {}
+    for number in range(part.max() + 1):
+        sizes = np.bincount(labels[part == number], minlength=labels.max() + 1)
+        columns[f"part {number + 1}"] = list(map(str, sizes))
+    printing.shells(gfo.powder.describe(scan, labels=labels), columns)
+    print(
+        "Vectors may be negated, so for data that is already scanned, go by the lists of volumes."
+    )
+    summarise(arguments, [*tables.applied(arguments), f"seed {arguments.seed}"])

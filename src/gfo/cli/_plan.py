@@ -1,0 +1,47 @@
+"""`gfo plan`."""
+
+from typing import Any
+
+import gfo
+from gfo.cli import _optimize
+from gfo.cli import _options as options
+from gfo.cli import _printing as printing
+from gfo.cli._arguments import Arguments
+
+
+def register(commands: Any) -> None:
+    """Add the command."""
+    parser = options.command(commands, "plan", run)
+    options.add_tensor(
+        parser,
+        "B",
+        "The eigenvalues of the b-tensor, in ms/um2. Repeat it for a set that serves several.",
+        required=True,
+    )
+    parser.add_argument(
+        "--cv", type=float, required=True, help="The highest CV to accept, such as 0.01 for 1%%."
+    )
+    options.add_tensor(
+        parser,
+        "D",
+        "The eigenvalues of a diffusion tensor that must meet the target, in um2/ms. Repeat it for "
+        f"several. {options.DEFAULT_TISSUES}",
+    )
+    options.add_snr(parser, "With it, the report says whether noise is the larger error.")
+    options.add_search(parser)
+    options.add_output(parser, _optimize.OUTPUT)
+
+
+def run(arguments: Arguments) -> None:
+    """Find the fewest rotations that reach a CV.
+
+    The CV (coefficient of variation) says how much the powder average changes with the orientation
+    of the tissue. Sets of up to 512 rotations are tried.
+    """
+    _optimize.check_output(arguments)
+    B, D = options.diagonals(arguments.B), options.diagonals(arguments.D)
+    search = arguments.given(*options.SEARCH)
+    plan = gfo.plan(B, arguments.cv, D=D, snr=arguments.snr, full_output=True, **search)
+    print(plan)
+    encodings = " and ".join(map(printing.eigenvalues, arguments.B))
+    _optimize.save(arguments, plan, f"planned for B = {encodings} and a CV of {arguments.cv:g}")

@@ -1,0 +1,165 @@
+"""`gfo protocol`."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from typing import Any
+
+import gfo
+from gfo._support import parsing
+from gfo.cli import _options as options
+from gfo.cli import _printing as printing
+from gfo.cli import _waveform_options as waveforms
+from gfo.cli._arguments import Arguments
+from gfo.cli._summary import summarise
+
+
+def register(commands: Any) -> None:
+    """Add the command."""
+    parser = options.command(commands, "protocol", run)
+    parser.add_argument(
+        "items",
+        nargs="+",
+        metavar="SHELL",
+        help="A shell is SHAPE:b:N, such as linear:1000:30, for N volumes at b in s/mm2. SHAPE is "
+        "linear, planar or spherical (or LTE, PTE, STE), a b_delta, three eigenvalues or a "
+        "waveform file. A shell may also be X,Y,Z:N, with eigenvalues in ms/um2. Its times in "
+        "seconds may follow, as in linear:1000:30:te=0.08,Delta=0.03.",
+    )
+    parser.add_argument(
+        "--units", choices=list(parsing.UNITS), help="The unit of b in SHAPE:b:N (default s/mm2)."
+    )
+    parser.add_argument(
+        "--b0", type=int, default=0, help="The number of b = 0 volumes (default 0)."
+    )
+    parser.add_argument(
+        "--leading-b0",
+        type=int,
+        metavar="N",
+        help="How many of the b = 0 volumes come first (default 1). The others are spread out.",
+    )
+    parser.add_argument(
+        "--parts",
+        type=int,
+        metavar="N",
+        help="Design the scan as N runs, and write a table for each.",
+    )
+    parser.add_argument(
+        "--timing",
+        metavar="NAME=S,...",
+        help="Times in seconds for all shells, such as te=0.08. The names are te, tr, ti, tm, "
+        "delta and Delta.",
+    )
+    parser.add_argument(
+        "--sets",
+        choices=("matched", "shipped"),
+        default="matched",
+        help="Optimise a set for each shell (matched, the default), or take a precomputed one that "
+        "you can cite (shipped).",
+    )
+    parser.add_argument(
+        "--edition", type=int, help="The edition of the shipped sets. The default is the newest."
+    )
+    options.add_tensor(
+        parser,
+        "D",
+        "Match the sets to the diffusion tensor with these eigenvalues, in um2/ms. Repeat it for "
+        f"several. {options.DEFAULT_TISSUES}",
+    )
+    parser.add_argument(
+        "--format", choices=gfo.io.FORMATS, help="The format of an output whose name does not tell."
+    )
+    parser.add_argument(
+        "--split",
+        action="store_true",
+        help="Write a table for each shape, timing and waveform, as a scanner runs them.",
+    )
+    waveforms.add_options(
+        parser,
+        "Shells that have a waveform are matched to it. The default is pores of 1 to 12 um, with "
+        "Gaussian tissue.",
+    )
+    options.add_limits(parser)
+    options.add_search(parser, n_jobs=2)
+    options.add_plot(parser, options.PICTURE_OF_A_TABLE)
+    options.add_snr(parser, "It sets the noise that is shown beside the CVs (default 30).")
+    options.add_output(
+        parser, f"Write the table. {options.TABLE_NAMES}", action="append", required=True
+    )
+
+
+def _apply_rules(arguments: Arguments, outline: gfo.Protocol) -> None:
+    if arguments.has("snr") and arguments.has("plot") and not arguments.snr > 0:
+        raise ValueError(f"--snr must be positive, got {arguments.snr:g}")
+    if arguments.split and arguments.leading_b0 == 0:
+        raise ValueError("each series of --split starts with b = 0; leave out --leading-b0 0")
+    if all(parsing.shell(item).b is None for item in arguments.items):
+        arguments.leave_out(
+            "units", because="it is for the b in SHAPE:b:N, and eigenvalues are in ms/um2"
+        )
+    if arguments.sets == "shipped" and _are_all_shipped(outline, arguments.edition):
+        arguments.leave_out(
+            "effort", "n_jobs", because="these sets are all shipped, so nothing is searched for"
+        )
+
+
+def _are_all_shipped(outline: gfo.Protocol, edition: int | None) -> bool:
+    assert outline.shell is not None
+    part = outline.fields.get("part", 0 * outline.shell)
+    sizes = Counter(zip(outline.shell.tolist(), part.tolist(), strict=True))
+    shipped = gfo.available(edition=edition)["gfo"]
+    return all(N in shipped for (shell, _), N in sizes.items() if shell >= 0)
+
+
+def run(arguments: Arguments) -> None:
+    """Design a scan from a list of shells, and write its table.
+
+    Each shell gets orientations whose powder average depends little on the orientation of the
+    tissue. The directions of all shells are spread apart together, and the volumes are put into an
+    order that tolerates drift and interruption.
+    """
+    options.check_plot(arguments)
+    shells = _shells(arguments)
+    layout = arguments.given("b0", "leading_b0", "parts", "units", "timing")
+    outline = gfo.protocol.outline(shells, **layout)
+    _apply_rules(arguments, outline)
+    writing = arguments.given("format", "split", "overwrite")
+    writing["parts"] = outline.fields.get("part")
+    with warnings.catch_warnings(action="ignore"):  # the real write gives them
+        gfo.io.write_btensors(arguments.output, outline, dry_run=True, **writing)
+
+    design = arguments.given("sets", "edition", "max_gradient", "max_slew", *options.SEARCH)
+    D = list(waveforms.tissues(arguments).values()) or None
+    scan = gfo.protocol.build(shells, D=D, full_output=True, **layout, **design)
+    gfo.io.write_btensors(arguments.output, scan, **writing)
+    if arguments.plot:
+        gfo.plot.protocol(scan, arguments.plot, **arguments.given("snr", "overwrite"))
+    printing.shells(gfo.powder.describe(scan))
+    print(f"{len(scan)} volumes. {printing.overall(scan)}")
+    summarise(arguments, _applied(arguments))
+
+
+def _shells(arguments: Arguments) -> list[Any]:
+    """Return the shells with their waveform files read. The library parses every other form."""
+    shells = list(arguments.items)
+    with_files = {
+        index: text
+        for index, text in enumerate(map(parsing.shell, shells))
+        if text.b is not None and parsing.is_file_name(text.encoding)
+    }
+    if with_files:
+        read = waveforms.read([text.encoding for text in with_files.values()], arguments)
+        for (index, text), waveform in zip(with_files.items(), read, strict=True):
+            shells[index] = (waveform, text.b, text.N, text.times or {})
+    return shells
+
+
+def _applied(arguments: Arguments) -> list[str]:
+    sets = f"{arguments.sets} sets"
+    if arguments.sets == "shipped":
+        sets += f" of edition {arguments.edition or gfo.library.editions()[-1]}"
+    words = [sets, options.searched(arguments), *options.limits(arguments)]
+    if arguments.parts:
+        words.append(f"{arguments.parts} parts")
+    return words

@@ -1,0 +1,129 @@
+"""`gfo waveforms`."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import gfo
+from gfo._geometry.gradients import RASTER
+from gfo.cli import _options as options
+from gfo.cli import _printing as printing
+from gfo.cli import _table_options as tables
+from gfo.cli import _waveform_options as waveforms
+from gfo.cli._arguments import Arguments
+from gfo.cli._summary import summarise
+
+
+def register(commands: Any) -> None:
+    """Add the command."""
+    parser = options.command(commands, "waveforms", run)
+    parser.add_argument(
+        "items",
+        nargs="+",
+        metavar="FILE",
+        help="First a waveform as a Lund _AB or _A text file, or several of one duration, and then "
+        "the table of b-tensors.",
+    )
+    waveforms.add_options(
+        parser, "The CVs are reported for it. The default is three cylinders.", required=True
+    )
+    parser.add_argument(
+        "--no-match",
+        action="store_true",
+        help="Do not optimise the rotations that the b-tensors leave free.",
+    )
+    options.add_seed(parser)
+    options.add_effort(parser)
+    parser.add_argument(
+        "--halves", action="store_true", help="Write _A and _B text files in place of _AB files."
+    )
+    parser.add_argument(
+        "--refocus",
+        type=options.fraction,
+        help="The time of the refocusing pulse in seconds, if the waveform has several pauses.",
+    )
+    options.add_limits(parser)
+    parser.add_argument(
+        "--force", action="store_true", help="Export a waveform even if it is not refocused."
+    )
+    options.add_output(
+        parser,
+        "Write Lund's binary as NAME.bin, or a text file for each volume as NAME.txt.",
+        required=True,
+    )
+    tables.add_options(parser)
+
+
+def _apply_rules(arguments: Arguments) -> None:
+    if len(arguments.items) < 2:
+        raise ValueError("give a waveform file, and then the table of b-tensors")
+    writes_halves = arguments.halves or arguments.output.lower().endswith(".bin")
+    if not writes_halves:
+        arguments.leave_out("refocus", because="an _AB file is not split at the pause")
+    if arguments.no_match:
+        arguments.leave_out("seed", "effort", because="nothing is searched for with --no-match")
+
+
+def run(arguments: Arguments) -> None:
+    """Make a gradient waveform for every volume of a table, and export them.
+
+    Each is the given waveform, stretched to the volume's b-tensor and rotated. Where a b-tensor
+    leaves the rotation free, it is optimised for restricted tissue.
+    """
+    _apply_rules(arguments)
+    g, dt = _sources(arguments)
+    scan, labels = tables.read_one(arguments.items[-1], arguments)
+    limits = arguments.given("max_gradient", "max_slew")
+    writing = arguments.given("halves", "refocus", "overwrite", "force")
+    with warnings.catch_warnings(action="ignore"):  # the real run gives them
+        source_of_shell = gfo.waveforms.assign(g, dt, scan, labels=labels)
+        draft = gfo.waveforms.encode(g, dt, scan, labels=labels, match=False)
+        gfo.io.write_waveforms(arguments.output, draft, dt, dry_run=True, **writing)
+
+    match, search = not arguments.no_match, arguments.given("seed", "effort")
+    G = gfo.waveforms.encode(g, dt, scan, labels=labels, match=match, **limits, **search)
+    shells = waveforms.each_shell(G, dt, labels)
+    cvs = {
+        f"CV, {name}": [gfo.evaluate.cv(None, shell, D) for shell in shells]
+        for name, D in waveforms.test_tissues(arguments).items()
+    }
+    export = gfo.io.write_waveforms(arguments.output, G, dt, **limits, **writing)
+
+    names = [Path(item).name for item in arguments.items]
+    waveforms.report(scan, labels, cvs, ["-" if i < 0 else names[i] for i in source_of_shell])
+    _print_settings(export)
+    echo_times = {row.timing.get("te") for row in gfo.powder.describe(scan, labels=labels)}
+    if len(echo_times) > 1:
+        print("They hold no echo times; gfo protocol --split makes a series for each.")
+    matching = f"matching, with {options.searched(arguments)}" if match else "no matching"
+    summarise(arguments, [*tables.applied(arguments), matching, *options.limits(arguments)])
+
+
+def _sources(arguments: Arguments) -> gfo.io.Waveform:
+    """Read the waveforms as one stack, on a raster that the output can hold."""
+    sources = waveforms.read(arguments.items[:-1], arguments)
+    durations = {round((len(g) - 1) * dt, 9) for g, dt in sources}
+    if len(durations) > 1:
+        raise ValueError(
+            "one export has one duration; export each waveform with its own table, as gfo "
+            "protocol --split writes them"
+        )
+    if len({dt for _, dt in sources}) == 1:
+        return gfo.io.for_export(arguments.output, [g for g, _ in sources], sources[0].dt)
+    resampled = [gfo.waveforms.resample(g, dt, RASTER) for g, dt in sources]
+    return gfo.io.for_export(arguments.output, resampled, RASTER)
+
+
+def _print_settings(export: gfo.io.Export) -> None:
+    """Print the peaks, and what to enter on the scanner."""
+    printing.table(
+        ["peak", "x", "y", "z"],
+        [
+            ["gradient (mT/m)", *(f"{1e3 * value:.1f}" for value in export.peaks.gradient)],
+            ["slew rate (T/m/s)", *(f"{value:.1f}" for value in export.peaks.slew)],
+        ],
+    )
+    timing = " + ".join(f"{1e3 * value:.6g}" for value in export.durations)
+    print(f"In the files 1 stands for {1e3 * export.gmax:.6g} mT/m, and the timing is {timing} ms.")
