@@ -10,7 +10,7 @@ import gfo
 from gfo.optimize import _problem
 
 SIZES = (12, 18, 21, 24, 30, 36, 44, 50)
-LADDER = _problem._ladder
+LADDER = _problem._capped_stages
 
 
 def unaided():
@@ -18,7 +18,7 @@ def unaided():
 
 
 def without_ladder():
-    return mock.patch.object(_problem, "_ladder", lambda *given: LADDER(*given)[-1:])
+    return mock.patch.object(_problem, "_capped_stages", lambda *given: LADDER(*given)[-1:])
 
 
 def without_dropping():

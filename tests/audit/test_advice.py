@@ -27,7 +27,7 @@ def test_the_last_line_says_what_to_do(run, u, word):
     assert run("evaluate a.bval").splitlines()[-1].startswith(f"{word} this table")
 
 
-def test_the_least_angle_and_the_peaks_are_those_of_the_vectors(run):
+def test_the_minimum_angle_and_the_peaks_are_those_of_the_vectors(run):
     write(CONE)
     printed = run("evaluate a.bval")
     angle = np.degrees(np.arccos(np.abs(CONE @ CONE.T - np.eye(len(CONE))).max()))

@@ -55,7 +55,7 @@ def test_first_and_second_derivatives_of_the_residual(B, rng):
     ).objective()
     q, step, h = gfo.as_quaternions(haar(5)), rng.normal(size=(3, 5)), 1e-4
     F = objective.features(q)
-    down, here, up = (5 * objective.residual(quat.turn(q, x * step.T)) for x in (-h, 0, h))
+    down, here, up = (5 * objective.residual(quat.rotate_by(q, x * step.T)) for x in (-h, 0, h))
     second = (up - 2 * here + down) / h**2
     assert_allclose(objective.jacobian(F) @ step.ravel(), (up - down) / (2 * h), atol=1e-6)
     assert_allclose(objective.acceleration(F, step), second, atol=1e-5)

@@ -24,7 +24,7 @@ def test_quaternionic_arrays_are_taken():
     assert type(gfo.as_quaternions(q)) is np.ndarray
 
 
-def test_exact_matrices_are_copied_and_rounded_ones_mended():
+def test_exact_matrices_are_copied_and_rounded_ones_corrected():
     R = haar(7)
     assert np.array_equal(gfo.as_matrices(R), R)
     assert not np.shares_memory(gfo.as_matrices(R), R)

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 import gfo
 from gfo import library
 from gfo._editions import packing
-from gfo.cost import _cells
+from gfo.cost import _scorecard
 from gfo.library import build as building
 from tests import oracles
 
@@ -33,9 +33,9 @@ def serial(tmp_path_factory):
     return folder
 
 
-def test_a_search_mends_a_set_that_leaves_a_band_undetermined(tmp_path, monkeypatch):
-    released = packing.shelves()[:3]
-    monkeypatch.setattr(packing, "shelves", lambda: released)
+def test_a_search_repairs_a_set_that_leaves_a_band_undetermined(tmp_path, monkeypatch):
+    released = packing.all_editions()[:3]
+    monkeypatch.setattr(packing, "all_editions", lambda: released)
     building.build(tmp_path, designs=["gfo"], sizes=[12], effort=0.02)
     R = packing.unpack((tmp_path / "edition-3.npz").read_bytes())["gfo", 12].q
     assert gfo.powder.spread(gfo.btensors(R, (0, 1, 2)))[0].conditions[2] < 3 * 5.85
@@ -61,15 +61,15 @@ def test_rounds_only_ever_improve(serial):
 
 
 def test_an_interrupted_build_resumes_to_the_same_result(serial, tmp_path, monkeypatch):
-    hunt, calls = building.hunt, []
+    search_round, calls = building.search_round, []
 
     def interrupted(*task):
         calls.append(task)
         if len(calls) == 11:
             raise KeyboardInterrupt
-        return hunt(*task)
+        return search_round(*task)
 
-    monkeypatch.setattr(building, "hunt", interrupted)
+    monkeypatch.setattr(building, "search_round", interrupted)
     with pytest.raises(KeyboardInterrupt):
         building.build(tmp_path, rounds=2, **SMALL)
     building.build(tmp_path, rounds=2, **SMALL)
@@ -80,9 +80,9 @@ def test_an_interrupted_build_resumes_to_the_same_result(serial, tmp_path, monke
 def test_what_searches_share_does_not_depend_on_who_computed_it_first():
     found = []
     for threads in (1, 2):
-        _cells.scorecard.cache_clear()
+        _scorecard.scorecard.cache_clear()
         with threadpool_limits(threads):
-            found.append(_cells.scorecard().moments)
+            found.append(_scorecard.scorecard().moments)
     assert all(np.array_equal(found[0][l], found[1][l]) for l in found[0])
 
 
@@ -115,11 +115,11 @@ def test_a_better_set_joins_the_old_one(tmp_path, monkeypatch):
     poor = gfo.as_quaternions(oracles.haar(8))
     record = {"design": "gfo", "N": 8, "method": "random", "seed": 0}
     first = packing.unpack(packing.pack([packing.Entry(record, poor)], 1))
-    monkeypatch.setattr(packing, "shelves", lambda: [{}, first])
+    monkeypatch.setattr(packing, "all_editions", lambda: [{}, first])
     pinned = gfo.load(8)
     building.build(tmp_path, designs=["gfo"], sizes=[8], effort=0.05)
     second = first | packing.unpack((tmp_path / "edition-2.npz").read_bytes())
-    monkeypatch.setattr(packing, "shelves", lambda: [{}, first, second])
+    monkeypatch.setattr(packing, "all_editions", lambda: [{}, first, second])
     assert np.array_equal(gfo.load(8, edition=1), pinned)
     assert library.info(8)["edition"] == 2 and oracles.cost(gfo.load(8)) < oracles.cost(pinned) / 5
 

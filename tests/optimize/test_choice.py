@@ -5,7 +5,7 @@ from gfo.cost import chebyshev_gradient, gfo_cost
 from gfo.optimize import _choice
 
 
-def test_a_low_minimum_with_a_bad_cell_is_passed_over():
+def test_a_low_minimum_with_a_bad_test_case_is_passed_over():
     # The set of edition 1 has by far the lowest J, and is poor where J does not look.
     sets = np.array([gfo.as_quaternions(gfo.load(45, edition=edition)) for edition in (1, 3)])
     costs = np.array([gfo_cost(q) for q in sets])

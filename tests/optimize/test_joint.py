@@ -8,7 +8,7 @@ import gfo
 from gfo import protocol
 from gfo.optimize import _directions, _joint
 from tests import oracles
-from tests.protocol.samples import axes, cv, least_angle, repelling
+from tests.protocol.samples import axes, cv, minimum_angle, repelling
 
 #: A pair of pulses along x, with a trace of another encoding on y, as real linear waveforms have.
 LOBES = np.repeat([0, 1, 0, -1, 0], [1, 20, 10, 20, 1])[:, None] * [0.05, 0, 0]
@@ -20,7 +20,7 @@ def test_shells_lie_far_apart_and_each_stays_good(counts):
     shells = [((0, 0, b), N) for b, N in enumerate(counts, 1)]
     scan = protocol.build(shells, effort=0.3, full_output=True)
     together = gfo.load(sum(counts), "esr-s2")[:, :, 2]
-    assert least_angle(axes(scan.btens)) > 0.72 * least_angle(together)
+    assert minimum_angle(axes(scan.btens)) > 0.72 * minimum_angle(together)
     for shell, N in enumerate(counts):
         own, usual = scan.btens[scan.shell == shell], repelling(N, shell + 1)
         ours, theirs = oracles.spread(axes(own)), oracles.spread(axes(usual))
@@ -34,7 +34,7 @@ def test_linear_waveforms_and_planar_shells_join_the_design():
     u = np.where(
         (scan.shell == 2)[:, None], np.linalg.eigh(scan.btens)[1][..., 0], axes(scan.btens)
     )
-    assert least_angle(u) > 12
+    assert minimum_angle(u) > 12
     assert cv(scan.btens[scan.shell == 0]) < cv(repelling(24, 1))
     G = gfo.waveforms.encode(LOBES, 1e-3, scan[scan.shell == 0])
     assert_allclose(
@@ -46,7 +46,7 @@ def test_the_joint_cost_has_the_slope_that_it_states(rng):
     sets = [gfo.load(N, "linear")[:, :, 2] for N in (15, 28)]
     goals = [_directions.stick_weights(np.array([4.0]), _directions.bands(N))[0] for N in (15, 28)]
     spans = [slice(0, 15), slice(15, 43)]
-    holds = [_joint._Hold.of(*one) for one in zip(spans, sets, goals, strict=True)]
+    holds = [_joint._Constraints.of(*one) for one in zip(spans, sets, goals, strict=True)]
     cost = _joint._Cost(holds, [np.arange(5, 30)])
     u, step = np.concatenate(sets) + 0.1 * rng.normal(size=(43, 3)), rng.normal(size=(43, 3))
     u /= np.linalg.norm(u, axis=1, keepdims=True)
@@ -56,7 +56,7 @@ def test_the_joint_cost_has_the_slope_that_it_states(rng):
 
 
 @pytest.mark.parametrize("parts", [None, 2])
-def test_shipped_sets_are_never_bent(parts):
+def test_shipped_sets_are_never_reoptimised(parts):
     scan = protocol.build(
         ["LTE:1000:30", "LTE:2000:30"], sets="shipped", parts=parts, full_output=True
     )

@@ -66,7 +66,8 @@ def test_an_average_shows_the_drift_that_it_removed(tmp_path):
         "protocol STE:1000:3 --sets shipped -o p.mat",
         "evaluate a.mat",
         "evaluate gfo:12 esr:12 a.mat",
-        f"evaluate gfo:8 esr:8 --waveform {WAVE_FILE} --duration 0.1 --b-value 1000 --pore cylinder:5",
+        f"evaluate gfo:8 esr:8 --waveform {WAVE_FILE} --duration 0.1 --b-value 1000 "
+        "--pore cylinder:5",
         "average a.nii a.mat -o m.nii --rescale drift",
         "average a.nii a.mat -o m.nii --rescale drift --target linear:1500 --snr 50",
     ],

@@ -46,7 +46,7 @@ def named_options(*arguments, **options):
         (GAIN * DRIFT, ["series", "drift"], ["drift", "series"]),
     ],
 )
-def test_each_fault_is_named_and_mended(levels, named, rescale, rng):
+def test_each_fault_is_named_and_corrected(levels, named, rescale, rng):
     data, S0 = head(levels, rng)
     assert named_options(data, SCAN) == named
     found = powder.average(data, SCAN, rescale=rescale, sigma=20)[S0 > 0]
@@ -73,7 +73,7 @@ def test_small_differences_noise_and_other_echo_times_draw_no_word(rng):
     assert np.array_equal(found, powder.average(data, echoes))
 
 
-def test_lost_samples_set_no_level(rng):
+def test_excluded_samples_set_no_level(rng):
     data, _ = head(GAIN, rng, sigma=0)
     lost = np.zeros(data.shape, bool)
     lost[:5, ..., 6] = lost[3:, ..., 30] = lost[..., 12] = True

@@ -76,7 +76,7 @@ def test_large_deviations_and_the_warning_beyond_them():
     data = signals(scan, WHITE, L=L)
     with pytest.warns(gfo.GFOWarning, match="only partly corrected in shell 2"):
         assert error(powder.average(data, scan, deviation=L)[:, 2], 2, WHITE) < 0.005
-    with pytest.warns(gfo.GFOWarning, match=r"deviation \(--grad-dev\) is only partly.* shell 0"):
+    with pytest.warns(gfo.GFOWarning, match=r"gradient nonlinearity is only partly.* shell 0"):
         powder.average(np.ones(6), SIX, deviation=-0.4 * np.eye(3))
 
 

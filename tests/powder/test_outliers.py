@@ -8,7 +8,7 @@ from tests.powder.simulation import SCAN, TISSUES, TOP, WHITE, error, signals
 
 
 @pytest.mark.parametrize("tissue", [TISSUES[0], TISSUES[1], WHITE])
-def test_lost_volumes(tissue):
+def test_excluded_volumes(tissue):
     data, lost = signals(SCAN, tissue), np.isin(np.arange(124), np.flatnonzero(TOP)[[4, 21, 47]])
     rest = error(data[:, TOP & ~lost].mean(axis=1), 3, tissue)
     whole, data[:, lost] = powder.average(data, SCAN), np.nan
@@ -50,13 +50,13 @@ def test_repeats_that_lost_one_give_the_mean_of_the_rest(rng):
 
 
 @pytest.mark.parametrize("b", [1, 2, 3])
-def test_a_lost_cone_is_nan(b):
+def test_an_excluded_cone_is_nan(b):
     btens = SCAN[TOP] * b / 3
     with pytest.warns(gfo.GFOWarning, match="too bunched.*NaN"):
         assert np.isnan(powder.average(np.ones(60), btens, exclude=btens[:, 2, 2] > b / 2))
 
 
-def test_a_lost_shell_does_not_spoil_the_correction_of_others():
+def test_an_excluded_shell_does_not_spoil_the_correction_of_others():
     L, lost = -0.04 * np.eye(3), powder.shells(SCAN) == 2
     with pytest.warns(gfo.GFOWarning, match="too few volumes of shell 2"):
         found = powder.average(signals(SCAN, WHITE, L=L), SCAN, exclude=lost, deviation=L)

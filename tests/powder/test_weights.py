@@ -8,7 +8,7 @@ from tests import oracles
 from tests.oracles import SHAPE, D, haar
 
 
-def test_weights_mend_a_repulsion_set():
+def test_weights_correct_a_repulsion_set():
     R = gfo.load(44, "esr")
     btens = gfo.btensors(R, SHAPE)
     w = powder.weights(btens)

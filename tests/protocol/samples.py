@@ -11,7 +11,7 @@ def axes(btens):
     return np.linalg.eigh(btens)[1][..., 2]
 
 
-def least_angle(u):
+def minimum_angle(u):
     return np.degrees(np.arccos(np.abs(u @ u.T - np.eye(len(u))).max()))
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 import gfo
 from gfo import powder, protocol
 from tests import oracles
-from tests.protocol.samples import axes, cv, least_angle, repelling
+from tests.protocol.samples import axes, cv, minimum_angle, repelling
 
 
 def test_each_part_is_a_good_protocol():
@@ -13,7 +13,7 @@ def test_each_part_is_a_good_protocol():
     scan = protocol.build(shells, b0=5, parts=2, leading_b0=2, effort=0.3, full_output=True)
     part = scan.fields["part"]
     assert (np.diff(part) >= 0).all() and np.bincount(part.astype(int)).tolist() == [48, 47]
-    assert least_angle(axes(scan.btens[scan.shell == 0])) > 13
+    assert minimum_angle(axes(scan.btens[scan.shell == 0])) > 13
     for run in (scan[part == 0], scan[part == 1]):
         assert run.shell[:2].tolist() == [-1, -1] and run.shell[2] >= 0
         assert cv(run.btens[run.shell == 0]) < cv(repelling(30, 2)) / 2

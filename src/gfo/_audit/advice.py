@@ -58,8 +58,8 @@ class Advice:
         )
 
 
-def _percent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):g}%" if share >= 1e-5 else "under 0.001%"
+def _percent(fraction: float) -> str:
+    return f"{float(f'{100 * fraction:.2g}'):g}%" if fraction >= 1e-5 else "under 0.001%"
 
 
 def _total(row: ShellAudit, action: str, voxels: int = VOXELS) -> float:

@@ -23,7 +23,8 @@ _HIGHEST_ORDER = 16
 class Spread(NamedTuple):
     """How one shell's orientations are spread. Spherical encoding has none: NaN, and no fits."""
 
-    #: In degrees, between two axes; for triaxial encoding, the least turn from one to another.
+    #: In degrees, between two axes; for triaxial encoding, the smallest rotation from one to
+    #: another.
     least_angle: float
     #: The condition number of the fit of the even harmonics, for each order that N allows.
     conditions: dict[int, float]
@@ -43,13 +44,13 @@ class Overall(NamedTuple):
     #: In degrees, between any two axes of linear, planar or other axisymmetric encoding. NaN if
     #: there are not two.
     least_angle: float
-    #: (3,) the strongest gradient on x, y and z, as a share of that which the highest b would need
-    #: along one axis. It is the root of the b on that axis over the highest b.
+    #: (3,) the strongest gradient on x, y and z, as a fraction of that which the highest b would
+    #: need along one axis. It is the root of the b on that axis over the highest b.
     peaks: Array
 
 
 def overall(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Overall:
-    """Return the least angle over all shells, and the peak on each gradient axis.
+    """Return the minimum angle over all shells, and the peak on each gradient axis.
 
     >>> found = overall([np.diag([1, 0, 0]), np.diag([0, 4, 0])])
     >>> round(found.least_angle), found.peaks
@@ -60,7 +61,7 @@ def overall(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Overall:
     axes = [
         axis for shell in shells if shell.kind is Kind.AXISYMMETRIC for axis in quat.z_axes(shell.q)
     ]
-    angle = _sphere.least_angle(np.array(axes)) if len(axes) > 1 else np.nan
+    angle = _sphere.minimum_angle(np.array(axes)) if len(axes) > 1 else np.nan
     along_axes = np.maximum(table.diagonal(0, 1, 2).max(axis=0), 0)
     return Overall(
         float(np.degrees(angle)), np.sqrt(along_axes / (tensors.trace(table).max() or 1))
@@ -68,7 +69,7 @@ def overall(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Overall:
 
 
 def spread(btens: ArrayLike, *, labels: ArrayLike | None = None) -> list[Spread]:
-    """Return the least angle and the harmonic condition numbers of each shell, up to order 16.
+    """Return the minimum angle and the harmonic condition numbers of each shell, up to order 16.
 
     For linear encoding they are those of MRtrix3's `dirstat`.
 
@@ -84,7 +85,7 @@ def _spread(shell: ShellGeometry) -> Spread:
     if shell.kind is Kind.SPHERICAL or N == 1:
         return Spread(np.nan, {})
     if shell.kind is Kind.AXISYMMETRIC:
-        angle = _sphere.least_angle(quat.z_axes(shell.q))
+        angle = _sphere.minimum_angle(quat.z_axes(shell.q))
     else:
         images = quat.images(shell.q, True).reshape(-1, 4)
         chord = (

@@ -28,7 +28,7 @@ class Entry(NamedTuple):
     q: Array
 
 
-Shelf = dict[tuple[str, int], Entry]
+Edition = dict[tuple[str, int], Entry]
 
 
 def pack(entries: list[Entry], edition: int) -> bytes:
@@ -44,25 +44,25 @@ def pack(entries: list[Entry], edition: int) -> bytes:
     return content.getvalue()
 
 
-def unpack(content: bytes) -> Shelf:
+def unpack(content: bytes) -> Edition:
     """Return the sets in an edition file."""
     with np.load(io.BytesIO(content)) as file:
         index, quaternions = json.loads(file["index"].tobytes()), file["quaternions"]
     if index["format"] != FORMAT:
         raise ValueError(f"the library has format {index['format']}; upgrade gfo-dmri to read it")
-    shelf, start = {}, 0
+    edition_sets, start = {}, 0
     for record in index["sets"]:
-        shelf[record["design"], record["N"]] = Entry(
+        edition_sets[record["design"], record["N"]] = Entry(
             record, quaternions[start : start + record["N"]]
         )
         start += record["N"]
-    return shelf
+    return edition_sets
 
 
 @cache
-def shelves() -> list[Shelf]:
+def all_editions() -> list[Edition]:
     """Return what each edition offers, starting with the empty edition 0."""
-    found: list[Shelf] = [{}]
+    found: list[Edition] = [{}]
     folder = resources.files("gfo") / "library" / "data"
     while (file := folder / f"edition-{len(found)}.npz").is_file():
         found.append(found[-1] | unpack(file.read_bytes()))
@@ -71,5 +71,5 @@ def shelves() -> list[Shelf]:
 
 def newest(design: str, N: int) -> Array | None:
     """Return the quaternions of a set in the newest edition, or None if it is not shipped."""
-    entry = shelves()[-1].get((design, N))
+    entry = all_editions()[-1].get((design, N))
     return entry.q if entry else None

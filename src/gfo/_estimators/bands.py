@@ -19,6 +19,8 @@ from gfo.tissues import _signals as signals
 ESTIMATORS = ("paper", "weighted")
 #: Without an SNR, an estimator may pass this many times the noise of the quietest one.
 NOISE_CAP = 2.0
+#: An error that is quadratic in a step breaks even at 2 slope / curvature. This stays short of it.
+_NEARLY_BREAK_EVEN = 1.8
 
 
 def apply(signal: Array, maps: list[Array | None]) -> Array:
@@ -75,11 +77,12 @@ class WeightedEstimator:
         if self.D is not None or np.abs(change).max() < 1e-14:
             return plain + change
         # The sticks call for bolder weights than milder tissue can repay. Go no further than
-        # still pays for the paper's ensemble alone: its error breaks even at 2 slope / curvature.
+        # still pays for the paper's ensemble alone.
         X = self.shell.factor(signals.paper_ensemble())
-        noise = (self.snr or np.inf) ** -2
-        pull = X.T @ (X @ change) + noise * change
-        return plain + change * np.clip(-1.8 * (pull @ plain) / (pull @ change + 1e-300), 0, 1)
+        noise_variance = (self.snr or np.inf) ** -2
+        pull = X.T @ (X @ change) + noise_variance * change
+        slope, curvature = -(pull @ plain), pull @ change + 1e-300
+        return plain + change * np.clip(_NEARLY_BREAK_EVEN * slope / curvature, 0, 1)
 
     def maps(self, L: int) -> list[Array | None]:
         """Return the estimators of bands 0..L."""

@@ -21,14 +21,16 @@ from gfo.tissues import _signals as signals
 #: A band is undetermined if some mix of harmonics is sampled this much more weakly than in a
 #: uniform set.
 WEAKEST = 0.01
-#: A large shell's covariance keeps this many of its heaviest terms.
-_RANK = 1500
+#: The covariance of a large shell keeps this many of its heaviest terms, and that of a small one
+#: in effect all.
+_RANK, _RANK_IF_SMALL = 1500, 12_000
 
 
 def factor_of(prior: Prior, q: Array) -> Array:
     """Return X, where X.T X is the covariance of the signals at q under a prior."""
     N = len(q)
-    objective = Modes.of(prior).truncated(N, 12_000 if N <= _RANK // 2 else _RANK, 1e-6).objective()
+    most_terms = _RANK_IF_SMALL if N <= _RANK // 2 else _RANK
+    objective = Modes.of(prior).truncated(N, most_terms, 1e-6).objective()
     return np.hstack([objective.features(q[i : i + 64]) for i in range(0, N, 64)])
 
 
@@ -40,10 +42,12 @@ def _covariance(eigenvalues: Array, tissues: list[tuple[float, signals.Model]]) 
 
 @lru_cache(maxsize=128)
 @one_thread
-def _of_gaussians(eigenvalues: tuple[float, ...], shares: tuple[float, ...], D: bytes) -> Prior:
+def _of_gaussians(
+    eigenvalues: tuple[float, ...], tissue_weights: tuple[float, ...], D: bytes
+) -> Prior:
     """Remember that, since weights, invariants and the advice all ask for the same."""
     models = map(signals.Gaussian, np.frombuffer(D).reshape(-1, 3, 3))
-    return _covariance(np.array(eigenvalues), list(zip(shares, models, strict=True)))
+    return _covariance(np.array(eigenvalues), list(zip(tissue_weights, models, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ class ShellGeometry:
     @classmethod
     def acquired(cls, btens: Array) -> "ShellGeometry":
         """Do that for a shell of a scan. At b = 0, the directions of a table mean nothing."""
-        return cls.of(np.zeros_like(btens) if tensors.is_reference_shell(btens) else btens)
+        return cls.of(np.zeros_like(btens) if tensors.is_b0_shell(btens) else btens)
 
     def harmonics(self, l: int) -> Array:
         """Return the (N, k) harmonics of band l that this encoding excites, with unit power."""
@@ -87,9 +91,10 @@ class ShellGeometry:
     def design(self, l: int) -> Array | None:
         """Return those harmonics, or None if the volumes cannot tell them apart."""
         Z = self.fitted_with(l)
-        if Z.shape[1] > len(Z) or np.linalg.svd(Z, compute_uv=False)[-1] < WEAKEST * len(Z) ** 0.5:
+        if Z.shape[1] > len(Z):
             return None
-        return Z
+        weakest = np.linalg.svd(Z, compute_uv=False)[-1]
+        return Z if weakest >= WEAKEST * len(Z) ** 0.5 else None
 
     def factor(self, tissues: list[tuple[float, signals.Model]]) -> Array:
         """Return X, where X.T X is the covariance of the N signals over tissues and orientations.
@@ -99,8 +104,10 @@ class ShellGeometry:
         gaussians = [model.D for _, model in tissues if isinstance(model, signals.Gaussian)]
         if len(gaussians) < len(tissues):
             return factor_of(_covariance(self.eigenvalues, tissues), self.q)
-        shares = tuple(share for share, _ in tissues)
-        known = _of_gaussians(tuple(self.eigenvalues), shares, np.array(gaussians, float).tobytes())
+        tissue_weights = tuple(fraction for fraction, _ in tissues)
+        known = _of_gaussians(
+            tuple(self.eigenvalues), tissue_weights, np.array(gaussians, float).tobytes()
+        )
         return factor_of(known, self.q)
 
     def paper_map(self, l: int, weights: Array) -> Array | None:
@@ -119,7 +126,7 @@ class WaveformGeometry(ShellGeometry):
 
     @classmethod
     def played(cls, q: Array, waveform: Waveform) -> "WaveformGeometry":
-        """Return the shell in which volume i plays the waveform turned by q_i."""
+        """Return the shell in which volume i plays the waveform rotated by q_i."""
         prior, frame = Prior.from_waveform(*waveform)._in_own_frame()
         return cls(
             quat.multiply(q, frame), np.linalg.eigvalsh(btensor(*waveform)), Kind.TRIAXIAL, prior
@@ -129,8 +136,11 @@ class WaveformGeometry(ShellGeometry):
         """Return the harmonics of band l that the symmetry leaves, with unit power."""
         basis = _real.basis(l, self.q, self.prior._reduced)
         n, name = _real.columns(l, self.prior._reduced), self.prior.symmetry
-        kept = n == 0 if name == "axial" else n % (2 if name == "C2" else 1) == 0
-        return basis[..., kept].reshape(len(self.q), -1) * np.sqrt(2 * l + 1)
+        if name == "axial":
+            basis = basis[..., n == 0]
+        elif name == "C2":
+            basis = basis[..., n % 2 == 0]
+        return basis.reshape(len(self.q), -1) * np.sqrt(2 * l + 1)
 
     def factor(self, tissues: list[tuple[float, signals.Model]]) -> Array:
         """Return the factor for the default tissues of `Prior.from_waveform`, whatever is given."""

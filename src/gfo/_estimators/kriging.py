@@ -1,8 +1,8 @@
 """The one solver behind weights, invariants and estimates: best linear weights under a prior.
 
 The signals of V volumes have the second moments K over tissues and their orientations, and white
-noise of deviation sigma. The weights w minimise w.T (K + sigma² I) w - 2 c.T w, where c holds the
-moments of the signals with the goal, and may have to satisfy Z.T w = z exactly.
+noise of standard deviation sigma. The weights w minimise w.T (K + sigma² I) w - 2 c.T w, where c
+holds the moments of the signals with the goal, and may have to satisfy Z.T w = z exactly.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import numpy as np
 from gfo._support.checks import Array
 
 #: Below this, rounding in K would pass for signal.
-_LEAST_NOISE = 1e-6
+_LOWEST_NOISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Kernel:
     def predictor(self, sigma: float, is_excluded: Array) -> Array:
         """Return the (V, excluded) weights that best predict excluded volumes from the others."""
         # They follow from the excluded columns of sigma² (K + sigma² I)⁻¹, by one small solve.
-        explained = self.values / (self.values + max(sigma, _LEAST_NOISE) ** 2)
+        explained = self.values / (self.values + max(sigma, _LOWEST_NOISE) ** 2)
         columns = -self.vectors @ (self.vectors[is_excluded] * explained).T
         columns[np.flatnonzero(is_excluded), np.arange(is_excluded.sum())] += 1
         weights = -np.linalg.solve(columns[is_excluded], columns.T).T
@@ -62,7 +62,7 @@ class Kernel:
 
     def weights(self, sigma: float, c: Array) -> Array:
         """Return the (V, T) weights for the (V, T) moments c, with no constraint."""
-        variance = max(sigma, _LEAST_NOISE) ** 2
+        variance = max(sigma, _LOWEST_NOISE) ** 2
         return self.vectors @ ((self.vectors.T @ c) / (self.values + variance)[:, None])
 
     def unbiased(self, Z: Array, count: int) -> "Unbiased":
@@ -91,8 +91,10 @@ class Unbiased:
     def _coordinates(self, sigma: float) -> Array:
         whiten = 1 / np.sqrt(self.values / sigma**2 + 1)
         scaled = whiten[:, None] * self.Z
-        one = scaled.shape[1] == 1
-        rows = scaled.T / (scaled**2).sum() if one else np.linalg.pinv(scaled)[-self.count :]
+        if scaled.shape[1] == 1:  # the pseudo-inverse of one column needs no SVD
+            rows = scaled.T / (scaled**2).sum()
+        else:
+            rows = np.linalg.pinv(scaled)[-self.count :]
         return (rows * whiten).T
 
     def weights(self, sigma: float) -> Array:

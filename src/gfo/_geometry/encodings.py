@@ -56,14 +56,14 @@ def b_value(b: Any, name: str, units: str | None) -> float:
     return b / unit_size(units or "s/mm2")
 
 
-def spoken(eigenvalues: Array) -> str:
+def as_text(eigenvalues: Array) -> str:
     """Return an encoding as people type it, such as "linear:1000"."""
     b = eigenvalues.sum()
     if not b:
         return "b = 0"
     shape = shapes.name(eigenvalues)
     if shape not in B_DELTAS:
-        shape = ",".join(f"{share:.2g}" for share in (eigenvalues / b).round(3))
+        shape = ",".join(f"{fraction:.2g}" for fraction in (eigenvalues / b).round(3))
     return f"{shape}:{1e3 * b:.0f}"
 
 

@@ -6,7 +6,7 @@ from gfo._support.checks import Array
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
 
-#: The identity and the half turns about x, y and z.
+#: The identity and the 180° rotations about x, y and z.
 D2 = np.eye(4)
 #: A rotation for each of the six orders of the axes, the identity first.
 AXIS_ORDERS = np.array(
@@ -25,7 +25,7 @@ def _structure() -> Array:
 
 _PRODUCT = _structure()
 #: Takes the products of ω's parts and q's to the rate ω q / 2.
-_HALF_TURN_RATE, _ONES = _PRODUCT[4:].T / 2, np.ones(4)
+_RATE, _ONES = _PRODUCT[4:].T / 2, np.ones(4)
 _HALVES, _AS_COMPLEX = np.array([[1, 0, 0, 1j], [0, -1j, 1, 0]]), np.array([1, 1j])
 
 
@@ -58,14 +58,14 @@ def log(q: Array) -> Array:
     return q[..., 1:] * np.copysign(angle / sine, q[..., :1])
 
 
-def turn(q: Array, omega: Array) -> Array:
-    """Turn each rotation on the left by its rotation vector."""
+def rotate_by(q: Array, omega: Array) -> Array:
+    """Apply a rotation vector to each rotation, on the left."""
     return normalize(multiply(exp(omega), q))
 
 
-def nudge(q: Array, omega: Array) -> Array:
-    """Do as `turn` does to second order, at a third of the cost, for (3, N) rotation vectors."""
-    moved = q.T + _HALF_TURN_RATE @ (omega[:, None] * q.T).reshape(12, -1)
+def rotate_slightly(q: Array, omega: Array) -> Array:
+    """Do as `rotate_by` does to second order, at a third of the cost, for (3, N) vectors."""
+    moved = q.T + _RATE @ (omega[:, None] * q.T).reshape(12, -1)
     moved /= np.sqrt(_ONES @ (moved * moved))
     return moved.T
 

@@ -19,7 +19,7 @@ Rotations: TypeAlias = "ArrayLike | Rotation"
 #: The largest entry of R.T R - I that still counts as rounding: three printed decimals pass.
 ORTHOGONALITY = 5e-3
 #: A direction that is printed with two decimals has its length within this of 1.
-_UNIT_LENGTH = 0.02
+UNIT_LENGTH = 0.02
 
 
 def as_matrices(R: Rotations) -> Array:
@@ -47,9 +47,8 @@ def as_quaternions(R: Rotations) -> Array:
     array = _validated(R)
     if array.ndim == 2:
         return array
-    return np.roll(
-        scipy.spatial.transform.Rotation.from_matrix(array).as_quat(canonical=True), 1, axis=-1
-    )
+    scalar_last = scipy.spatial.transform.Rotation.from_matrix(array).as_quat(canonical=True)
+    return np.roll(scalar_last, 1, axis=-1)
 
 
 def are_directions(R: Any) -> bool:
@@ -61,17 +60,16 @@ def along(directions: Any) -> Array:
     """Return the (N, 3, 3) rotations that carry z onto (N, 3) unit vectors."""
     vectors = finite(directions, "the directions")
     lengths = np.linalg.norm(vectors, axis=1)
-    strays = np.flatnonzero(np.abs(lengths - 1) > _UNIT_LENGTH)
-    if len(strays) or not len(vectors):
-        found = (
-            f"row {strays[0] + 1} has length {lengths[strays[0]]:.3g}"
-            if len(strays)
-            else "none is given"
-        )
-        raise ValueError(
-            f"directions must be unit vectors, and {found}; give those of one shell, without b = 0"
-        )
-    return quat.to_matrices(quat.z_onto(vectors))
+    is_off = np.abs(lengths - 1) > UNIT_LENGTH
+    if not len(vectors):
+        problem = "none is given"
+    elif is_off.any():
+        problem = f"row {is_off.argmax() + 1} has length {lengths[is_off.argmax()]:.3g}"
+    else:
+        return quat.to_matrices(quat.z_onto(vectors))
+    raise ValueError(
+        f"directions must be unit vectors, and {problem}; give those of one shell, without b = 0"
+    )
 
 
 def _validated(R: Any) -> Array:

@@ -17,7 +17,13 @@ MAX_BD = 150.0
 MAX_B, MAX_TABLE_B = 75.0, 500.0
 MAX_VOLUMES = 10_000
 #: In ms/µm². Up to here a volume counts as b = 0, as it does for DIPY.
-_REFERENCE = 0.05
+_HIGHEST_B0 = 0.05
+#: In ms/µm². A typed b from here on was more likely meant in s/mm².
+UNLIKELY_B = 20.0
+#: In µm²/ms. No tissue diffuses this slowly, so a lower D was given in mm²/s or m²/s.
+_LOWEST_D = 0.01
+#: A typed tensor may be skew or negative by this fraction of its size, through rounding.
+_TYPED_ROUNDING = 1e-6
 
 
 #: The encoding (at b = 1) and the tissue that the paper tests with.
@@ -27,8 +33,8 @@ PAPER_D = (0.1, 0.1, 2.8)
 
 def rotate(R: Array, tensor: Array) -> Array:
     """Return R T R.T, exactly symmetric."""
-    turned = R @ tensor @ R.swapaxes(-1, -2)
-    return (turned + turned.swapaxes(-1, -2)) / 2
+    rotated = R @ tensor @ R.swapaxes(-1, -2)
+    return (rotated + rotated.swapaxes(-1, -2)) / 2
 
 
 def as_tensor(value: ArrayLike, name: str) -> Array:
@@ -40,7 +46,7 @@ def as_tensor(value: ArrayLike, name: str) -> Array:
         raise ValueError(
             f"{name} must be three eigenvalues or a symmetric 3x3 matrix, got shape {array.shape}"
         )
-    return _semidefinite(array[None], name, slack=1e-6)[0]
+    return _semidefinite(array[None], name, slack=_TYPED_ROUNDING)[0]
 
 
 def as_tensors(value: Any, name: str) -> Array:
@@ -49,21 +55,23 @@ def as_tensors(value: Any, name: str) -> Array:
     Nine numbers are one matrix if they are symmetric, and three triples of eigenvalues only if
     they are not and come as a list or tuple.
     """
-    listed = isinstance(value, list | tuple) and len(value) > 0
-    if listed and len({np.shape(item) for item in value}) > 1:
+    is_list = isinstance(value, list | tuple) and len(value) > 0
+    mixes_forms = is_list and len({np.shape(item) for item in value}) > 1
+    if mixes_forms:
         return np.array([as_tensor(item, name) for item in value])
     array = finite(value, name)
     if array.size == 0:
         raise ValueError(f"{name} is empty; pass at least one tensor")
-    if array.shape == (3, 3) and _asymmetry(array[None])[0] > 1e-6:
-        if not listed:
-            raise ValueError(
-                f"{name} is a 3x3 array that is not symmetric; if its rows are three sets of "
-                f"eigenvalues, pass list({name})"
-            )
-    elif array.ndim < 2 or array.shape == (3, 3):
-        array = array[None]
-    return np.array([as_tensor(item, name) for item in array])
+    is_square = array.shape == (3, 3)
+    is_matrix = is_square and _asymmetry(array[None])[0] <= _TYPED_ROUNDING
+    if is_square and not is_matrix and not is_list:
+        raise ValueError(
+            f"{name} is a 3x3 array that is not symmetric; if its rows are three sets of "
+            f"eigenvalues, pass list({name})"
+        )
+    is_one_tensor = is_matrix or array.ndim < 2
+    items = [array] if is_one_tensor else array
+    return np.array([as_tensor(item, name) for item in items])
 
 
 def as_table(btens: ArrayLike) -> Array:
@@ -87,7 +95,7 @@ def as_table(btens: ArrayLike) -> Array:
 def are_tensors(array: Array) -> bool:
     """Tell (V, 3, 3) b-tensors from rotations."""
     symmetric = array.shape[1:] == (3, 3) and np.allclose(array, array.swapaxes(1, 2), atol=1e-6)
-    # Half turns are symmetric too, but they are their own inverses.
+    # 180° rotations are symmetric too, but they are their own inverses.
     return symmetric and not np.allclose(array @ array, np.eye(3), atol=0.01)
 
 
@@ -119,14 +127,14 @@ def trace(tensors: Array) -> Array:
     return np.trace(tensors, axis1=-2, axis2=-1)
 
 
-def is_reference(b: Any) -> Any:
+def is_b0(b: Any) -> Any:
     """Say whether b counts as zero. Such a volume needs no direction, and has no orientation."""
-    return b <= _REFERENCE * (1 + 1e-8)  # 50 s/mm² must pass, however it was rounded
+    return b <= _HIGHEST_B0 * (1 + 1e-8)  # 50 s/mm² must pass, however it was rounded
 
 
-def is_reference_shell(btens: Array) -> bool:
+def is_b0_shell(btens: Array) -> bool:
     """Say whether a shell counts as b = 0, which its mean b decides."""
-    return bool(is_reference(trace(btens).mean()))
+    return bool(is_b0(trace(btens).mean()))
 
 
 def check_b(B: Array, limit: float = MAX_B) -> None:
@@ -146,9 +154,10 @@ def check_count(V: int) -> None:
         raise ValueError(f"{V} volumes are past the limit of {MAX_VOLUMES}; split the scan")
 
 
-def doubt_b(B: Array) -> None:
+def warn_of_unlikely_b(B: Array) -> None:
     """Warn of a b-value that was typed in, and is more likely a low one in s/mm²."""
-    if 20 <= (b := trace(B).max()) <= MAX_B:
+    b = trace(B).max()
+    if UNLIKELY_B <= b <= MAX_B:
         warn(
             f"b = {b:g} looks like s/mm², but b is in ms/µm² here, so it means {1e3 * b:g} s/mm². "
             f"If you meant {b:g} s/mm², write {b / 1e3:g}; if you work ex vivo, pass your tissue "
@@ -159,7 +168,9 @@ def doubt_b(B: Array) -> None:
 def check_d(B: Array, D: Array) -> None:
     """Refuse tissues whose diffusivities cannot be in µm²/ms, unless B is in a unit to match."""
     largest, b = np.linalg.eigvalsh(D).max(), trace(B).max()
-    if 0 < largest < 0.01 and (b <= MAX_B or b * largest < 1e-3):
+    # B in s/mm² with D in mm²/s is consistent: b is then large, and yet b·D is ordinary.
+    units_match = b > MAX_B and b * largest >= 1e-3
+    if 0 < largest < _LOWEST_D and not units_match:
         unit, factor = ("mm²/s", "1000") if largest > 1e-7 else ("m²/s", "1e9")
         raise ValueError(
             f"D reaches only {largest:g}, which looks like {unit}; it must be in µm²/ms, so "

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gfo._library_search.hunt import Find, Slot, score
+from gfo._library_search.rounds import Candidate, Slot, score
 from gfo._support.files import write_files
 
 #: In format 1 the scores of default sets were the paper's J. In format 2 they ignored the fits.
@@ -42,18 +42,18 @@ class Checkpoint:
                 find["score"] = score(slot, np.array(find["quaternions"]))
         return state
 
-    def add(self, find: Find, turn: int, seed: int) -> None:
-        record = {"round": turn, "seed": seed, "score": find.score, "method": find.method}
+    def add(self, find: Candidate, round_number: int, seed: int) -> None:
+        record = {"round": round_number, "seed": seed, "score": find.score, "method": find.method}
         self.finds.append({**record, "quaternions": find.q.tolist()})
 
     def save(self) -> None:
         content = {"format": _FORMAT, "rounds": self.rounds, "finds": self.finds}
         write_files({self.path: json.dumps(content)}, overwrite=True)
 
-    def before(self, turn: float) -> Find | None:
-        earlier = [find for find in self.finds if find["round"] < turn]
+    def before(self, round_number: float) -> Candidate | None:
+        earlier = [find for find in self.finds if find["round"] < round_number]
         if not earlier:
             return None
-        return Find(
+        return Candidate(
             np.array(earlier[-1]["quaternions"]), earlier[-1]["score"], earlier[-1]["method"]
         )

@@ -41,7 +41,11 @@ def _extremes(q: Array) -> Array:
 
 @cache
 def _best_conditions(N: int) -> Array | float:
-    earlier = [shelf["gfo", N].q for shelf in packing.shelves() if ("gfo", N) in shelf]
+    earlier = [
+        edition_sets["gfo", N].q
+        for edition_sets in packing.all_editions()
+        if ("gfo", N) in edition_sets
+    ]
     return np.min([np.divide(*_extremes(q)) for q in earlier], axis=0) if earlier else np.inf
 
 

@@ -7,20 +7,20 @@ import numpy as np
 from gfo._geometry import quaternions as quat
 from gfo._library_search import fits
 from gfo._support.checks import Array
-from gfo.cost._cells import scorecard
 from gfo.cost._priors import Prior
+from gfo.cost._scorecard import scorecard
 from gfo.optimize import _directions as directions
 from gfo.optimize._choice import rising_axes
 from gfo.optimize._newton import descend
 from gfo.optimize._problem import Problem
 
-#: The power of the worst cell in the score.
+#: The power of the worst test case in the score.
 _CAUTION = 2
-#: A descent needs slopes, so it takes a norm of this order for the worst cell.
+#: A descent needs slopes, so it takes a norm of this order for the worst test case.
 _GUARD = 16
 #: A set of directions may have this many times repulsion's CV, at any b.
 _LOSS = 1.035
-#: In radians, the sizes of the random turns that free a set from its symmetry. Each is tried
+#: In radians, the sizes of the random rotations that free a set from its symmetry. Each is tried
 #: this often, and followed by so many steps back towards the minimum.
 _NUDGES, _TRIES, _STEPS_BACK = np.geomspace(0.001, 0.3, 15), 4, 7
 
@@ -32,18 +32,19 @@ def _problem_of_J(N: int) -> Problem:
 
 @cache
 def _minima_of_J(N: int) -> Array:
-    """Return the cells of minima of the paper's cost, from random starts."""
+    """Return the test cases of minima of the paper's cost, from random starts."""
     problem, rng = _problem_of_J(N), np.random.default_rng(N)
     ends = [problem.settle(quat.haar(rng, N)) for _ in range(4 if problem.attainable else 80)]
     return np.array([scorecard()(end.q) for end in ends])
 
 
 class Balance:
-    """The scorecard's geometric mean, with a guard against a bad cell.
+    """The scorecard's geometric mean, with a guard against a bad test case.
 
-    A cell is bad if a minimum of the paper's J can beat it. So its yardstick is what the luckiest
-    3% of such minima reach, smoothed over neighbouring sizes. Where J reaches zero, the minima
-    spend their freedom and are much alike, and a cell may be half as large again as theirs.
+    A test case is bad if a minimum of the paper's J can beat it. So its yardstick is what the
+    luckiest 3% of such minima reach, smoothed over neighbouring sizes. Where J reaches zero, the
+    minima spend their freedom and are much alike, and a test case may be half as large again as
+    theirs.
     """
 
     def __init__(self, N: int) -> None:
@@ -63,10 +64,10 @@ class Balance:
         return float(np.exp(np.log(ratios).mean()) * max(1, ratios.max()) ** _CAUTION)
 
     def _slopes(self, q: Array) -> Array:
-        """Return the derivatives of log(score) by the squared cells, up to a factor."""
-        cells = scorecard()(q)
-        excess = (cells / self.yardstick) ** _GUARD
-        return (1 / len(cells) + _CAUTION * excess / (1 + excess.sum())) / cells**2
+        """Return the derivatives of log(score) by the squared test cases, up to a factor."""
+        cvs = scorecard()(q)
+        excess = (cvs / self.yardstick) ** _GUARD
+        return (1 / len(cvs) + _CAUTION * excess / (1 + excess.sum())) / cvs**2
 
     def _problem(self, weights: Array) -> Problem:
         return Problem.of(self.N, scorecard().prior(weights), True)
@@ -84,14 +85,14 @@ class Balance:
         )
 
     def finish(self, q: Array) -> Array:
-        """Descend on the score itself, by weighing the cells anew after each descent."""
+        """Descend on the score itself, by weighing the test cases anew after each descent."""
         best, weights = q, self._slopes(q)
         for _ in range(10):
             q = self._problem(weights).polish(q, tolerance=1e-3 if self.roomy else 1e-5).q
             best = min(best, q, key=self.score)
             # Whole steps would overshoot, as the guard is steep.
             weights = weights**0.8 * self._slopes(q) ** 0.2
-        best = rising_axes(best)  # which no cell can tell from another order
+        best = rising_axes(best)  # which no test case can tell from another order
         return best if fits.excess(best) <= 1 else self._loosened(best)
 
     def _loosened(self, q: Array) -> Array:
@@ -99,7 +100,7 @@ class Balance:
         objective, rng = self._problem(self._slopes(q)).cost, np.random.default_rng(self.N)
         nearby = []
         for size in np.repeat(_NUDGES, _TRIES):
-            nearby.append(quat.turn(q, size * rng.normal(size=(self.N, 3))))
+            nearby.append(quat.rotate_by(q, size * rng.normal(size=(self.N, 3))))
             for _ in range(_STEPS_BACK):
                 nearby.append(descend(objective, nearby[-1], tolerance=0, max_iterations=1).q)
         return next((near for near in sorted(nearby, key=self.score) if fits.excess(near) <= 1), q)
@@ -119,13 +120,13 @@ def default_score(q: Array) -> float:
 
 def _sticks(N: int) -> Array:
     weights = directions.stick_weights(directions.STICKS, directions.bands(N))
-    return directions.Yardstick.of(N).relative(weights)
+    return directions.Repulsion.of(N).relative(weights)
 
 
 def linear_score(q: Array) -> float:
     """Return the mean CV over that of repulsion; or over 1000, if bunched or worse at some b."""
     ratios = np.sqrt(_sticks(len(q)) @ directions.powers(q))
-    excess = max(directions.Yardstick.of(len(q)).excess(q), ratios.max() / _LOSS)
+    excess = max(directions.Repulsion.of(len(q)).excess(q), ratios.max() / _LOSS)
     return float(np.exp(np.log(ratios).mean()) if excess <= 1 else 1000 * excess)
 
 

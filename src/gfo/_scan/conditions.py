@@ -48,17 +48,17 @@ class Conditions:
 
 def conditions(scan: Protocol, labels: Array | None) -> Conditions:
     """Return the conditions that a scan's times and waveforms make, with these labels."""
-    is_reference = tensors.is_reference(tensors.trace(scan.btens))
+    is_b0 = tensors.is_b0(tensors.trace(scan.btens))
     traits = {}
     for name in sorted(scan.timing, key=lambda name: (name != "te", name)):
         traits[name] = _rank_times(scan.timing[name], times.tolerance(name))
         if times.is_of_pulses(name):
             is_blank = np.nan_to_num(scan.timing[name]) == 0
-            traits[name][is_reference & is_blank] = NO_PULSES
+            traits[name][is_b0 & is_blank] = NO_PULSES
     if labels is not None:
         traits["label"] = ranked(labels)
     waveforms = fingerprint.numbers(scan)
-    waveforms[is_reference & (waveforms == 0)] = NO_PULSES
+    waveforms[is_b0 & (waveforms == 0)] = NO_PULSES
     if _share_a_shape(scan.btens, waveforms):
         traits["waveform"] = waveforms
     differing = {name: ranks for name, ranks in traits.items() if len(set(ranks) - {NO_PULSES}) > 1}
@@ -67,7 +67,7 @@ def conditions(scan: Protocol, labels: Array | None) -> Conditions:
 
 def _rank_times(values: Array, tolerance: float) -> Array:
     """Rank times; those within the tolerance of the least of their rank tie. NaN comes last."""
-    distinct, places = np.unique(values, return_inverse=True)
+    distinct, positions = np.unique(values, return_inverse=True)
     ranks = np.zeros(len(distinct), int)
     least = distinct[0]
     for i in range(1, len(distinct)):
@@ -76,7 +76,7 @@ def _rank_times(values: Array, tolerance: float) -> Array:
         else:
             ranks[i] = ranks[i - 1] + 1
             least = distinct[i]
-    return ranks[places]
+    return ranks[positions]
 
 
 def _share_a_shape(btens: Array, waveforms: Array) -> bool:

@@ -1,4 +1,4 @@
-"""A few numbers by which a waveform is known again: its course in time, and its axes.
+"""A few numbers by which a waveform is known again: its time course, and its axes.
 
 They are made from q(t), scaled to b = 1 and centred in time. So they do not change with the
 amplitude, the sign, the raster or zeros at the ends.
@@ -32,16 +32,16 @@ def of(waveform: Waveform) -> Array:
     """Return the fingerprint of a waveform whose b is not zero."""
     samples = np.pad(waveform.g, [(1, 1), (0, 0)])
     finer = -(-_STEPS // len(samples))
-    places = np.arange((len(samples) - 1) * finer + 1) / finer
-    g = np.transpose([np.interp(places, np.arange(len(samples)), axis) for axis in samples.T])
-    t = places * waveform.dt
+    positions = np.arange((len(samples) - 1) * finer + 1) / finer
+    g = np.transpose([np.interp(positions, np.arange(len(samples)), axis) for axis in samples.T])
+    t = positions * waveform.dt
     q = scipy.integrate.cumulative_trapezoid(g, t, axis=0, initial=0)
     total = (q**2).sum()
-    share = (q**2).sum(axis=1) / total  # of b, at each time
-    t -= share @ t
-    duration = np.sqrt(share @ t**2)
+    fraction = (q**2).sum(axis=1) / total  # of b, at each time
+    t -= fraction @ t
+    duration = np.sqrt(fraction @ t**2)
     period = np.sqrt(total / (g**2).sum())  # for oscillations, 1 / (2 π frequency)
-    skewness = share @ (t / duration) ** 3
+    skewness = fraction @ (t / duration) ** 3
     correlations = []
     for lag in _LAGS:
         later = np.transpose([np.interp(t + lag * duration, t, axis, right=0) for axis in q.T])

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gfo._geometry.shapes import EQUAL, RELATED
-from gfo._geometry.tensors import is_reference
+from gfo._geometry.tensors import is_b0
 from gfo._scan.partitions import SLACK, cut
 from gfo._support.checks import Array
 
@@ -27,7 +27,7 @@ _PRINTED = 1e-4
 
 #: A ladder is cut at each step over this share of its largest, because a q-space grid skips some
 #: values of q² and so has double steps.
-_LEAST_STEP = 0.3
+_SMALLEST_STEP = 0.3
 #: Levels are exact repeats, as in a typed table, if each is narrower than this share of a step.
 _EXACT = 0.1
 
@@ -70,8 +70,8 @@ def fractions(eigenvalues: Array) -> Array:
 def by_shape(eigenvalues: Array, members: Array) -> list[Array]:
     """Divide volumes by the shape of their encoding alone, whatever their b."""
     runs = [members]
-    for shares in fractions(eigenvalues):
-        runs = [piece for run in runs for piece in cut(run, shares, RELATED)]
+    for values in fractions(eigenvalues):
+        runs = [piece for run in runs for piece in cut(run, values, RELATED)]
     return runs
 
 
@@ -85,7 +85,7 @@ class _Steps(NamedTuple):
     @classmethod
     def of(cls, run: Array, values: Array) -> "_Steps":
         largest = float(np.diff(np.sort(values[run])).max(initial=0))
-        levels = cut(run, values, _LEAST_STEP * largest)
+        levels = cut(run, values, _SMALLEST_STEP * largest)
         widest = max(np.ptp(values[level]) for level in levels)
         is_repeated = len(run) >= 2 * len(levels)
         return cls(levels, largest, is_repeated and widest <= _EXACT * largest)
@@ -151,7 +151,7 @@ class Grouping:
         is_cloud = b.std() <= min(_CLOUD * reach, max(narrow, self.tolerance) * b.mean())
         if is_cloud and not steps.are_meant:
             if b.std() > _DOUBTFUL_CLOUD * reach:
-                finer = _LEAST_STEP * steps.largest
+                finer = _SMALLEST_STEP * steps.largest
                 self._doubt(b, "were taken for one shell with jitter", finer, "keeps them apart")
             return self._at_steps_of_shape(run)
         centres = [self.b[level].mean() for level in steps.levels]
@@ -183,7 +183,7 @@ class Grouping:
         if np.ptp(b) <= _PRINTED:
             return [run]
         if not self.is_resolved[run].any():
-            is_ivim = is_reference(lowest) and self.floor <= _USUAL_FLOOR
+            is_ivim = is_b0(lowest) and self.floor <= _USUAL_FLOOR
             if not is_ivim:
                 return [run]
             what = f"were kept apart, as the table samples b = {lowest:.3g} too"

@@ -26,10 +26,10 @@ def of_shells(eigenvalues: Array, condition: Array, tolerance: float, floor: flo
     return order
 
 
-def _ranks(shares: Array, tolerance: float) -> Array:
-    """Rank shares of b. Those within the tolerance tie, unless they form a longer chain."""
+def _ranks(values: Array, tolerance: float) -> Array:
+    """Rank fractions of b. Those within the tolerance tie, unless they form a longer chain."""
     ties = []
-    for run in cut(np.arange(len(shares)), shares, max(tolerance, ROUNDING) / 2):
-        is_chain = np.ptp(shares[run]) > tolerance
-        ties += cut(run, shares, 0.0) if is_chain else [run]
+    for run in cut(np.arange(len(values)), values, max(tolerance, ROUNDING) / 2):
+        is_chain = np.ptp(values[run]) > tolerance
+        ties += cut(run, values, 0.0) if is_chain else [run]
     return numbered(ties)

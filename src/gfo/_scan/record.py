@@ -126,26 +126,21 @@ class Protocol:
             raise ValueError("only some of these protocols follow their labels; make them alike")
         sizes = [len(part) for part in parts]
 
-        def by_name(mappings: list[Mapping[str, Any]]) -> dict[str, Any]:
-            names = dict.fromkeys(name for mapping in mappings for name in mapping)
-            columns = {name: [mapping.get(name) for mapping in mappings] for name in names}
-            return {
-                name: _joined(_counted_on(column, 1) if name.endswith("_ind") else column, sizes)
-                for name, column in columns.items()
-            }
-
-        shells, labels = [part.shell for part in parts], [part.labels for part in parts]
-        series = [np.zeros(len(p), int) if p.series is None else p.series for p in parts]
+        labels = [part.labels for part in parts]
         if parts[0].follow_labels:
             labels = _counted_on([np.unique(own, return_inverse=True)[1] for own in labels], 0)
+        shell = None
+        if all(part.shell is not None for part in parts):
+            shell = np.concatenate(_counted_on([part.shell for part in parts], 0))
+        series = [np.zeros(len(p), int) if p.series is None else p.series for p in parts]
         return Protocol(
             np.concatenate([part.btens for part in parts]),
             _joined([part.rotations for part in parts], sizes),
-            None if any(own is None for own in shells) else np.concatenate(_counted_on(shells, 0)),
-            timing=by_name([part.timing for part in parts]),
+            shell,
+            timing=_joined_by_name([part.timing for part in parts], sizes),
             labels=_joined(labels, sizes),
             follow_labels=parts[0].follow_labels,
-            fields=by_name([part.fields for part in parts]),
+            fields=_joined_by_name([part.fields for part in parts], sizes),
             series=np.concatenate(_counted_on(series, 0)),
         )
 
@@ -190,29 +185,49 @@ def _labels(labels: ArrayLike, V: int) -> Array:
 
 
 def _rotations(given: Any, V: int) -> Array | None:
-    if not (isinstance(given, np.ndarray) and given.shape == (V, 3, 3)):
+    may_have_gaps = isinstance(given, np.ndarray) and given.shape == (V, 3, 3)
+    if not may_have_gaps:
         return _rows(as_matrices(given), "rotations", V)
-    known, R = ~np.isnan(given).all(axis=(1, 2)), np.full((V, 3, 3), np.nan)
-    if not known.any():
+    is_known = ~np.isnan(given).all(axis=(1, 2))
+    if not is_known.any():
         return None
-    R[known] = as_matrices(given[known])
+    R = np.full((V, 3, 3), np.nan)
+    R[is_known] = as_matrices(given[is_known])
     return R
 
 
 def _counted_on(numberings: list[Any], first: int) -> list[Any]:
     """Shift each numbering past those before it. Numbers below `first` stand for none."""
-    shifted, used = [], 0
+    shifted: list[Any] = []
+    used = 0
     for numbers in numberings:
-        shifted.append(None if numbers is None else numbers + used * (numbers >= first))
-        used += 0 if numbers is None else np.nan_to_num(numbers).max() + 1 - first
+        if numbers is None:
+            shifted.append(None)
+            continue
+        shifted.append(numbers + used * (numbers >= first))
+        used += np.nan_to_num(numbers).max() + 1 - first
     return shifted
 
 
 def _joined(arrays: list[Any], sizes: list[int]) -> Array | None:
+    """Concatenate arrays, with NaN for the rows of those that are None."""
     known = [array for array in arrays if array is not None]
     if not known:
         return None
-    pairs = zip(arrays, sizes, strict=True)
-    filled = [np.full((n, *known[0].shape[1:]), np.nan) if a is None else a for a, n in pairs]
-    words = any(array.dtype.kind == "U" for array in known)
-    return np.concatenate([array.astype(str) if words else array for array in filled])
+    row_shape = known[0].shape[1:]
+    filled = [
+        np.full((size, *row_shape), np.nan) if array is None else array
+        for array, size in zip(arrays, sizes, strict=True)
+    ]
+    has_words = any(array.dtype.kind == "U" for array in known)
+    return np.concatenate([array.astype(str) if has_words else array for array in filled])
+
+
+def _joined_by_name(mappings: list[Mapping[str, Any]], sizes: list[int]) -> dict[str, Any]:
+    joined = {}
+    for name in dict.fromkeys(name for mapping in mappings for name in mapping):
+        arrays = [mapping.get(name) for mapping in mappings]
+        if name.endswith("_ind"):  # md-dmri's indices count from 1
+            arrays = _counted_on(arrays, 1)
+        joined[name] = _joined(arrays, sizes)
+    return joined

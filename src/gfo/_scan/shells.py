@@ -20,14 +20,14 @@ from gfo._scan.record import Protocol, as_protocol
 from gfo._support.checks import Array, positive
 from gfo._support.messages import warn
 
-#: The share of b to which the volumes of a shell agree, as those of HCP do.
+#: The fraction of b to which the volumes of a shell agree, as those of HCP do.
 TOLERANCE = 0.025
 #: In ms/µm²: the least tolerance. Imaging gradients add up to about this much to any b.
 FLOOR = 0.015
-#: Two shells of the user's whose b agrees to this share do not come from a finer tolerance.
+#: Two shells of the user's whose b agrees to this fraction do not come from a finer tolerance.
 _SAME_B = 0.01
 #: In ms/µm². References this close differ in signal by under 1%.
-_SAME_REFERENCE = 0.003
+_SAME_B0 = 0.003
 
 
 class _Row(NamedTuple):
@@ -99,10 +99,10 @@ class Shells:
         """Return a shell's name in a message."""
         row = self.row(self.tables[shell], self.members[shell])
         return (
-            f"shell {shell} ({encodings.spoken(np.array(row.eigenvalues))}, {row.volumes} volumes)"
+            f"shell {shell} ({encodings.as_text(np.array(row.eigenvalues))}, {row.volumes} volumes)"
         )
 
-    def references(self) -> Array:
+    def b0_volumes(self) -> Array:
         """Number the volumes that show the level at b = 0, by what weights them; others are -1.
 
         Of an IVIM ladder, all of which may count as b = 0, only the lowest shell does.
@@ -111,8 +111,8 @@ class Shells:
         kinds = self.conditions.without_pulses()
         found = np.full(len(b), -1)
         for kind, members in enumerate(grouped(kinds)):
-            is_lowest = b[members] <= b[members].min() + _SAME_REFERENCE
-            found[members[is_lowest & tensors.is_reference(b[members])]] = kind
+            is_lowest = b[members] <= b[members].min() + _SAME_B0
+            found[members[is_lowest & tensors.is_b0(b[members])]] = kind
         return found
 
     def kept_apart_by(self) -> list[str]:
@@ -168,13 +168,13 @@ def _by_encoding(
     found = [shell for members in grouped(condition) for shell in grouping.shells(members)]
     means = np.array([values[shell].mean(axis=0) for shell in found])
     firsts = [shell[0] for shell in found]
-    places = order.of_shells(means, condition[firsts], tolerance, floor)
+    positions = order.of_shells(means, condition[firsts], tolerance, floor)
     doubts = list(dict.fromkeys(grouping.doubts))
     if floor >= max(1, grouping.b.max()):
         doubts.insert(
             0, f"floor = {floor:g} joins every b; it is in ms/µm², where 0.015 is 15 s/mm²"
         )
-    return numbered([found[place] for place in places]), doubts
+    return numbered([found[position] for position in positions]), doubts
 
 
 def _as_index(labels: ArrayLike, V: int) -> Array:

@@ -8,34 +8,36 @@ from gfo._support.checks import Array
 from gfo.harmonics import _real
 from gfo.tissues import _signals as signals
 
-Moments = dict[int, Array]
+BandMatrices = dict[int, Array]
 
 
-def relative_moments(found: signals.Spectrum, shares: list[float], order: int) -> Moments:
-    """Return (2l+1) mean(c.T c) over signals, with c the coefficients of S / mean(S)."""
-    weights = np.array(shares) / found.means**2
-    moments = band_moments(found.bands, weights)
+def relative_moments(
+    spectrum: signals.Spectrum, tissue_weights: list[float], order: int
+) -> BandMatrices:
+    """Return (2l+1) mean(c.T c) over signals, with c the coefficients of S / mean(S).
+
+    With an `order`, add the same for the signals times each even harmonic up to that band.
+    """
+    weights = np.array(tissue_weights) / spectrum.means**2
+    moments = band_moments(spectrum.bands, weights)
     if order:
-        q = found.grid.points()[0]
-        probes = np.concatenate(
-            [
-                _real.basis(l, q, found.grid.half).reshape(len(q), -1).T
-                for l in range(2, order + 1, 2)
-            ]
-        )
+        grid = spectrum.grid
+        q = grid.points()[0]
+        bases = [_real.basis(l, q, grid.half) for l in range(2, order + 1, 2)]
+        harmonics = np.concatenate([basis.reshape(len(q), -1).T for basis in bases])
         # The products are linear in the signal, so a few principal signals stand for them all.
-        scaled = found.values() * np.sqrt(weights)[:, None]
+        scaled = spectrum.values() * np.sqrt(weights)[:, None]
         power, mixing = np.linalg.eigh(scaled @ scaled.T)
-        for signal in mixing[:, power > 1e-14 * power[-1]].T @ scaled:
-            bands = found.grid.transform(probes * signal, found.grid.L, found.grid.half)
-            for l, C in band_moments(bands, np.ones(len(probes))).items():
+        principal_signals = mixing[:, power > 1e-14 * power[-1]].T @ scaled
+        for signal in principal_signals:
+            bands = grid.transform(harmonics * signal, grid.L, grid.half)
+            for l, C in band_moments(bands, np.ones(len(harmonics))).items():
                 moments[l] += C
-    # What is left below this is rounding in the transform.
-    noise = 1e-27 * weights @ found.means**2
-    return {l: C for l, C in moments.items() if C.trace() > noise}
+    rounding_of_transform = 1e-27 * weights @ spectrum.means**2
+    return {l: C for l, C in moments.items() if C.trace() > rounding_of_transform}
 
 
-def band_moments(bands: list[Array], weights: Array) -> Moments:
+def band_moments(bands: list[Array], weights: Array) -> BandMatrices:
     """Return the weighted sums of (2l+1) c.T c, for the bands above 0 that have any column."""
     moments = {}
     for l in (l for l in range(1, len(bands)) if bands[l].size):
@@ -44,19 +46,19 @@ def band_moments(bands: list[Array], weights: Array) -> Moments:
     return moments
 
 
-def mean_of(parts: list[Moments]) -> Moments:
+def mean_of(parts: list[BandMatrices]) -> BandMatrices:
     bands = sorted({l for part in parts for l in part})
     return {l: np.sum([p[l] for p in parts if l in p], axis=0) / len(parts) for l in bands}
 
 
-def expanded(moments: Moments, axes: Array) -> Moments:
+def expanded(moments: BandMatrices, axes: Array) -> BandMatrices:
     """Return the moments on all 2l+1 columns, for an encoding with these principal axes."""
     q = as_quaternions(axes)
-    turns = {l: _real.basis(l, q)[0] for l in moments}
-    return {l: turns[l] @ C @ turns[l].T for l, C in moments.items()}
+    rotations = {l: _real.basis(l, q)[0] for l in moments}
+    return {l: rotations[l] @ C @ rotations[l].T for l, C in moments.items()}
 
 
 def in_any_order(l: int, C: Array) -> Array:
     """Average (..., d_l, d_l) band matrices over the six orders of the axes."""
-    turns = _real.basis(l, quat.AXIS_ORDERS)[:, l + _real.columns(l, True)]
-    return (turns @ C[..., None, :, :] @ turns.transpose(0, 2, 1)).mean(axis=-3)
+    rotations = _real.basis(l, quat.AXIS_ORDERS)[:, l + _real.columns(l, True)]
+    return (rotations @ C[..., None, :, :] @ rotations.transpose(0, 2, 1)).mean(axis=-3)

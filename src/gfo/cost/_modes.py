@@ -1,6 +1,7 @@
 """A prior as a list of weighted modes, from which objectives are cut to fit a set's size."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +11,23 @@ from gfo.cost._priors import Prior
 from gfo.cost._symmetry import sensitivity
 from gfo.harmonics import _real
 
+#: An eigenvalue below this fraction of its band's largest is rounding error.
+_ROUNDING = 1e-14
+
+
+class _Mode(NamedTuple):
+    band: int
+    weight: float
+    vector: Array
+
 
 def is_symmetric(symmetry: str | None) -> bool:
     """Validate a `symmetry` argument."""
     return choice(symmetry, "symmetry", ("D2", None)) is not None
 
 
-def _telling_axes(prior: Prior) -> Array | None:
-    """Return two axes across a prior's axis of symmetry, if it has one: twists then do nothing."""
+def _axes_that_matter(prior: Prior) -> Array | None:
+    """Return two axes across a prior's symmetry axis, if it has one. Only those change the cost."""
     if prior._scalar or not prior._moments:
         return None
     values, vectors = np.linalg.eigh(sensitivity(prior._moments, prior._reduced))
@@ -35,7 +45,7 @@ class Modes:
     weights: Array
     vectors: list[Array]
     symmetric: bool
-    #: The axes about which a turn can change the cost, if they are not all three.
+    #: The axes about which a rotation can change the cost, if they are not all three.
     axes: Array | None = None
 
     @classmethod
@@ -49,11 +59,17 @@ class Modes:
                 values = np.full(len(vectors), C)
             else:
                 values, vectors = np.linalg.eigh(C)
-            pairs = zip(values, vectors.T, strict=True)
-            found += [(l, value, vector) for value, vector in pairs if value > 1e-14 * values[-1]]
-        found.sort(key=lambda mode: -mode[1] / (2 * mode[0] + 1))
-        bands, weights = np.array([m[0] for m in found], int), np.array([m[1] for m in found])
-        return cls(bands, weights, [m[2] for m in found], symmetric, _telling_axes(prior))
+            for value, vector in zip(values, vectors.T, strict=True):
+                if value > _ROUNDING * values[-1]:
+                    found.append(_Mode(l, value, vector))
+        found.sort(key=lambda mode: -mode.weight / (2 * mode.band + 1))
+        return cls(
+            bands=np.array([mode.band for mode in found], int),
+            weights=np.array([mode.weight for mode in found]),
+            vectors=[mode.vector for mode in found],
+            symmetric=symmetric,
+            axes=_axes_that_matter(prior),
+        )
 
     @property
     def sizes(self) -> Array:
@@ -71,11 +87,13 @@ class Modes:
 
     def truncated(self, N: int, most: int, fraction: float = 0.01) -> "Modes":
         """Keep up to `most` residuals, and drop a tail worth a `fraction` of the final cost."""
-        total = np.cumsum(self.sizes)
-        left = np.cumsum(self.weights[::-1])[::-1]
-        beyond = (total > self.freedom(N) + self.sizes) & np.isfinite(self.weights)
-        floor = self.weights[beyond].sum()
-        return self.select((left > fraction * floor) & (total <= most))
+        residuals_so_far = np.cumsum(self.sizes)
+        weight_from_here_on = np.cumsum(self.weights[::-1])[::-1]
+        # The modes that N rotations cannot cancel make up the final cost.
+        is_out_of_reach = residuals_so_far > self.freedom(N) + self.sizes
+        final_cost = self.weights[is_out_of_reach & np.isfinite(self.weights)].sum()
+        matters = weight_from_here_on > fraction * final_cost
+        return self.select(matters & (residuals_so_far <= most))
 
     def margin(self, N: int) -> float:
         """Return the weight per residual of the first mode that N rotations cannot cancel."""

@@ -15,7 +15,7 @@ _SQUARE = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 _PAIR_SUMS = np.eye(6)[:, _SQUARE.ravel()]
 
 
-class _Turns(NamedTuple):
+class _Generators(NamedTuple):
     """Sparse matrices that take features to their derivatives."""
 
     #: The generators, interleaved so that their product with F reshapes to the Jacobian.
@@ -26,7 +26,7 @@ class _Turns(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def _turns(widths: tuple[tuple[int, int], ...]) -> _Turns:
+def _generators(widths: tuple[tuple[int, int], ...]) -> _Generators:
     """Return them for pairs of a band and its number of columns."""
     bands = [l for l, width in widths for _ in range(width)]
     starts = np.cumsum([0, *(2 * l + 1 for l in bands)])
@@ -36,20 +36,20 @@ def _turns(widths: tuple[tuple[int, int], ...]) -> _Turns:
         for l, start in zip(bands, starts, strict=False):
             rows, columns = np.nonzero(block := _real.generators(l)[axis])
             entries.append(np.array([block[rows, columns], rows + start, columns + start]))
-        values, *places = np.hstack(entries)
-        return scipy.sparse.csr_matrix((values, np.array(places, int)), shape=(starts[-1],) * 2)
+        values, *positions = np.hstack(entries)
+        return scipy.sparse.csr_matrix((values, np.array(positions, int)), shape=(starts[-1],) * 2)
 
     G = [generator(axis) for axis in range(3)]
     first = scipy.sparse.vstack(G, "csr")[np.arange(3 * starts[-1]).reshape(3, -1).T.ravel()]
     products = [(G[a] @ G[b] + G[b] @ G[a]) / 2 for a, b in zip(*_PAIRS, strict=True)]
     second = scipy.sparse.vstack(products, "csr")
-    return _Turns(first, first.astype(np.float32), second, second.T.tocsr())
+    return _Generators(first, first.astype(np.float32), second, second.T.tocsr())
 
 
 class Objective:
     """The sum over l of || mean_i D^l(q_i) U^l A^l ||², with its derivatives.
 
-    `factors` maps l to A^l. Derivatives are with respect to turns on the left, q_i -> exp(ω_i)
+    `factors` maps l to A^l. Derivatives are with respect to rotations on the left, q_i -> exp(ω_i)
     q_i, which multiply each feature by a generator of its band. Steps have shape (3, N).
     """
 
@@ -59,7 +59,7 @@ class Objective:
         self.size = sum((2 * l + 1) * A.shape[1] for l, A in self.factors.items())
         #: The cost of a single rotation. A random set of N costs 1/N of it on average.
         self.scale = float(sum((A * A).sum() for A in self.factors.values()))
-        #: The mean square of the change of one rotation's features, for a turn of one radian.
+        #: The mean square of the change of one rotation's features, for a rotation of one radian.
         self.steepness = sum(l * (l + 1) / 3 * (A * A).sum() for l, A in self.factors.items())
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -71,8 +71,8 @@ class Objective:
         return _real.Features(self.factors, self.symmetric)
 
     @cached_property
-    def _turns(self) -> _Turns:
-        return _turns(tuple((l, A.shape[1]) for l, A in self.factors.items()))
+    def _generators(self) -> _Generators:
+        return _generators(tuple((l, A.shape[1]) for l, A in self.factors.items()))
 
     def residual(self, q: Array) -> Array:
         """Return the vector whose squared norm is the cost."""
@@ -96,14 +96,16 @@ class Objective:
 
     def jacobian(self, F: Array) -> Array:
         """Return the (size, 3N) derivative of the sum of the features F, in their precision."""
-        first = self._turns.first_in_single if F.dtype == np.float32 else self._turns.first
+        first = (
+            self._generators.first_in_single if F.dtype == np.float32 else self._generators.first
+        )
         return (first @ F).reshape(self.size, 3 * F.shape[1])
 
     def acceleration(self, F: Array, step: Array) -> Array:
         """Return the second derivative of the sum of the features along a step."""
         products = _PAIR_SUMS @ (step[:, None] * step).reshape(9, -1)
-        return self._turns.second_transposed @ (products @ F.T).ravel()
+        return self._generators.second_transposed @ (products @ F.T).ravel()
 
     def curvature(self, F: Array, r: Array) -> Array:
         """Return the (3, 3, N) blocks r · ∂²F that Gauss-Newton leaves out of the Hessian."""
-        return ((self._turns.second @ r).reshape(6, -1) @ F)[_SQUARE]
+        return ((self._generators.second @ r).reshape(6, -1) @ F)[_SQUARE]

@@ -17,7 +17,7 @@ from gfo._geometry import quaternions as quat
 from gfo._support.checks import MAX_L, Array, choice, integer, positive
 from gfo._support.parallel import one_thread
 from gfo.cost import _symmetry as symmetries
-from gfo.cost._bands import Moments, expanded, in_any_order, mean_of, relative_moments
+from gfo.cost._bands import BandMatrices, expanded, in_any_order, mean_of, relative_moments
 from gfo.harmonics import _real
 from gfo.tissues import _played as played
 from gfo.tissues import _signals as signals
@@ -43,7 +43,7 @@ class Prior:
 
     description: str
     #: A^l A^l.T in the real basis, or the scalar V_l² where all columns weigh the same.
-    _moments: Moments = field(default_factory=dict)
+    _moments: BandMatrices = field(default_factory=dict)
     #: Whether the matrices act on the columns that D2 fixes, or on all 2l+1.
     _reduced: bool = True
     #: Whether, if there is an axis of symmetry, its directions must stay apart.
@@ -59,10 +59,10 @@ class Prior:
 
     @property
     def symmetry(self) -> str:
-        """The turns of the encoding that change none of the signals, about whichever axes.
+        """The rotations of the encoding that change none of the signals, about whichever axes.
 
-        It is "none", "C2" (one half turn), "D2" (three), "axial" (any twist about one axis) or
-        "isotropic". A search makes use of it.
+        It is "none", "C2" (one 180° rotation), "D2" (three), "axial" (any rotation about one axis)
+        or "isotropic". A search makes use of it.
 
         >>> Prior.from_btensor((1, 0, 0)).symmetry
         'axial'
@@ -81,11 +81,11 @@ class Prior:
         return replace(self, _moments=found.moments, _reduced=found.reduced), found.frame
 
     def _along(self, axis: Array) -> Prior:
-        """Return the part that no twist about an axis changes, with that axis carried onto z."""
-        turn, moments = quat.z_onto(axis[None]), {}
+        """Return the part that no rotation about an axis changes, with that axis carried onto z."""
+        rotation, moments = quat.z_onto(axis[None]), {}
         for l in range(2, self.L + 1, 2):
             if l in self._moments:
-                zonal = _real.basis(l, turn)[0, l + _real.columns(l, self._reduced), 0]
+                zonal = _real.basis(l, rotation)[0, l + _real.columns(l, self._reduced), 0]
                 moments[l] = np.zeros((l // 2 + 1, l // 2 + 1))
                 moments[l][0, 0] = zonal @ self._moments[l] @ zonal
         return replace(self, _moments=moments, _reduced=True)
@@ -126,7 +126,7 @@ class Prior:
         encodings = tensors.as_tensors(B, "B")
         order = _as_order(order)
         if D is None:
-            tensors.doubt_b(encodings)
+            tensors.warn_of_unlikely_b(encodings)
         return matched(encodings, signals.ensemble(D, encodings), order)
 
     @classmethod
@@ -184,7 +184,8 @@ class Prior:
         >>> Prior.from_waveform(g, 0.01).symmetry in ("C2", "D2")
         True
         """
-        several = np.ndim(g[0]) == 2 if isinstance(g, list | tuple) and len(g) else np.ndim(g) == 3
+        is_list = isinstance(g, list | tuple) and len(g) > 0
+        several = np.ndim(g[0]) == 2 if is_list else np.ndim(g) == 3
         waves = list(g) if several else [g]
         steps = [dt] * len(waves) if np.ndim(dt) == 0 else list(dt)
         if len(steps) != len(waves):
@@ -205,21 +206,21 @@ def _as_order(order: int) -> int:
 
 
 def _matched_to(what: str, order: int) -> str:
-    return f"matched to {what}" + f", order {order}" * (order > 0)
+    return f"matched to {what}, order {order}" if order else f"matched to {what}"
 
 
 def _refuse_function_of_btensors(function: Callable[[Array], ArrayLike]) -> None:
-    """Catch a forgotten B: the signal is 1 at zero, decays with b, and a half turn raises it."""
-    probes = np.array(
-        [np.diag(d) for d in ([0.0] * 3, [1] * 3, [2] * 3, [-1, -1, 1], [1, -1, -1], [-1, 1, -1])]
-    )
+    """Catch a forgotten B: the signal is 1 at zero, decays with b, and grows at negative b."""
+    spheres = [[0, 0, 0], [1, 1, 1], [2, 2, 2]]
+    rotations_by_180 = [[-1, -1, 1], [1, -1, -1], [-1, 1, -1]]
+    probes = np.array([np.diag(diagonal) for diagonal in spheres + rotations_by_180], float)
     try:
         with np.errstate(all="ignore"):
-            zero, low, high, *turned = np.asarray(function(probes), float)
+            at_b0, at_b3, at_b6, *rotated = np.asarray(function(probes), float)
         name = next(iter(inspect.signature(function).parameters))
     except Exception:  # it takes nothing but rotations
         return
-    decays = np.isclose(zero, 1) and 0 < high < low < zero < max(turned)
+    decays = np.isclose(at_b0, 1) and 0 < at_b6 < at_b3 < at_b0 < max(rotated)
     if decays and not re.fullmatch(r"[RrgGh]\d?|_?rot\w*", name):
         raise ValueError(
             "without B the function is given rotations, and this one behaves like a signal of "
@@ -228,13 +229,15 @@ def _refuse_function_of_btensors(function: Callable[[Array], ArrayLike]) -> None
         )
 
 
-def _of_waveform(waveform: gradients.Waveform, D: Any, order: int) -> Moments:
+def _of_waveform(waveform: gradients.Waveform, D: Any, order: int) -> BandMatrices:
     if D is None:
         tissues: list[tuple[float, Any]] = played.default_pores()
     else:
         items = signals.listed(D)
         tissues = [(1 / len(items), item) for item in items]
-    found = played.spectrum([played.Played(waveform, tissue) for _, tissue in tissues], 8 + order)
+    found = played.spectrum(
+        [played.WaveformSignals(waveform, tissue) for _, tissue in tissues], 8 + order
+    )
     moments = relative_moments(found, [weight for weight, _ in tissues], order)
     if D is not None:
         return moments

@@ -1,4 +1,4 @@
-"""Finding the turns of an encoding that change none of a prior's signals."""
+"""Finding the rotations of an encoding that change none of a prior's signals."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,15 @@ from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import Array
 from gfo.harmonics import _real
 
-#: A turn is a symmetry if it changes at most this fraction of the signals' variance.
+#: A rotation is a symmetry if it changes at most this fraction of the signals' variance.
 _EXACT = 1e-13
+#: Each symmetry by name, with the arguments of `_fixed`.
+_LARGEST_FIRST = (
+    ("axial", True, True),
+    ("axial", True, False),
+    ("D2", False, True),
+    ("C2", False, False),
+)
 
 
 class Symmetry(NamedTuple):
@@ -24,7 +31,7 @@ class Symmetry(NamedTuple):
 
 
 def sensitivity(moments: dict[int, Array], reduced: bool) -> Array:
-    """Return the 3x3 form whose value at an axis is how much a twist about it changes signals."""
+    """Return the 3x3 form that says how much a rotation about each axis changes the signals."""
     change = np.zeros((3, 3))
     for l, C in moments.items():
         G = _real.generators(l)[..., l + _real.columns(l, reduced)]
@@ -33,44 +40,56 @@ def sensitivity(moments: dict[int, Array], reduced: bool) -> Array:
 
 
 def _fixed(l: int, axial: bool, d2: bool) -> Array:
-    """Return which of the 2l+1 columns a half turn about z fixes, or any twist; and with D2."""
+    """Return which of the 2l+1 columns a symmetry about z leaves unchanged.
+
+    That is any rotation if `axial`, and else one by 180°. With `d2`, those about x and y count too.
+    """
     n = np.arange(-l, l + 1)
-    return ((n == 0) if axial else (n % 2 == 0)) & np.isin(n, _real.columns(l, d2))
+    is_fixed_about_z = n == 0 if axial else n % 2 == 0
+    return is_fixed_about_z & np.isin(n, _real.columns(l, d2))
+
+
+def _candidate_frames(moments: dict[int, Array], reduced: bool, form: Array) -> Array:
+    """Return quaternions that carry z onto each axis which could be one of symmetry."""
+    frames = [np.eye(3)]
+    if not reduced:
+        # A symmetry axis is an eigenvector of any form that the signals define. One form may be
+        # degenerate, so the heaviest mode gives a second.
+        heaviest = max(moments, key=lambda l: moments[l].trace())
+        mode = np.linalg.eigh(moments[heaviest])[1][:, -1]
+        of_mode = sensitivity({heaviest: np.outer(mode, mode)}, reduced)
+        frames += [tensors.principal(form)[1], tensors.principal(of_mode)[1]]
+    cyclic = [np.roll(frame, shift, axis=1) for frame in frames for shift in range(3)]
+    return as_quaternions(np.array(cyclic))
 
 
 def find(moments: dict[int, Array], reduced: bool) -> Symmetry:
     """Return the largest symmetry of band matrices."""
-    own = Symmetry("D2" if reduced else "none", quat.IDENTITY, moments, reduced)
+    as_given = Symmetry("D2" if reduced else "none", quat.IDENTITY, moments, reduced)
     if not moments:
-        return own._replace(name="isotropic")
-    # An axis of symmetry is an eigenvector of any form that the signals define.
-    lowest = max(moments, key=lambda l: moments[l].trace())
-    mode = np.linalg.eigh(moments[lowest])[1][:, -1]
-    forms = [sensitivity(part, reduced) for part in (moments, {lowest: np.outer(mode, mode)})]
-    values = np.linalg.eigvalsh(forms[0])
-    if reduced and values[0] > 10 * _EXACT * values[2]:
-        return own
-    frames = [np.eye(3), *([] if reduced else (tensors.principal(form)[1] for form in forms))]
-    turns = as_quaternions(
-        np.array([np.roll(frame, shift, axis=1) for frame in frames for shift in range(3)])
-    )
-    # The rows of D^l that the moments have are the columns of its inverse, which cost far less.
-    bases = {l: _real.basis(l, quat.conjugate(turns), reduced).swapaxes(1, 2) for l in moments}
-    turned = {l: U.swapaxes(1, 2) @ moments[l] @ U for l, U in bases.items()}
+        return as_given._replace(name="isotropic")
+    form = sensitivity(moments, reduced)
+    weakest, _, strongest = np.linalg.eigvalsh(form)
+    if reduced and weakest > 10 * _EXACT * strongest:  # clearly no axis, and D2 is known
+        return as_given
+    frames = _candidate_frames(moments, reduced, form)
+    in_frames = {}
+    for l, C in moments.items():
+        # The rows of D^l that C has are the columns of its inverse, which cost far less.
+        U = _real.basis(l, quat.conjugate(frames), reduced).swapaxes(1, 2)
+        in_frames[l] = U.swapaxes(1, 2) @ C @ U
     total = sum(C.trace() for C in moments.values())
-    for name, axial, d2 in (
-        ("axial", True, True),
-        ("axial", True, False),
-        ("D2", False, True),
-        ("C2", False, False),
-    ):
-        kept = {l: _fixed(l, axial, d2) for l in moments}
-        lost = np.sum([C.diagonal(0, 1, 2) @ ~kept[l] for l, C in turned.items()], axis=0)
-        if (fitting := np.flatnonzero(lost <= _EXACT * total)).size:
-            rows = {l: l + _real.columns(l, d2) for l in moments if kept[l].any()}
-            cut = {
-                l: (turned[l][fitting[0]] * np.outer(kept[l], kept[l]))[np.ix_(n, n)]
-                for l, n in rows.items()
-            }
-            return Symmetry(name, turns[fitting[0]], cut, d2)
-    return own
+    for name, axial, d2 in _LARGEST_FIRST:
+        is_fixed = {l: _fixed(l, axial, d2) for l in moments}
+        outside = [C.diagonal(0, 1, 2) @ ~is_fixed[l] for l, C in in_frames.items()]
+        fits = np.sum(outside, axis=0) <= _EXACT * total
+        if not fits.any():
+            continue
+        frame, kept = fits.argmax(), {}
+        for l, fixed in is_fixed.items():
+            if fixed.any():
+                C = in_frames[l][frame] * np.outer(fixed, fixed)
+                columns = l + _real.columns(l, d2)
+                kept[l] = C[np.ix_(columns, columns)]
+        return Symmetry(name, frames[frame], kept, d2)
+    return as_given

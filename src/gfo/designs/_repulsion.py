@@ -26,12 +26,12 @@ def rotation_energy(q: Array, symmetric: bool = True, squarings: int = 0) -> tup
     size = np.abs(dots)
     nearest = size.max(axis=0)
     if squarings:
-        share = np.maximum(size / nearest, 2.0 ** (-500 / 2**squarings))  # no slow subnormals
+        fraction = np.maximum(size / nearest, 2.0 ** (-500 / 2**squarings))  # no slow subnormals
         for _ in range(squarings):
-            share *= share
-        total = share.sum(axis=0)
+            fraction *= fraction
+        total = fraction.sum(axis=0)
         nearest = nearest * total ** (0.5**squarings)
-        slope = share * (nearest / total) / np.copysign(size + 1e-30, dots)
+        slope = fraction * (nearest / total) / np.copysign(size + 1e-30, dots)
     else:
         slope = np.copysign(size == nearest, dots)
     nearest = np.minimum(nearest, CLOSEST)
@@ -77,7 +77,7 @@ def esr_s2(N: int, *, seed: int = 0, starts: int | None = None) -> Array:
 
 
 def esr_energy(R: Rotations, *, symmetry: str | None = "D2") -> float:
-    """Return the sum over pairs of one over the least angle, in radians, between their cosets.
+    """Return the sum over pairs of one over the minimum angle, in radians, between their cosets.
 
     >>> round(1 / esr_energy([[1, 0, 0, 0], [1, 0, 0, 1]]), 4)
     1.5708

@@ -29,7 +29,7 @@ def _objective(t: int) -> Objective:
 
 
 def generic_size(t: int) -> int:
-    """Return the N at which the unknowns, less a common turn, first match the constraints."""
+    """Return the N at which the unknowns, less a common rotation, first match the constraints."""
     return -(-(_objective(t).size + 3) // 3)
 
 
@@ -71,8 +71,8 @@ def t_design(t: int, N: int | None = None, *, seed: int = 0, attempts: int = 200
     N = None if N is None else checks.set_size(N)
     if t == 1:  # band 1 is empty on the quotient
         return quat.to_matrices(quat.haar(rng, N or 1))
-    shelf = packing.shelves()[-1].values()
-    shipped = {len(entry.q): entry.q for entry in shelf if entry.record.get("t", 0) >= t}
+    edition_sets = packing.all_editions()[-1].values()
+    shipped = {len(entry.q): entry.q for entry in edition_sets if entry.record.get("t", 0) >= t}
     if N is None and shipped:
         return quat.to_matrices(shipped[min(shipped)])
     if N is not None and N in shipped and seed == 0:

@@ -1,4 +1,4 @@
-"""How the powder average depends on the way the sample lies, and on noise."""
+"""How the powder average depends on the way the tissue lies, and on noise."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from gfo._geometry.rotations import Rotations, as_matrices
 from gfo._support import checks
 from gfo._support.checks import Array
-from gfo.evaluate._orientations import Experiment, as_weights, mean_and_deviation
-from gfo.harmonics._grid import Grid
+from gfo.evaluate._orientations import Experiment, as_weights, mean_and_std
+from gfo.harmonics._grid import EulerGrid
 from gfo.tissues import _signals as signals
 from gfo.tissues._signals import Tissue
 
@@ -20,14 +20,14 @@ from gfo.tissues._signals import Tissue
 class ErrorBudget(NamedTuple):
     """The errors of a powder average, as fractions of the true one. Their squares add to total²."""
 
-    rotation: float  #: deviation over orientations of the sample
-    noise: float  #: deviation from noise, in one voxel
+    rotation: float  #: standard deviation over orientations of the tissue
+    noise: float  #: standard deviation from noise, in one voxel
     bias: float  #: the noise floor of magnitude data
     total: float
 
 
 def signal(R: Rotations | None, B: Any, D: Tissue) -> Array:
-    """Return the (N,) signals of the sample as it lies.
+    """Return the (N,) signals of the tissue as it lies.
 
     `D` is a diffusion tensor in µm²/ms, for the signal exp(-B : D), or a function that takes
     (K, 3, 3) b-tensors and returns (K,) signals. So it is throughout this module.
@@ -41,7 +41,7 @@ def signal(R: Rotations | None, B: Any, D: Tissue) -> Array:
 def powder_average(
     R: Rotations | None, B: Any, D: Tissue, *, weights: ArrayLike | None = None
 ) -> float:
-    """Return the set's estimate of the powder average, for the sample as it lies.
+    """Return the set's estimate of the powder average, for the tissue as it lies.
 
     Weights are scaled to sum to 1.
 
@@ -61,19 +61,19 @@ def true_average(B: Any, D: Tissue) -> float:
     """
     experiment = Experiment.of(None, B, D)
     # Relative to a typical signal, so that convergence does not depend on the scale.
-    scale = np.median(np.abs(experiment.values(signals.grid_rotations(Grid(2))[0]))) or 1.0
+    scale = np.median(np.abs(experiment.values(signals.grid_rotations(EulerGrid(2))[0]))) or 1.0
     rows, haar = experiment.resolve(
         lambda values: values.mean(axis=1, keepdims=True),
         lambda rows, haar: haar @ rows / scale,
         1e-9,
     )
-    return float(mean_and_deviation(rows, haar)[0][0])
+    return float(mean_and_std(rows, haar)[0][0])
 
 
 def _relative_spread(rows: Array, haar: Array) -> Array:
-    mean, deviation = mean_and_deviation(rows[:, :1], haar)
+    mean, std = mean_and_std(rows[:, :1], haar)
     signals.check_average(mean[0])
-    return deviation / mean
+    return std / mean
 
 
 def _magnitude(values: Array, sigma: float) -> tuple[Array, Array]:
@@ -111,8 +111,8 @@ def _estimates(
 
     if orientations is None:
         return experiment.resolve(measure, _relative_spread)
-    turns = as_matrices(orientations)
-    return experiment.at(turns, measure), np.full(len(turns), 1 / len(turns))
+    rotations = as_matrices(orientations)
+    return experiment.at(rotations, measure), np.full(len(rotations), 1 / len(rotations))
 
 
 def distribution(
@@ -123,7 +123,7 @@ def distribution(
     weights: ArrayLike | None = None,
     orientations: Rotations | None = None,
 ) -> tuple[Array, Array]:
-    """Return `(estimates, shares)`: the powder average for many orientations of the sample.
+    """Return `(estimates, shares)`: the powder average for many orientations of the tissue.
 
     The shares sum to 1. They are Haar weights, or equal if you give the `orientations`.
 
@@ -131,8 +131,8 @@ def distribution(
     >>> round(float(estimates @ shares), 6)
     0.118139
     """
-    rows, shares = _estimates(R, B, D, weights, orientations)
-    return rows[:, 0].copy(), shares.copy()
+    rows, haar = _estimates(R, B, D, weights, orientations)
+    return rows[:, 0].copy(), haar.copy()
 
 
 def cv(
@@ -147,17 +147,17 @@ def cv(
 ) -> float:
     """Return the coefficient of variation of the powder average, as a fraction.
 
-    It is taken over all orientations of the sample, on a grid that is refined until the result
+    It is taken over all orientations of the tissue, on a grid that is refined until the result
     is right to 1e-4 relative (or 1e-14 absolute). With `snr`, that of one volume at b = 0, it
     includes "gaussian" or "rician" noise; `error_budget` gives the parts.
 
     >>> round(cv(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8)), 3)
     1.35
     """
-    rows, shares = _estimates(R, B, D, weights, orientations, snr, noise)
-    (mean, variance), (deviation, _) = mean_and_deviation(rows, shares)
+    rows, haar = _estimates(R, B, D, weights, orientations, snr, noise)
+    (mean, variance), (std, _) = mean_and_std(rows, haar)
     signals.check_average(mean)
-    return float(np.sqrt(deviation**2 + variance) / mean)
+    return float(np.sqrt(std**2 + variance) / mean)
 
 
 def bias(
@@ -178,10 +178,10 @@ def bias(
     >>> abs(bias(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8))) < 1e-10
     True
     """
-    rows, shares = _estimates(R, B, D, weights, orientations, snr, noise)
+    rows, haar = _estimates(R, B, D, weights, orientations, snr, noise)
     truth = true_average(B, D)
     signals.check_average(truth)
-    return float(mean_and_deviation(rows, shares)[0][0] / truth - 1)
+    return float(mean_and_std(rows, haar)[0][0] / truth - 1)
 
 
 def error_budget(
@@ -199,8 +199,8 @@ def error_budget(
     >>> round(error_budget(gfo.load(44), (0, 1 / 3, 2 / 3), (0.1, 0.1, 2.8), snr=30).noise, 4)
     0.0123
     """
-    rows, shares = _estimates(R, B, D, weights, None, snr, noise)
-    (mean, variance), (deviation, _) = mean_and_deviation(rows, shares)
+    rows, haar = _estimates(R, B, D, weights, None, snr, noise)
+    (mean, variance), (std, _) = mean_and_std(rows, haar)
     truth = true_average(B, D)
-    parts = np.array([deviation, np.sqrt(variance), mean - truth]) / truth
+    parts = np.array([std, np.sqrt(variance), mean - truth]) / truth
     return ErrorBudget._make([*parts.tolist(), float(np.linalg.norm(parts))])

@@ -36,7 +36,7 @@ def band_powers(
 
 def _spectrum(B: Any, D: Tissue, lowest: int) -> tuple[signals.Spectrum, Array]:
     if gradients.is_waveform(B):
-        return played.spectrum([played.Played(gradients.checked(B), D)], lowest), np.eye(3)
+        return played.spectrum([played.WaveformSignals(gradients.checked(B), D)], lowest), np.eye(3)
     tensor = tensors.as_tensor(B, "B")
     eigenvalues, axes = tensors.own_frame(tensor)
     model = signals.model(D, tensor[None])

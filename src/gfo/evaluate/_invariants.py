@@ -16,7 +16,7 @@ from gfo._geometry.tensors import as_table
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo.evaluate._bands import signal_band_powers
-from gfo.evaluate._orientations import Experiment, as_weights, mean_and_deviation, oriented
+from gfo.evaluate._orientations import Experiment, as_weights, mean_and_std, oriented
 from gfo.tissues._signals import Tissue
 
 
@@ -25,7 +25,7 @@ class InvariantErrors(NamedTuple):
 
     truth: Array
     bias: Array  #: mean estimate over the truth, less 1
-    cv: Array  #: deviation over the mean estimate
+    cv: Array  #: standard deviation over the mean estimate
     rms: Array  #: root-mean-square error over the truth
 
 
@@ -103,6 +103,6 @@ def invariant_errors(
 
     experiment = Experiment.of(R, B, D)
     rows, haar = experiment.resolve(lambda values: estimators.apply(values, maps), summary, 1e-3)
-    mean, deviation = mean_and_deviation(rows, haar)
-    spread = deviation / np.where(np.isnan(scale) | (mean == 0), np.nan, mean)
+    mean, std = mean_and_std(rows, haar)
+    spread = std / np.where(np.isnan(scale) | (mean == 0), np.nan, mean)
     return InvariantErrors(truth, mean / scale - 1, spread, summary(rows, haar))

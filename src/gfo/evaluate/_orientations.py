@@ -1,4 +1,4 @@
-"""Signals over all orientations of the sample, on a quadrature that refines itself."""
+"""Signals over all orientations of the tissue, on a quadrature that refines itself."""
 
 from __future__ import annotations
 
@@ -13,15 +13,19 @@ from gfo._geometry.encodings import btensors, rotations_for
 from gfo._geometry.rotations import Rotations, are_directions, as_matrices
 from gfo._support.checks import Array, finite
 from gfo._support.messages import warn
-from gfo.harmonics._grid import Grid
+from gfo.harmonics._grid import EulerGrid
 from gfo.tissues import _signals as signals
-from gfo.tissues._played import Played
-from gfo.tissues._sampling import axial_grid, sample_grid, turned_signals
+from gfo.tissues._played import WaveformSignals
+from gfo.tissues._sampling import axial_grid, rotated_signals, sample_grid
 
 #: Takes the (G, N) signals of G orientations; returns a row of quantities for each.
 Measure = Callable[[Array], Array]
 #: Takes those rows and their weights; returns the figures that must converge.
 Summary = Callable[[Array, Array], Array]
+
+
+#: Figures that change by less than this have converged, however small they are.
+_ABSOLUTE_TOLERANCE = 1e-14
 
 
 def as_weights(weights: ArrayLike | None, N: int) -> Array:
@@ -44,14 +48,14 @@ def oriented(R: Rotations, B: Any) -> Array:
     return rotations_for(R, tensor)
 
 
-def mean_and_deviation(rows: Array, weights: Array) -> tuple[Array, Array]:
+def mean_and_std(rows: Array, weights: Array) -> tuple[Array, Array]:
     """Return the weighted mean and standard deviation along the first axis."""
     mean = rows[0] + weights @ (rows - rows[0])  # keeps the rounding of the weights out of it
     return mean, np.sqrt(weights @ (rows - mean) ** 2)
 
 
 class Experiment:
-    """N encodings and a sample, which can be turned."""
+    """N encodings and a tissue, which can be rotated."""
 
     N: int
 
@@ -60,13 +64,15 @@ class Experiment:
         """Validate the arguments that most functions here share."""
         if gradients.is_waveform(B):
             waveform = gradients.checked(B, stack=R is None)
-            return _Waveforms(Played(waveform, D, None if R is None else oriented(R, waveform)))
+            return _Waveforms(
+                WaveformSignals(waveform, D, None if R is None else oriented(R, waveform))
+            )
         tensor = tensors.as_tensor(B, "B")
         btens = btensors(np.eye(3) if R is None else R, tensor)
         return _Tensors(btens, signals.model(D, tensor[None]))
 
-    def values(self, turns: Array) -> Array:
-        """Return the (G, N) signals of the sample after each of the (G, 3, 3) turns."""
+    def values(self, rotations: Array) -> Array:
+        """Return the (G, N) signals of the tissue after each of the (G, 3, 3) rotations."""
         raise NotImplementedError
 
     def unweighted(self) -> float:
@@ -74,14 +80,14 @@ class Experiment:
         raise NotImplementedError
 
     def _grids(self) -> Iterator[tuple[Array, Array]]:
-        """Yield ever finer turns and Haar weights, less the turns that the sample cannot tell."""
+        """Yield ever finer rotations and Haar weights, less those that the tissue cannot tell."""
         raise NotImplementedError
 
-    def at(self, turns: Array, measure: Measure) -> Array:
-        """Measure the sample after each of the (G, 3, 3) turns."""
+    def at(self, rotations: Array, measure: Measure) -> Array:
+        """Measure the tissue after each of the (G, 3, 3) rotations."""
         step = max(1, 2**17 // self.N)
         return np.concatenate(
-            [measure(self.values(turns[i : i + step])) for i in range(0, len(turns), step)]
+            [measure(self.values(rotations[i : i + step])) for i in range(0, len(rotations), step)]
         )
 
     def resolve(
@@ -89,13 +95,12 @@ class Experiment:
     ) -> tuple[Array, Array]:
         """Return rows and Haar weights from the first grid that agrees with the one before."""
         previous = None
-        for turns, weights in self._grids():
-            rows = self.at(turns, measure)
+        for rotations, weights in self._grids():
+            rows = self.at(rotations, measure)
             figures = summary(rows, weights)
             if previous is not None:
-                change = np.nanmax(
-                    np.abs(figures - previous) / (np.abs(figures) + 1e-14 / tolerance)
-                )
+                scale = np.abs(figures) + _ABSOLUTE_TOLERANCE / tolerance
+                change = np.nanmax(np.abs(figures - previous) / scale)
                 if change <= tolerance:
                     return rows, weights
             previous = figures
@@ -111,8 +116,8 @@ class _Tensors(Experiment):
     def __init__(self, btens: Array, model: signals.Model) -> None:
         self.btens, self.model, self.N = btens, model, len(btens)
 
-    def values(self, turns: Array) -> Array:
-        return turned_signals(self.model, self.btens, turns)
+    def values(self, rotations: Array) -> Array:
+        return rotated_signals(self.model, self.btens, rotations)
 
     def unweighted(self) -> float:
         return signals.unweighted(self.model)
@@ -124,11 +129,11 @@ class _Tensors(Experiment):
 
 
 class _Waveforms(Experiment):
-    def __init__(self, played: Played) -> None:
+    def __init__(self, played: WaveformSignals) -> None:
         self.played, self.N = played, played.N
 
-    def values(self, turns: Array) -> Array:
-        return self.played(turns)
+    def values(self, rotations: Array) -> Array:
+        return self.played(rotations)
 
     def unweighted(self) -> float:
         return self.played.unweighted()
@@ -136,4 +141,8 @@ class _Waveforms(Experiment):
     def _grids(self) -> Iterator[tuple[Array, Array]]:
         axes = self.played.axis()
         for order in self.played.orders():
-            yield signals.grid_rotations(Grid(order)) if axes is None else axial_grid(axes, order)
+            yield (
+                signals.grid_rotations(EulerGrid(order))
+                if axes is None
+                else axial_grid(axes, order)
+            )

@@ -10,12 +10,12 @@ import numpy as np
 
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support.checks import Array
-from gfo.cost import _cells
+from gfo.cost import _scorecard as cases
 
 
 @dataclass(frozen=True, eq=False)
 class Scorecard:
-    """Sixteen CVs. `print` it for a table; as an array it is its cells."""
+    """Sixteen CVs. `print` it for a table; as an array it is its test cases."""
 
     #: (4, 2, 2): the shapes (0, m, 1 - m) for m = 0, 1/6, 1/3 and 1/2; b = 1 and 3; and the
     #: tissues, the fibre (0.1, 0.1, 2.8) and the paper's ensemble.
@@ -23,19 +23,19 @@ class Scorecard:
 
     @property
     def mean(self) -> float:
-        """The geometric mean of the cells."""
+        """The geometric mean of the test cases."""
         return float(np.exp(np.log(self.cells).mean()))
 
     @property
     def worst(self) -> float:
-        """The largest cell."""
+        """The largest test case."""
         return float(self.cells.max())
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.cells, dtype=dtype)
 
     def __str__(self) -> str:
-        columns = product(_cells.B_VALUES, _cells.TISSUES)
+        columns = product(cases.B_VALUES, cases.TISSUES)
         lines = [f"{'shape':13}" + "".join(f"{f'{name}, b = {b}':>17}" for b, name in columns)]
         shapes = ("(0, 0, 1)", "(0, 1/6, 5/6)", "(0, 1/3, 2/3)", "(0, 1/2, 1/2)")
         for shape, row in zip(shapes, self.cells, strict=True):
@@ -53,4 +53,4 @@ def scorecard(R: Rotations) -> Scorecard:
     >>> scorecard(gfo.load(44)).mean < scorecard(gfo.load(44, "esr")).mean / 5
     True
     """
-    return Scorecard(_cells.scorecard()(as_quaternions(R)).reshape(4, 2, 2))
+    return Scorecard(cases.scorecard()(as_quaternions(R)).reshape(4, 2, 2))

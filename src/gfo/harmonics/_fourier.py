@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support.checks import MAX_BAND, Array, finite, integer
 from gfo.harmonics import _real
-from gfo.harmonics._grid import Grid
+from gfo.harmonics._grid import EulerGrid
 from gfo.harmonics._wigner import quotient_dim, quotient_vectors
 
 
@@ -38,7 +38,7 @@ def fourier(values: ArrayLike, L: int, *, quotient: bool = False) -> list[Array]
             f"the last axis has {f.shape[-1]} values, which is no Euler grid of order {L} or "
             f"more; sample the function on euler_grid({L}), which has {min(sizes)} points"
         )
-    bands = Grid(sizes[f.shape[-1]]).transform(f.reshape(-1, f.shape[-1]), L, symmetric=False)
+    bands = EulerGrid(sizes[f.shape[-1]]).transform(f.reshape(-1, f.shape[-1]), L, symmetric=False)
     coefficients = []
     for l, band in enumerate(bands):
         C = _real.to_complex(l)

@@ -13,10 +13,10 @@ from gfo.harmonics import _real
 
 
 @dataclass(frozen=True)
-class Grid:
+class EulerGrid:
     """Gauss-Legendre nodes in cos β, times equal steps in α and γ.
 
-    It integrates every band up to 2L exactly. If `half`, γ covers half a turn, which is enough
+    It integrates every band up to 2L exactly. If `half`, γ covers 180°, which is enough
     for functions that D2 leaves unchanged on the right.
     """
 
@@ -40,18 +40,19 @@ class Grid:
         """Return the integrals of (K, points) values times real D^l U^l, as (K, 2l+1, d_l)."""
         alpha, beta, gamma, weights = self.axes()
         K = len(values)
+        # The integrals over γ and α are Fourier sums, which all bands have in common.
         sums = values.reshape(-1, len(gamma)) @ _real.waves(np.exp(1j * gamma), L).T
         sums = _real.waves(np.exp(1j * alpha), L) @ sums.reshape(K, len(alpha), -1)
         sums = sums.reshape(K, 2 * L + 2, len(beta), 2 * L + 2)
-        sums = np.ascontiguousarray(sums.transpose(1, 3, 2, 0))
-        tilt = _real.waves(np.exp(1j * beta), L) * weights
+        sums = np.ascontiguousarray(sums.transpose(1, 3, 2, 0))  # (α wave, γ wave, β, K)
+        weighted_beta = _real.waves(np.exp(1j * beta), L) * weights
         bands = []
         for l in range(L + 1):
-            table, twist = _real.band_tables(l, symmetric, L)
+            table, gamma_rows = _real.band_tables(l, symmetric, L)
             m = np.arange(-l, l + 1)
-            d = (table @ tilt)[..., None, :]
-            cosine = (d @ sums[np.abs(m), twist])[..., 0, :]
-            sine = (d @ sums[np.abs(m) + L + 1, twist])[..., 0, :]
+            d = (table @ weighted_beta)[..., None, :]
+            cosine = (d @ sums[np.abs(m), gamma_rows])[..., 0, :]
+            sine = (d @ sums[np.abs(m) + L + 1, gamma_rows])[..., 0, :]
             bands.append((cosine - np.sign(m)[:, None] * sine[:, ::-1]).T)
         return bands
 
@@ -65,5 +66,5 @@ def euler_grid(L: int) -> tuple[Array, Array]:
     >>> R.shape, round(float(weights.sum()), 12)
     ((1183, 3, 3), 1.0)
     """
-    q, weights = Grid(integer(L, "L", 0, MAX_BAND)).points()
+    q, weights = EulerGrid(integer(L, "L", 0, MAX_BAND)).points()
     return quat.to_matrices(q), weights

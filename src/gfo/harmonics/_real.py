@@ -31,7 +31,7 @@ def to_complex(l: int) -> Array:
 @cache
 @one_thread
 def generators(l: int) -> Array:
-    """Return the (3, 2l+1, 2l+1) derivatives of D^l for turns about x, y and z."""
+    """Return the (3, 2l+1, 2l+1) derivatives of D^l for rotations about x, y and z."""
     m = np.arange(-l, l + 1)
     up = np.diag(np.sqrt((l - m[:-1]) * (l + m[:-1] + 1.0)), -1)
     momentum = np.array([(up + up.T) / 2, (up - up.T) / 2j, np.diag(m)])
@@ -91,45 +91,52 @@ class Features:
 
     def __init__(self, factors: dict[int, Array], symmetric: bool) -> None:
         self.L = L = max(factors, default=0)
+        #: The rows of each band.
         self.slices: dict[int, slice] = {}
+        #: For each band: its rows of d(β) Z(γ), its rows of the result, and A.T between them.
         self._mixing: list[tuple[slice, slice, Array]] = []
-        scalar = all(_is_scalar(A) for A in factors.values())
-        tables, gamma = [np.zeros((0, 2 * L + 2))], [np.zeros(0, int)]
-        orders = [np.zeros(0, int)]
-        raw = size = 0
+        are_scalars = all(_is_scalar(A) for A in factors.values())
+        beta_tables = [np.zeros((0, 2 * L + 2))]
+        gamma_rows, orders = [np.zeros(0, int)], [np.zeros(0, int)]
+        unmixed_size = self.size = 0
         for l, A in factors.items():
             table, rows = band_tables(l, symmetric, L)
             # A symmetry leaves columns unused: all but one, if it is an axis along z.
-            used = np.abs(A).max(axis=1) >= 1e-14 * np.abs(A).max()
-            table, rows, A = table[used], rows[used], A[used]
-            tables.append(table.reshape(-1, 2 * L + 2) * (A[0, 0] if scalar else 1))
-            gamma.append(rows.ravel())
+            is_used = np.abs(A).max(axis=1) >= 1e-14 * np.abs(A).max()
+            table, rows, A = table[is_used], rows[is_used], A[is_used]
+            beta_tables.append(table.reshape(-1, 2 * L + 2) * (A[0, 0] if are_scalars else 1))
+            gamma_rows.append(rows.ravel())
             orders.append(np.tile(np.arange(-l, l + 1), A.shape[1]))
-            self.slices[l] = slice(size, size + len(orders[-1]))
-            if not scalar:
-                self._mixing.append((slice(raw, raw + rows.size), self.slices[l], A.T.copy()))
-            raw, size = raw + rows.size, self.slices[l].stop
-        self.size = size
-        self._table, self._gamma = np.concatenate(tables), np.concatenate(gamma)
+            self.slices[l] = slice(self.size, self.size + len(orders[-1]))
+            if not are_scalars:
+                unmixed = slice(unmixed_size, unmixed_size + rows.size)
+                self._mixing.append((unmixed, self.slices[l], A.T.copy()))
+            unmixed_size += rows.size
+            self.size = self.slices[l].stop
+        self._beta_table, self._gamma_row = np.concatenate(beta_tables), np.concatenate(gamma_rows)
+        # Z(α) multiplies the row of order m by cos(m α), and adds that of -m times ∓sin(|m| α).
         m = np.concatenate(orders)
-        self._cosine, self._mirror = np.abs(m), np.arange(size) - 2 * m
-        self._sine = np.abs(m) + (L + 1) * (m > 0)
+        self._cosine_row = np.abs(m)
+        self._sine_row = np.abs(m) + (L + 1) * (m > 0)
+        self._opposite_order = np.arange(self.size) - 2 * m
 
     def __call__(self, q: Array) -> Array:
         alpha, beta, gamma = waves(quat.euler_phases(q), self.L)
-        inner = self._table @ beta
-        inner *= gamma.take(self._gamma, axis=0)
+        # First d(β) Z(γ), then A^l from the right, and last Z(α) from the left.
+        features = self._beta_table @ beta
+        features *= gamma.take(self._gamma_row, axis=0)
         if self._mixing:
-            raw, inner = inner, np.empty((self.size, len(q)))
+            unmixed, features = features, np.empty((self.size, len(q)))
             for source, target, A in self._mixing:
-                rows, cols = A.shape
-                np.dot(A, raw[source].reshape(cols, -1), out=inner[target].reshape(rows, -1))
-        sine = alpha[self.L + 1 :]
-        crossed = np.concatenate([sine, -sine]).take(self._sine, axis=0)
-        crossed *= inner.take(self._mirror, axis=0)
-        inner *= alpha.take(self._cosine, axis=0)
-        inner += crossed
-        return inner
+                rows, columns = A.shape
+                mixed = features[target].reshape(rows, -1)
+                np.dot(A, unmixed[source].reshape(columns, -1), out=mixed)
+        sines = alpha[self.L + 1 :]
+        from_opposite = np.concatenate([sines, -sines]).take(self._sine_row, axis=0)
+        from_opposite *= features.take(self._opposite_order, axis=0)
+        features *= alpha.take(self._cosine_row, axis=0)
+        features += from_opposite
+        return features
 
 
 def _is_scalar(A: Array) -> bool:

@@ -8,7 +8,7 @@ from gfo.harmonics import _real
 
 
 def zonal(l: int) -> Array:
-    """Return the (d_l, 1) column of an even band that no twist about z changes."""
+    """Return the (d_l, 1) column of an even band that no rotation about z changes."""
     return np.eye(l // 2 + 1, 1)
 
 
@@ -35,7 +35,7 @@ def condition(gram: Array) -> float:
     return float(np.sqrt(values[-1] / values[0])) if values[0] > 1e-14 * values[-1] else np.inf
 
 
-def least_angle(u: Array) -> float:
-    """Return the least angle in radians between the lines along two or more unit vectors."""
+def minimum_angle(u: Array) -> float:
+    """Return the minimum angle in radians between the lines along two or more unit vectors."""
     chord = scipy.spatial.KDTree(np.concatenate([u, -u])).query(u, k=[2])[0].min()
     return float(2 * np.arcsin(chord / 2))

@@ -70,10 +70,10 @@ def _read_hdf5(h5py: Any, path: Path) -> dict[str, Array]:
         for name, node in file.items():
             if name.startswith("#"):
                 continue
-            group = isinstance(node, h5py.Group)
-            for key, item in (
-                [(f"{name}.{k}", v) for k, v in node.items()] if group else [(name, node)]
-            ):
+            items = {name: node}
+            if isinstance(node, h5py.Group):  # a struct
+                items = {f"{name}.{field}": item for field, item in node.items()}
+            for key, item in items.items():
                 if isinstance(item, h5py.Dataset) and _is_numeric(item):
                     found[key] = item[()].T  # HDF5 holds MATLAB's axes in reverse
     return found

@@ -41,15 +41,15 @@ def read_rotations(path: PathLike, *, order: str | None = None) -> Array:
             array = along(array)
         if array.ndim == 2 and array.shape[1] == 4:
             _check_unit(array)
-        bare = array.ndim == 2 and array.shape[1] == 9
-        if bare:
+        has_nine_columns = array.ndim == 2 and array.shape[1] == 9
+        if has_nine_columns:
             array = array.reshape(-1, 3, 3)
             array = array.swapaxes(1, 2) if order == "column" else array
         R = as_matrices(array)
-    if order is not None and not bare:
+    if order is not None and not has_nine_columns:
         message = f"{path} is no table of nine columns, so order (--order) was not used"
         warn(message)
-    if bare and order is None:
+    if has_nine_columns and order is None:
         warn(
             f"{path} does not state its order, so it was read row-major (R11 R12 R13 R21 ...). "
             'Pass order="row" to confirm, or order="column" if it is MATLAB\'s R(:) (--order)'
@@ -98,8 +98,11 @@ def _from_text(table: _text.Table, order: str | None) -> tuple[Array, str | None
     if values.shape[1] == 4:
         named = table.arranged(values, list("wxyz"), "q_?")
         return values if named is None else named, order
-    stated = "column" if theirs else "row" if ours else None
-    if not theirs and (named := table.arranged(values, _ENTRIES, "[rm]_?")) is not None:
+    stated = None
+    if theirs or ours:
+        stated = "column" if theirs else "row"
+    named = table.arranged(values, _ENTRIES, "[rm]_?")
+    if not theirs and named is not None:
         if table.search(r"row-major flattening|Neurophysics-CFIN|where Rij"):
             raise ValueError(
                 "it has part of the header of the paper's files, which are column-major; restore "
@@ -129,13 +132,10 @@ def _from_mat(variables: dict[str, Array]) -> Array:
     array = variables["R" if "R" in names else names[0]]
     if array.ndim != 3 or array.shape[:2] != (3, 3):
         return array
-    # Three rotations fit both layouts; MATLAB's own comes first.
-    if (
-        array.shape[2] == 3
-        and np.abs(np.einsum("ijn,ikn->njk", array, array) - np.eye(3)).max() > ORTHOGONALITY
-    ):
-        return array
-    return np.moveaxis(array, -1, 0)
+    stack = np.moveaxis(array, -1, 0)
+    # Three rotations fit both layouts. MATLAB's own counts, unless that gives no rotations.
+    is_orthogonal = np.abs(stack.swapaxes(1, 2) @ stack - np.eye(3)).max() <= ORTHOGONALITY
+    return array if len(stack) == 3 and not is_orthogonal else stack
 
 
 def format_rotations(R: Rotations, *, note: str = "") -> str:

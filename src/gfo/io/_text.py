@@ -154,7 +154,7 @@ def _is_title(line: str) -> bool:
     """A row of data with one bad cell is no title: it must not be skipped in silence."""
     words = _WORDS.findall(line)
     numeric = [bool(re.match(r"[\[(]*[+-]?\.?\d|nan$", word, re.I)) for word in words]
-    return sum(numeric) <= len(words) / 2 and not (numeric[0] and len(words) == 1)
+    return sum(numeric) <= len(words) / 2
 
 
 def _is_name(line: str, following: str, expected: bool) -> bool:
@@ -162,14 +162,21 @@ def _is_name(line: str, following: str, expected: bool) -> bool:
     words, width = _WORDS.findall(line), len(_WORDS.findall(following))
     numbers = sum(bool(_COMMA_NUMBER.fullmatch(word) or _NUMBER.fullmatch(word)) for word in words)
     lettered = re.match(r"[\s\"']*(?!nan|inf)[^\W\d]", line, re.I)
-    return bool(lettered) and numbers < width - (not expected)
+    # A row with one bad cell has one number too few. Only a format with names allows that too.
+    most_numbers = width - 1 if expected else width - 2
+    return bool(lettered) and numbers <= most_numbers
+
+
+def _has_other_separators(line: str) -> bool:
+    """Say whether semicolons or quotes set a line's cells apart, so that commas need not."""
+    ends_a_cell = re.search(r'\d;|";|"[+-]?\d+,\d+"', line)
+    has_another_cell = re.search(r";.*\d|\"", line)
+    return bool(ends_a_cell and has_another_cell)
 
 
 def _decimal_comma(lines: list[str]) -> bool:
     """Decide for the whole file whether commas are decimal marks or separators."""
-    if any(
-        re.search(r'\d;|";|"[+-]?\d+,\d+"', line) and re.search(r";.*\d|\"", line) for line in lines
-    ):
+    if any(map(_has_other_separators, lines)):
         marks = [cell for line in lines for cell in re.findall(r"[+-]?\d+,\d+", line)]
     else:
         rows = [line.split() for line in lines]
@@ -191,12 +198,11 @@ def _decimal_comma(lines: list[str]) -> bool:
 
 def _cells(number: int, line: str, decimal_comma: bool) -> list[str]:
     if decimal_comma:
-        quoted_commas = re.sub(r'"[^"]*"', lambda cell: cell[0].replace(",", "."), line)
-        line = (
-            quoted_commas
-            if '"' in line and ";" not in line and "\t" not in line
-            else line.replace(",", ".")
-        )
+        commas_also_separate = '"' in line and ";" not in line and "\t" not in line
+        if commas_also_separate:
+            line = re.sub(r'"[^"]*"', lambda cell: cell[0].replace(",", "."), line)
+        else:
+            line = line.replace(",", ".")
     line = re.sub("[\"']", "", line).strip(" \t,;")
     if re.search(r"[,;]\s*[,;]", line):
         raise ValueError(f"line {number} has an empty cell; fill it in")
@@ -219,7 +225,7 @@ def _value(cell: str, number: int, allow_nan: bool) -> float:
 def _check_last_number(cells: list[list[str]]) -> None:
     """A file that stops inside its last number shows it when the others have one format."""
 
-    def tail(cell: str) -> int:
+    def decimals(cell: str) -> int:
         return len(cell.partition(".")[2])
 
     rows = [row for row in cells if len(row) == len(cells[-1])]
@@ -228,9 +234,9 @@ def _check_last_number(cells: list[list[str]]) -> None:
     )
     last, others = columns[-1].pop(), columns[-1]
     # Numbers that are typed, or printed at their shortest, agree in length only by chance.
-    padded = any(tail(cell) > 3 or (tail(cell) and cell.endswith("0")) for cell in others)
-    regular = all(len({tail(cell) for cell in column}) == 1 for column in columns[-2:])
-    if len(others) > 1 and padded and regular and tail(last) < tail(others[0]):
+    padded = any(decimals(cell) > 3 or (decimals(cell) and cell.endswith("0")) for cell in others)
+    regular = all(len({decimals(cell) for cell in column}) == 1 for column in columns[-2:])
+    if len(others) > 1 and padded and regular and decimals(last) < decimals(others[0]):
         raise ValueError(
             f"it ends in the middle of a number ({cells[-1][-1]}), so it is cut short; copy it "
             "again, or end the line if the number is whole"

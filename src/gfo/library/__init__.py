@@ -28,24 +28,24 @@ def editions() -> list[int]:
     >>> editions()[0]
     1
     """
-    return list(range(1, len(packing.shelves())))
+    return list(range(1, len(packing.all_editions())))
 
 
-def _shelf(edition: int | None) -> packing.Shelf:
-    shelves = packing.shelves()
+def _sets_of(edition: int | None) -> packing.Edition:
+    all_editions = packing.all_editions()
     if edition is None:
-        return shelves[-1]
-    if checks.integer(edition, "edition", 1) >= len(shelves):
+        return all_editions[-1]
+    if checks.integer(edition, "edition", 1) >= len(all_editions):
         raise ValueError(
-            f"edition {edition} is not in this release, whose newest is {len(shelves) - 1}; "
+            f"edition {edition} is not in this release, whose newest is {len(all_editions) - 1}; "
             "upgrade gfo-dmri"
         )
-    return shelves[edition]
+    return all_editions[edition]
 
 
 def _entry(N: int, design: str, edition: int | None) -> packing.Entry:
     N, design = checks.set_size(N), checks.choice(design, "design", packing.DESIGNS)
-    entry = _shelf(edition).get((design, N))
+    entry = _sets_of(edition).get((design, N))
     if entry is None:
         raise ValueError(
             f"no {design!r} set of N = {N} is shipped; {_MAKERS[design].format(N=N)} makes one, "
@@ -73,8 +73,11 @@ def available(*, edition: int | None = None) -> dict[str, list[int]]:
     >>> available()["gfo"][:3]
     [3, 4, 5]
     """
-    shelf = _shelf(edition)
-    sizes = {design: sorted(N for name, N in shelf if name == design) for design in packing.DESIGNS}
+    edition_sets = _sets_of(edition)
+    sizes = {
+        design: sorted(N for name, N in edition_sets if name == design)
+        for design in packing.DESIGNS
+    }
     return {design: shipped for design, shipped in sizes.items() if shipped}
 
 

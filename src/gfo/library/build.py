@@ -14,7 +14,7 @@ from gfo._editions import packing
 from gfo._editions.packing import DESIGNS, Entry
 from gfo._geometry import quaternions as quat
 from gfo._library_search.checkpoints import Checkpoint
-from gfo._library_search.hunt import Find, Slot, hunt, is_better, score
+from gfo._library_search.rounds import Candidate, Slot, is_better, score, search_round
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.files import PathLike, write_files
@@ -55,11 +55,11 @@ def build(
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     states = {slot: Checkpoint.open(folder / f"{slot.name}.json", slot) for slot in slots}
-    shelves = packing.shelves()[: 1 if from_scratch else None]
+    all_editions = packing.all_editions()[: 1 if from_scratch else None]
     with one_thread:
         for slot, state in states.items():
-            if not state.finds and (entry := _shipped(slot, shelves[-1])):
-                held = Find(entry.q, score(slot, entry.q), entry.record["method"])
+            if not state.finds and (entry := _shipped(slot, all_editions[-1])):
+                held = Candidate(entry.q, score(slot, entry.q), entry.record["method"])
                 state.add(held, 0, entry.record["seed"])
     total = sum(max(0, rounds - state.rounds) for state in states.values())
     with (
@@ -67,23 +67,17 @@ def build(
         Workers(n_jobs) as workers,
         progress_bar(total, "library", progress) as bar,
     ):
-        for turn in range(1, rounds + 1):
-            due = [slot for slot in slots if states[slot].rounds < turn]
-            tasks = [
-                (
-                    slot,
-                    seed,
-                    turn,
-                    effort,
-                    states[slot].before(turn),
-                    _neighbours(slot, states, turn),
-                )
-                for slot in due
-            ]
-            for slot, find in zip(due, workers.starmap(hunt, tasks), strict=True):
+        for round_number in range(1, rounds + 1):
+            due = [slot for slot in slots if states[slot].rounds < round_number]
+            tasks = []
+            for slot in due:
+                best = states[slot].before(round_number)
+                neighbours = _neighbours(slot, states, round_number)
+                tasks.append((slot, seed, round_number, effort, best, neighbours))
+            for slot, find in zip(due, workers.starmap(search_round, tasks), strict=True):
                 if find:
-                    states[slot].add(find, turn, seed)
-                states[slot].rounds = turn
+                    states[slot].add(find, round_number, seed)
+                states[slot].rounds = round_number
                 states[slot].save()
                 bar.update()
     # The edition covers the whole folder, so that a narrower call drops nothing from it.
@@ -91,10 +85,10 @@ def build(
         if slot not in states and (path := folder / f"{slot.name}.json").exists():
             states[slot] = Checkpoint.open(path, slot)
     with one_thread:
-        entries = _improvements(states, shelves[-1])
+        entries = _improvements(states, all_editions[-1])
     if entries:
-        target = folder / f"edition-{len(shelves)}.npz"
-        write_files({target: packing.pack(entries, len(shelves))}, overwrite=True)
+        target = folder / f"edition-{len(all_editions)}.npz"
+        write_files({target: packing.pack(entries, len(all_editions))}, overwrite=True)
     return [entry.record for entry in entries]
 
 
@@ -122,36 +116,43 @@ def _slots(names: Sequence[str], sizes: Sequence[int] | None) -> list[Slot]:
     return slots
 
 
-def _shipped(slot: Slot, shelf: packing.Shelf) -> Entry | None:
+def _shipped(slot: Slot, edition_sets: packing.Edition) -> Entry | None:
     if slot.N:
-        return shelf.get((slot.design, slot.N))
-    strong = [entry for entry in shelf.values() if entry.record.get("t", 0) >= slot.t]
+        return edition_sets.get((slot.design, slot.N))
+    strong = [entry for entry in edition_sets.values() if entry.record.get("t", 0) >= slot.t]
     return min(strong, key=lambda entry: len(entry.q), default=None)
 
 
-def _neighbours(slot: Slot, states: dict[Slot, Checkpoint], turn: int) -> list[Array]:
+def _neighbours(slot: Slot, states: dict[Slot, Checkpoint], round_number: int) -> list[Array]:
     nearby = [states.get(slot._replace(N=slot.N + step)) for step in (-2, -1, 1, 2)]
-    return [find.q for state in nearby if state and (find := state.before(turn))]
+    return [find.q for state in nearby if state and (find := state.before(round_number))]
 
 
-def _improvements(states: dict[Slot, Checkpoint], shelf: packing.Shelf) -> list[Entry]:
-    entries: packing.Shelf = {}
+def _improvements(states: dict[Slot, Checkpoint], shipped: packing.Edition) -> list[Entry]:
+    entries: packing.Edition = {}
     # By rising t, so that of two designs of one size the stronger stays.
     for slot in sorted(states):
-        find, old = states[slot].before(np.inf), _shipped(slot, shelf)
-        # A default set that the scorecard never ranked is issued again if it holds its place.
-        unranked = old and slot.design == "gfo" and "scorecard" not in old.record
-        if find is None or (
-            old and not is_better(find.score * (1 - 2e-6 * bool(unranked)), score(slot, old.q))
-        ):
+        best = states[slot].before(np.inf)
+        if best is None or not _replaces(best, _shipped(slot, shipped), slot):
             continue
-        key, last = (slot.design, len(find.q)), states[slot].finds[-1]
-        rivals = [held.record.get("t", 0) for held in (entries.get(key), shelf.get(key)) if held]
-        if slot.t >= max(rivals, default=0):
-            record = {"design": slot.design, "N": len(find.q), **_measured(slot, find.q)}
-            record |= {"method": find.method, "seed": last["seed"], "round": last["round"]}
-            entries[key] = Entry(record, find.q)
+        key = slot.design, len(best.q)
+        rivals = [entry for entry in (entries.get(key), shipped.get(key)) if entry]
+        if any(rival.record.get("t", 0) > slot.t for rival in rivals):
+            continue
+        last = states[slot].finds[-1]
+        record = {"design": slot.design, "N": len(best.q), **_measured(slot, best.q)}
+        record |= {"method": best.method, "seed": last["seed"], "round": last["round"]}
+        entries[key] = Entry(record, best.q)
     return [entries[key] for key in sorted(entries)]
+
+
+def _replaces(new: Candidate, old: Entry | None, slot: Slot) -> bool:
+    if old is None:
+        return True
+    # A default set that the scorecard never ranked is issued again if it merely holds its place.
+    is_unranked = slot.design == "gfo" and "scorecard" not in old.record
+    advantage = 2e-6 if is_unranked else 0
+    return is_better(new.score * (1 - advantage), score(slot, old.q))
 
 
 def _measured(slot: Slot, q: Array) -> dict[str, Any]:

@@ -57,7 +57,10 @@ def _start(start: Rotations | None, N: int) -> Array | None:
 def _minimum(search: Search, method: str, slack: float, start: Array | None, prior: Prior) -> Array:
     """Search, and return the minimum that `slack` asks for."""
     problem = search.problem
-    (search.refining_swarm if method == "both" else search.multistart)(start)
+    if method == "both":
+        search.refining_swarm(start)
+    else:
+        search.multistart(start)
     search.reach_zero()
     unfinished = search.lowest
     lowest = search.finish(unfinished, start)
@@ -67,10 +70,10 @@ def _minimum(search: Search, method: str, slack: float, start: Array | None, pri
     others = [q for rank, q in search.minima if rank.cost <= limit and q is not unfinished]
     sets = np.array([lowest, *others])
     costs = problem.cost.many(sets) + SOLVED * problem.cost.scale
-    # The shipped sets say what a bad cell is only for the paper's own weights.
+    # The shipped sets say what a bad test case is only for the paper's own weights.
     is_papers = prior.description == Prior.sobolev().description
-    place = by_scorecard(costs, sets, slack, shipped_start(problem.N) if is_papers else None)
-    return search.finish(sets[place], None) if place else lowest
+    position = by_scorecard(costs, sets, slack, shipped_start(problem.N) if is_papers else None)
+    return search.finish(sets[position], None) if position else lowest
 
 
 def _matched(B: ArrayLike | None, D: Any, order: int, prior: Prior | None) -> Prior | None:
@@ -82,7 +85,7 @@ def _matched(B: ArrayLike | None, D: Any, order: int, prior: Prior | None) -> Pr
         raise ValueError("pass either a prior or B, not both")
     encodings = tensors.as_tensors(B, "B")
     if D is None:
-        tensors.doubt_b(encodings)
+        tensors.warn_of_unlikely_b(encodings)
     return for_encodings(encodings, D, order)
 
 
@@ -170,7 +173,8 @@ def optimize(
     slack
         Of the minima of J within this factor of the lowest found, the one with the best
         `evaluate.scorecard` is returned. With the default weights, a minimum is passed over if one
-        of its cells is 1.5 times the shipped set's. 1 gives the lowest J, whatever its cells.
+        of its test cases is 1.5 times the shipped set's. 1 gives the lowest J, whatever its test
+        cases.
     symmetry
         "D2", or None for plain SO(3). A matched prior carries its own symmetry.
     seed, n_jobs
@@ -202,17 +206,20 @@ def optimize(
     effort, given = checks.positive(effort, "effort"), _start(start, N)
     if checks.positive(slack, "slack") < 1:
         raise ValueError(f"slack is a factor on the lowest J, and must be at least 1; got {slack}")
-    prior, frame = resolve(L, kappa, s, _matched(B, D, order, prior))._in_own_frame()
+    prior = resolve(L, kappa, s, _matched(B, D, order, prior))
+    prior, frame = prior._in_own_frame()
     given = None if given is None else quat.multiply(given, frame)
     options: dict[str, Any] = dict(effort=effort, seed=seed, n_jobs=n_jobs, progress=progress)
     with _search(N, prior, symmetry, use_spare=method != "swarm", **options) as search:
+        problem = search.problem
+        needs_only_directions = prior._spread and prior._reduced and problem.axes is not None
         if method == "swarm":
             q = search.free_swarm(_PARTICLES, max(1, round(_STEPS * effort)), given)
-        elif prior._spread and prior._reduced and search.problem.axes is not None and given is None:
+        elif needs_only_directions and given is None:
             q = search.spread_directions(prior)
         else:
             q = _minimum(search, method, slack, given, prior)
-        if given is None and search.problem.isotropic and search.problem.symmetric:
+        if given is None and problem.isotropic and problem.symmetric:
             q = rising_axes(q)
         result = search.record(q, frame)
     return result if full_output else result.rotations
@@ -234,8 +241,8 @@ def particle_swarm(
 ) -> Result:
     """Fly a swarm of whole sets, with no refinement. Other arguments are those of `optimize`.
 
-    Velocities are turns towards the nearest of the equivalent quaternions ±q K. A swarm alone finds
-    a basin but not its bottom: pass the result to `refine`.
+    Velocities are rotations towards the nearest of the equivalent quaternions ±q K. A swarm alone
+    finds a basin but not its bottom: pass the result to `refine`.
 
     >>> particle_swarm(6, particles=10, steps=5).trials
     60

@@ -22,7 +22,8 @@ from gfo.harmonics import _real, _sphere
 from gfo.optimize._newton import Descent, Tick, descend
 from gfo.optimize._repulsion import directions
 
-#: Of repulsion's least angle a set keeps this much, and its fits' condition grows by at most this.
+#: Of repulsion's minimum angle a set keeps this much, and its fits' condition grows by at most
+#: this.
 _ANGLE, _CONDITION = 0.92, 1.12
 #: b times the diffusivity of the sticks that judge a set for all b: up to b = 10 on a fibre.
 STICKS = np.array([1.5, 2.7, 5.5, 8, 12, 16, 21, 27])
@@ -46,9 +47,8 @@ def stick_weights(x: Array, l: Array) -> Array:
     """Return (sticks, bands) weights that make the band powers the squared CV of exp(-x cos²)."""
     z, w = scipy.special.roots_legendre(l.max() + 48)
     signals = np.exp(-np.outer(x, z * z)) * w
-    return (2 * l + 1) * (
-        signals @ scipy.special.eval_legendre(l, z[:, None]) / signals.sum(1)[:, None]
-    ) ** 2
+    coefficients = signals @ scipy.special.eval_legendre(l, z[:, None]) / signals.sum(1)[:, None]
+    return (2 * l + 1) * coefficients**2
 
 
 @cache
@@ -65,7 +65,7 @@ def powers(q: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class Repulsion:
     """Repelling directions, and what they achieve."""
 
     q: Array
@@ -76,12 +76,12 @@ class Yardstick:
     @staticmethod
     @lru_cache(maxsize=8)
     @one_thread
-    def of(N: int) -> "Yardstick":
+    def of(N: int) -> "Repulsion":
         """Take the shipped set, or else that of `designs.esr_s2`."""
         q = packing.newest("esr-s2", N)
         if q is None:
             q = quat.z_onto(directions(N, np.random.default_rng(0)))
-        return Yardstick(q, powers(q), *_spread(q))
+        return Repulsion(q, powers(q), *_spread(q))
 
     def excess(self, q: Array) -> float:
         """Return by what factor a set is too bunched; up to 1 it is not."""
@@ -96,7 +96,7 @@ class Yardstick:
 
 
 def _spread(q: Array) -> tuple[float, Array]:
-    angle = _sphere.least_angle(quat.z_axes(q)) if len(q) > 1 else 1.0
+    angle = _sphere.minimum_angle(quat.z_axes(q)) if len(q) > 1 else 1.0
     return angle, _sphere.conditions(q, min(_sphere.highest_order(len(q)), MAX_L))
 
 
@@ -117,20 +117,23 @@ def with_rising_goal(
 
     `sharpness` moves the latter up, which holds a set nearer to where repulsion would have it.
     """
-    yardstick, l = Yardstick.of(len(q)), bands(len(q))
+    repulsion, l = Repulsion.of(len(q)), bands(len(q))
     sharp = sharpness * np.array([0.6, 1]) * max(STICKS[-1], len(q) / 3)
-    hold = yardstick.relative(stick_weights(sharp, l)).mean(axis=0)
-    goal, before, misses = yardstick.relative(goal), np.inf, 0
+    hold = repulsion.relative(stick_weights(sharp, l)).mean(axis=0)
+    goal = repulsion.relative(goal)
+    previous_cost, bunched_minima = np.inf, 0
     for weight in _GOAL_WEIGHTS:
         end = minimise(hold + weight * goal, q, tick)
         q, cost = end.q, float(goal @ powers(end.q))
-        if yardstick.excess(q) <= 1:
+        if repulsion.excess(q) <= 1:
             yield end._replace(cost=cost)
-        elif (misses := misses + 1) == 2:
+        else:
+            bunched_minima += 1
+        has_converged = cost > 0.99 * previous_cost
+        goal_dominates = weight * cost > 1
+        if bunched_minima == 2 or (has_converged and goal_dominates):
             return
-        if cost > 0.99 * before and weight * cost > 1:  # the goal rules, and has converged
-            return
-        before = cost
+        previous_cost = cost
 
 
 def band_by_band(goal: Array, q: Array, tick: Tick = None) -> Iterator[Descent]:
@@ -139,12 +142,13 @@ def band_by_band(goal: Array, q: Array, tick: Tick = None) -> Iterator[Descent]:
     With unknowns to spare, each step is the least that will do. That keeps even a fit that is
     barely determined as well conditioned as it was.
     """
-    yardstick, l = Yardstick.of(len(q)), bands(len(q))
-    goal = yardstick.relative(goal)
+    repulsion, l = Repulsion.of(len(q)), bands(len(q))
+    goal = repulsion.relative(goal)
+    # The even bands up to l have (l+1)(l+2)/2 harmonics, and each direction has two unknowns.
     for top in l[(l + 1) * (l + 2) <= 4 * len(q)]:
         end = minimise(np.where(l <= top, 1.0, 0.0), q, tick)
         q, cost = end.q, float(goal @ powers(end.q))
-        if yardstick.excess(q) > 1:
+        if repulsion.excess(q) > 1:
             return
         yield end._replace(cost=cost)
         if cost < 1e-20:
@@ -163,24 +167,24 @@ def match(
 
     The starts are repulsion's best, the shipped directions, and then other minima of repulsion.
     """
-    yardstick, shipped = Yardstick.of(N), packing.newest("linear", N)
-    known = [yardstick.q] if shipped is None else [yardstick.q, shipped]
-    relative = yardstick.relative(goal)
+    repulsion, shipped = Repulsion.of(N), packing.newest("linear", N)
+    known = [repulsion.q] if shipped is None else [repulsion.q, shipped]
+    relative = repulsion.relative(goal)
     ends = [
         Descent(q, float(relative @ powers(q)), 0, "no better set is as well spread") for q in known
     ]
-    ends += band_by_band(goal, yardstick.q, tick)
+    ends += band_by_band(goal, repulsion.q, tick)
     for attempt in range(attempts if N <= _ROOMY else 0):
         if attempt < len(known):
-            # A nudge frees a set from its symmetry.
-            start = quat.turn(known[-1 - attempt], rng.normal(size=(N, 3)) * 0.01 / N**0.5)
+            # A small random rotation frees a set from its symmetry.
+            start = quat.rotate_by(known[-1 - attempt], rng.normal(size=(N, 3)) * 0.01 / N**0.5)
         else:
             start = quat.z_onto(directions(N, rng, starts=1))
         ends += with_rising_goal(goal, start, (3, 1, 10)[attempt % 3], tick)
         if done:
             done()
     best = min(ends, key=lambda end: end.cost)
-    turn = quat.haar(rng)  # so that another seed gives another set
+    rotation = quat.haar(rng)  # so that another seed gives another set
     return best._replace(
-        q=quat.multiply(turn, best.q), iterations=sum(end.iterations for end in ends)
+        q=quat.multiply(rotation, best.q), iterations=sum(end.iterations for end in ends)
     )

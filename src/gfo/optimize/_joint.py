@@ -30,7 +30,7 @@ _CV_FACTOR, _CV_FLOOR = (1.015, 1.08), (1.2e-2, 3e-3)
 #: A part has only this share of the latter: it is there to be averaged by itself.
 _FLOOR_OF_A_PART = 0.4
 #: A least angle may fall this far below repulsion's, in radians; but not below this share of it.
-_ANGLE_LOSS, _ANGLE_SHARE = np.radians(2.2), 0.87
+_ANGLE_LOSS, _ANGLE_FRACTION = np.radians(2.2), 0.87
 #: A fit's condition may be this many times repulsion's.
 _CONDITION, _HIGHEST_ORDER = 1.18, 16
 #: A fit needs no limit of its own if a higher one has a limit within this factor of it.
@@ -51,7 +51,7 @@ _STARTS, _PAIRS = 9, 60_000
 #: With more directions than this, the iterations are fewer in proportion.
 _FEW = 125
 #: A start is the best of this many turns of each set.
-_TURNS = 200
+_ROTATIONS = 200
 
 
 def _crowding(cosines: Array, doublings: int) -> tuple[float, Array]:
@@ -69,7 +69,7 @@ def _crowding(cosines: Array, doublings: int) -> tuple[float, Array]:
 
 
 @dataclass(frozen=True)
-class _Hold:
+class _Constraints:
     """The limits of one set. Each penalty comes with its slope."""
 
     members: slice
@@ -81,8 +81,8 @@ class _Hold:
     weight: float = 1.0
 
     @classmethod
-    def of(cls, members: slice, u: Array, goal: Array, is_part: bool = False) -> "_Hold":
-        N, yardstick = len(u), directions.Yardstick.of(len(u))
+    def of(cls, members: slice, u: Array, goal: Array, is_part: bool = False) -> "_Constraints":
+        N, repulsion = len(u), directions.Repulsion.of(len(u))
         is_large = N >= _LARGE
         limit = _CV_FACTOR[is_large] ** 2 * (goal @ directions.powers(quat.z_onto(u)))
         floor = _CV_FLOOR[is_large] * (_FLOOR_OF_A_PART if is_part else 1)
@@ -92,8 +92,8 @@ class _Hold:
         weights = np.trim_zeros(np.where(goal / N > 1e-3 * limit, goal / limit, 0), "b")
         sizes = sizes[: len(weights)]
         weights = np.append(0, np.repeat(weights / sizes, sizes))
-        angle = max(yardstick.angle - _ANGLE_LOSS, _ANGLE_SHARE * yardstick.angle)
-        return cls(members, weights, angle, _condition_limits(yardstick.conditions))
+        angle = max(repulsion.angle - _ANGLE_LOSS, _ANGLE_FRACTION * repulsion.angle)
+        return cls(members, weights, angle, _condition_limits(repulsion.conditions))
 
     def on_angle(self, cosines: Array) -> tuple[float, Array]:
         scale = np.sin(self.angle) ** -2
@@ -148,9 +148,11 @@ def _log_condition(gram: Array) -> tuple[float, Array]:
 class _Cost:
     """The crowding of all directions and of some groups, plus the penalties of each set."""
 
-    def __init__(self, holds: list[_Hold], groups: list[Array]) -> None:
-        self.holds, self.groups = holds, groups
-        count = max(max(len(hold.weights), *hold.conditions, 6) for hold in holds)
+    def __init__(self, constraints: list[_Constraints], groups: list[Array]) -> None:
+        self.constraints, self.groups = constraints, groups
+        count = max(
+            max(len(constraint.weights), *constraint.conditions, 6) for constraint in constraints
+        )
         L = _sphere.highest_order(count)
         self.harmonics = Objective(_sphere.unit_factors(L), symmetric=True)
 
@@ -158,17 +160,17 @@ class _Cost:
         cosines = u @ u.T
         value, by_cosine = _crowding(cosines, doublings)
         for group in self.groups:
-            block, share = np.ix_(group, group), len(group) / len(u)
+            block, fraction = np.ix_(group, group), len(group) / len(u)
             crowding, slope = _crowding(cosines[block], doublings)
-            value += share * crowding
-            by_cosine[block] += share * slope
+            value += fraction * crowding
+            by_cosine[block] += fraction * slope
         Y = self.harmonics.features(quat.z_onto(u))
         by_harmonic = np.zeros_like(Y)
-        for hold in self.holds:
-            own = hold.members
-            on_angle, slope = hold.on_angle(cosines[own, own])
+        for constraint in self.constraints:
+            own = constraint.members
+            on_angle, slope = constraint.on_angle(cosines[own, own])
             by_cosine[own, own] += strictness * slope
-            on_harmonics, slope = hold.on_harmonics(Y[:, own])
+            on_harmonics, slope = constraint.on_harmonics(Y[:, own])
             by_harmonic[:, own] += slope
             value += strictness * (on_angle + on_harmonics)
         jacobian = self.harmonics.jacobian(Y).reshape(len(Y), 3, len(u))
@@ -179,14 +181,16 @@ class _Cost:
 def _interleaved(sets: Sequence[Array], rng: np.random.Generator) -> Array:
     """Return all sets, each turned as a whole away from the larger ones."""
     placed: dict[int, Array] = {}
-    for place in sorted(range(len(sets)), key=lambda place: -len(sets[place])):
+    for position in sorted(range(len(sets)), key=lambda position: -len(sets[position])):
         taken = np.concatenate([np.zeros((0, 3)), *placed.values()])
         # A mirror image averages just as well, and fits the others differently.
-        turned = (
-            sets[place] * (1, 1, rng.choice((-1, 1))) @ quat.to_matrices(quat.haar(rng, _TURNS))
+        rotated = (
+            sets[position]
+            * (1, 1, rng.choice((-1, 1)))
+            @ quat.to_matrices(quat.haar(rng, _ROTATIONS))
         )
-        placed[place] = min(turned, key=lambda u: np.abs(u @ taken.T).max(initial=0))
-    return np.concatenate([placed[place] for place in range(len(sets))])
+        placed[position] = min(rotated, key=lambda u: np.abs(u @ taken.T).max(initial=0))
+    return np.concatenate([placed[position] for position in range(len(sets))])
 
 
 def _good_set(N: int, goal: Array, rng: np.random.Generator) -> Array:
@@ -209,27 +213,27 @@ def spread_together(
     ends = np.cumsum(sizes)
     spans = [slice(end - N, end) for N, end in zip(np.ravel(sizes).tolist(), ends, strict=True)]
 
-    def held(span: slice, prior: Prior) -> tuple[Array, _Hold]:
+    def held(span: slice, prior: Prior) -> tuple[Array, _Constraints]:
         goal = directions.goal_of(prior, span.stop - span.start)
         u = _good_set(span.stop - span.start, goal, rng)
-        return u, _Hold.of(span, u, goal, is_part=parts > 1)
+        return u, _Constraints.of(span, u, goal, is_part=parts > 1)
 
-    pairs = [held(span, priors[place // parts]) for place, span in enumerate(spans)]
-    sets, holds = [u for u, _ in pairs], [hold for _, hold in pairs]
+    pairs = [held(span, priors[position // parts]) for position, span in enumerate(spans)]
+    sets, constraints = [u for u, _ in pairs], [constraint for _, constraint in pairs]
     for shell, prior in enumerate(priors if parts > 1 else []):
         whole = slice(spans[shell * parts].start, spans[(shell + 1) * parts - 1].stop)
-        holds.append(replace(held(whole, prior)[1], weight=_ON_WHOLE))
+        constraints.append(replace(held(whole, prior)[1], weight=_ON_WHOLE))
     groups = []
     if shells > 1 and parts > 1:
-        groups += [np.r_[hold.members] for hold in holds[len(spans) :]]
+        groups += [np.r_[constraint.members] for constraint in constraints[len(spans) :]]
         groups += [np.r_[tuple(spans[part::parts])] for part in range(parts)]
-    cost = _Cost(holds, groups)
+    cost = _Cost(constraints, groups)
     count = max(1, round(effort * min(_STARTS, _PAIRS / ends[-1] ** 2)))
     candidates = [_interleaved(sets, rng) for _ in range(count)]
-    share = min(1, _FEW / ends[-1])
+    fraction = min(1, _FEW / ends[-1])
     for doublings, strictness, iterations in _STAGES:
         energy = partial(cost, doublings=doublings, strictness=strictness)
-        relaxed = [relax(energy, u, 1e-9, round(share * iterations)) for u in candidates]
+        relaxed = [relax(energy, u, 1e-9, round(fraction * iterations)) for u in candidates]
         ranks = np.argsort([energy(u)[0] for u in relaxed])
         candidates = [relaxed[rank] for rank in ranks[: max(1, len(ranks) // 3)]]
     return [candidates[0][span] for span in spans]

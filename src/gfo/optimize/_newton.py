@@ -12,13 +12,13 @@ from gfo.cost._objective import Objective
 
 #: A cost below this fraction of `Objective.scale` is rounding error.
 ZERO = 1e-29
-#: The normal matrix is singular (a common turn changes nothing), so damping needs a floor.
+#: The normal matrix is singular (a common rotation changes nothing), so damping needs a floor.
 _FLOOR = 1e-15
-#: Damping above this share of the normal matrix hides the rounding of single precision, which is
+#: Damping above this fraction of the normal matrix hides the rounding of single precision, which is
 #: twice as fast. That holds for costs whose scale is far from underflow.
 _COARSE, _SMALLEST_SCALE = 2e-6, 1e-15
 #: Gauss-Newton converges only linearly to a minimum above zero. So once a step gains less than
-#: this share, the next is Newton's.
+#: this fraction, the next is Newton's.
 _NEWTON_BELOW = 0.1
 #: Factors on the damping: after a whole step, and after a failure. After a step that had to be
 #: shortened, it grows by as much, up to the last factor.
@@ -59,7 +59,7 @@ def descend(
 
     It stops when two steps in a row gain less than the fraction `tolerance`. Costs are kept as
     those of sums rather than means, that is, N² times too large. Given (k, 3) `axes` in
-    its own frame, each rotation turns only about those, and has k unknowns in place of three.
+    its own frame, each rotation rotates only about those, and has k unknowns in place of three.
     """
     N, k = len(q), 3 if axes is None else len(axes)
     F = objective.features(q)
@@ -80,19 +80,21 @@ def descend(
         if tangents is not None:  # (k, 3, N)
             tangents = np.ascontiguousarray(tangents, J.dtype)
             J = np.einsum("san,kan->skn", J.reshape(-1, 3, N), tangents).reshape(-1, k * N)
-        H = _ROUTINES[J.dtype.char][0](1.0, J.T, lower=1, trans=is_dual)
+        gram, _, _ = _ROUTINES[J.dtype.char]
+        H = gram(1.0, J.T, lower=1, trans=is_dual)
         if not is_coarse:
             damping = max(damping, _FLOOR * H.diagonal().max(), 1e-30 * objective.scale)
         if gain < _NEWTON_BELOW and not is_dual:
             curvature = objective.curvature(F, r)
             if tangents is not None:
                 curvature = np.einsum("jan,abn,kbn->jkn", tangents, curvature, tangents)
+            # Each rotation adds a k x k block, to the entries that pair its own unknowns.
             H.T.reshape(k, N, k, N)[:, diagonal, :, diagonal] += curvature.transpose(2, 0, 1)
         before = damping
         for _ in range(_ATTEMPTS):
             step, length = _step(objective, F, r, J, H, damping, tangents)
             if step is not None:
-                trial = quat.nudge(q, step)
+                trial = quat.rotate_slightly(q, step)
                 trial_F = objective.features(trial)
                 trial_r = trial_F @ ones
                 trial_cost = float(trial_r @ trial_r)
@@ -126,7 +128,7 @@ def _step(
     damping: float,
     tangents: Array | None,
 ) -> tuple[Array | None, float]:
-    """Return the (3, N) step, and what share of its whole length it is.
+    """Return the (3, N) step, and what fraction of its whole length it is.
 
     The step follows a parabola for as long as that bends little. It is None if the damping is too
     low to make H positive.
@@ -145,11 +147,12 @@ def _step(
         solved = substitute(factor, half, lower=1, trans=1)
         return (solved @ J if is_dual else solved).astype(float)
 
-    def turns(unknowns: Array) -> Array:
+    def as_rotation_vectors(unknowns: Array) -> Array:
         rows = unknowns.reshape(-1, F.shape[1])
         return rows if tangents is None else (rows[:, None] * tangents).sum(axis=0)
 
     velocity = -solve(r)
-    bend = solve(objective.acceleration(F, turns(velocity)))
-    length = min(1.0, (float(velocity @ velocity) / (float(bend @ bend) + 1e-300)) ** 0.5)
-    return turns(length * velocity - length**2 / 2 * bend), length
+    bend = solve(objective.acceleration(F, as_rotation_vectors(velocity)))
+    speed_over_bend = (float(velocity @ velocity) / (float(bend @ bend) + 1e-300)) ** 0.5
+    length = min(1.0, speed_over_bend)
+    return as_rotation_vectors(length * velocity - length**2 / 2 * bend), length

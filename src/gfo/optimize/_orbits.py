@@ -9,30 +9,20 @@ from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import Array
 
-# Two random elements of one of these generate a random subgroup: cyclic, dihedral or polyhedral.
-_PARENTS = (
-    "O",
-    "O",
-    "O",
-    "T",
-    "I",
-    "I",
-    "D3",
-    "D4",
-    "D5",
-    "D6",
-    "D7",
-    "C2",
-    "C3",
-    "C4",
-    "C6",
-    "C9",
-)
+#: Two random elements of one of these generate a random subgroup: cyclic, dihedral or polyhedral.
+#: The octahedral and icosahedral groups have the most subgroups, and so are drawn more often.
+_POLYHEDRAL = ("O", "O", "O", "T", "I", "I")
+_PARENTS = (*_POLYHEDRAL, "D3", "D4", "D5", "D6", "D7", "C2", "C3", "C4", "C6", "C9")
 
 
 @cache
 def _group(name: str) -> Array:
     return as_quaternions(scipy.spatial.transform.Rotation.create_group(name))
+
+
+def _nearest(q: Array, elements: Array) -> Array:
+    """Return the number of the element that equals each of the quaternions q."""
+    return np.abs(q @ elements.T).argmax(axis=-1)
 
 
 def _subgroup(rng: np.random.Generator) -> tuple[Array, Array]:
@@ -41,12 +31,15 @@ def _subgroup(rng: np.random.Generator) -> tuple[Array, Array]:
     Each k permutes the axes, which changes no cost with scalar weights; often it is the identity.
     """
     parent, orders = _group(rng.choice(_PARENTS)), quat.AXIS_ORDERS
+    # One or two generators, each as its numbers in `parent` and in `orders`.
     lefts = rng.integers(len(parent), size=rng.integers(1, 3))
     rights = rng.integers(6, size=len(lefts)) * (rng.random() < 0.6)
-    left_table = np.abs(quat.multiply(parent[lefts, None], parent) @ parent.T).argmax(axis=-1)
+    # A table says which element results when a generator multiplies each one.
+    left_table = _nearest(quat.multiply(parent[lefts, None], parent), parent)
     cosets = quat.images(orders, symmetric=True).reshape(-1, 4)
-    right_table = np.abs(quat.multiply(orders, orders[rights, None]) @ cosets.T).argmax(axis=-1) % 6
-    members = [(int(np.abs(parent[:, 0]).argmax()), 0)]
+    right_table = _nearest(quat.multiply(orders, orders[rights, None]), cosets) % 6
+    # The list grows from the identity while it is walked, until the group is closed.
+    members = [(int(_nearest(quat.IDENTITY, parent)), 0)]
     for g, k in members:
         for left, right in zip(left_table, right_table, strict=True):
             if (left[g], right[k]) not in members:
@@ -89,7 +82,8 @@ def orbit_start(rng: np.random.Generator, N: int) -> Array:
         if seed is None:
             continue
         orbit = quat.multiply(quat.multiply(left, seed), right)
-        orbit = orbit[_same(orbit, orbit).argmax(axis=1) == np.arange(len(orbit))]
+        is_first_of_its_kind = _same(orbit, orbit).argmax(axis=1) == np.arange(len(orbit))
+        orbit = orbit[is_first_of_its_kind]
         if len(orbit) <= room and not _same(seed[None], points).any():
             points = np.concatenate([points, orbit])
     return np.concatenate([points, quat.haar(rng, N - len(points))])

@@ -15,13 +15,15 @@ from gfo.optimize._newton import Descent, Tick, descend
 SOLVED = 1e-24
 #: The most residuals that a search handles: for a matched prior, and for spending spare freedom.
 _MOST_MATCHED, _MOST_SPARE = 2000, 1100
-#: A descent stops when its steps gain less than a share, or after so many iterations: when it
+#: A descent stops when its steps gain less than a fraction, or after so many iterations: when it
 #: scouts, in an early stage, and in the last.
 _SCOUTING, _EARLY, _LAST = (3e-2, 16), (1e-2, 60), (1e-3, 150)
 #: Polishing takes this many `flops`, but from 10 to 500 iterations.
 _POLISH_FLOPS = 2e10
 #: The residuals for each rotation that one start is sure to cancel, with scalar weights or others.
 _ROOM_IF_ISOTROPIC, _ROOM = 2.5, 1.5
+#: Double precision cannot solve for weights that span a wider range.
+_WIDEST_RANGE = 1e14
 
 
 class Rank(NamedTuple):
@@ -52,7 +54,7 @@ class Problem:
     attainable: bool = False
     #: What ranks the sets that reach zero.
     spare: Objective | None = None
-    #: The axes of its own frame about which a rotation may turn, if they are not all three.
+    #: The axes of its own frame about which a rotation may rotate, if they are not all three.
     axes: Array | None = None
 
     @classmethod
@@ -67,7 +69,7 @@ class Problem:
     ) -> "Problem":
         """Set up the search for a prior. With `use_spare`, leftover freedom is put to use.
 
-        With `axes`, a matched prior's rotations may turn only about those.
+        With `axes`, a matched prior's rotations may rotate only about those.
         """
         modes = Modes.of(prior, symmetric)
         modes = modes if axes is None else replace(modes, axes=axes)
@@ -76,13 +78,13 @@ class Problem:
             return cls(N, even.stages, modes.objective(), isotropic=False)
         if not prior._scalar:
             cost = modes.truncated(N, _MOST_MATCHED, 1e-4).objective()
-            stages = _ladder(modes.truncated(N, _MOST_MATCHED), N)
+            stages = _capped_stages(modes.truncated(N, _MOST_MATCHED), N)
             return cls(N, stages, cost, isotropic=False, axes=modes.axes)
         cost = modes.objective()
         if cost.size > modes.freedom(N):
             kept = modes.truncated(N, max(_MOST_MATCHED, 4 * N)).bands
-            return cls(N, _ladder(modes.select(np.isin(modes.bands, kept)), N), cost)
-        plain = cls(N, [*_ladder(modes, N), cost], cost, attainable=True)
+            return cls(N, _capped_stages(modes.select(np.isin(modes.bands, kept)), N), cost)
+        plain = cls(N, [*_capped_stages(modes, N), cost], cost, attainable=True)
         if not use_spare:
             return plain
         # Plain SO(3) promises nothing about the signal, so there all other bands count.
@@ -97,7 +99,7 @@ class Problem:
         spare = both.select(np.isfinite(both.weights)).objective()
         if not spare.size:
             return plain
-        return replace(plain, stages=_ladder(both, N) + plain.stages, spare=spare)
+        return replace(plain, stages=_capped_stages(both, N) + plain.stages, spare=spare)
 
     def without_spare(self) -> "Problem":
         """Return an attainable problem without its spare cost."""
@@ -106,10 +108,9 @@ class Problem:
     @property
     def needs_one_start(self) -> bool:
         """Whether every residual can be cancelled with room to spare, so that one start will do."""
-        size = max(stage.size for stage in self.stages)
-        return (
-            not self.cost.size or size <= (_ROOM_IF_ISOTROPIC if self.isotropic else _ROOM) * self.N
-        )
+        residuals = max(stage.size for stage in self.stages)
+        room = _ROOM_IF_ISOTROPIC if self.isotropic else _ROOM
+        return not self.cost.size or residuals <= room * self.N
 
     @property
     def ranks_by_scorecard(self) -> bool:
@@ -175,15 +176,19 @@ class Problem:
         return 6e6 + small * small * (large + 0.8 * small) + 400 * objective.size * self.N
 
 
-def _ladder(modes: Modes, N: int) -> list[Objective]:
-    margin, top = modes.margin(N), (modes.weights / modes.sizes).max()
-    if np.isinf(top):  # constraints: the stages that follow make them exact
-        finite = np.isfinite(modes.weights)
-        margin = min(margin, (modes.weights / modes.sizes)[finite].max())
+def _capped_stages(modes: Modes, N: int) -> list[Objective]:
+    """Return objectives whose heavy weights are capped less and less.
+
+    Each cap is a multiple of the margin, the weight of the first mode that cannot be cancelled.
+    """
+    margin, densities = modes.margin(N), modes.weights / modes.sizes
+    heaviest = densities.max()
+    if np.isinf(heaviest):  # those are constraints, which the stages that follow make exact
+        margin = min(margin, densities[np.isfinite(densities)].max())
         caps = [10.0, 1e3, 1e5]
     else:
-        caps = [cap for cap in 10.0 ** np.arange(1, 14, 2) if 10 * cap * margin < top]
-        caps.append(min(top / margin, 1e14) * 1.001)
+        caps = [cap for cap in 10.0 ** np.arange(1, 14, 2) if 10 * cap * margin < heaviest]
+        caps.append(min(heaviest / margin, _WIDEST_RANGE) * 1.001)  # just clear of all weights
     if modes.sizes.sum() <= modes.freedom(N):  # all can reach zero, so weights only slow it down
         caps = [1.0]
     return [modes.capped(cap * margin).objective() for cap in caps]

@@ -26,11 +26,11 @@ from gfo.optimize._result import Result
 _ITERATIONS, _FLOPS = 600, 3e10
 #: What a start costs on average, given that most are dropped early.
 _ITERATIONS_A_START = 24
-#: After scouting, only this share of the starts is worth a whole descent.
+#: After scouting, only this fraction of the starts is worth a whole descent.
 _PROMISING = 1 / 3
-#: The swarm's size, and the share of the iterations that goes to its starts.
+#: The swarm's size, and the fraction of the iterations that goes to its starts.
 _PARTICLES, _FOR_STARTS = 4, 0.5
-#: At an effort of 1, a flight ends after this many generations that gain less than this share.
+#: At an effort of 1, a flight ends after this many generations that gain less than this fraction.
 _PATIENCE, _GAIN = 4, 0.01
 #: Starts for a cost that can reach zero and has not.
 _TRIES_FOR_ZERO = 40
@@ -89,18 +89,18 @@ class Search:
             sets[kept:], costs = [end.q for end in scouts], [end.cost for end in scouts]
             self._scouted += costs
             is_promising[kept:] = np.less_equal(costs, np.quantile(self._scouted, _PROMISING))
-        places = np.flatnonzero(is_promising)
-        for place, end in zip(
-            places, self._descend(self.problem.settle, sets[places]), strict=True
+        positions = np.flatnonzero(is_promising)
+        for position, end in zip(
+            positions, self._descend(self.problem.settle, sets[positions]), strict=True
         ):
-            sets[place], ranks[place] = end.q, self.problem.rank(end.q)
-            self.minima.append((ranks[place], end.q))
+            sets[position], ranks[position] = end.q, self.problem.rank(end.q)
+            self.minima.append((ranks[position], end.q))
         return sets, ranks
 
-    def _land_starts(self, share: float, known: list[Array]) -> tuple[Array, list[Rank]]:
-        """Land the known sets, and as many random ones as a share of the budget buys."""
+    def _land_starts(self, fraction: float, known: list[Array]) -> tuple[Array, list[Rank]]:
+        """Land the known sets, and as many random ones as a fraction of the budget buys."""
         self.bar.total = round(self.budget) or None
-        count = round(share * self.budget / _ITERATIONS_A_START)
+        count = round(fraction * self.budget / _ITERATIONS_A_START)
         fresh = quat.haar(self.rng, max(count, 1 - len(known)), self.problem.N)
         return self.land(np.array([*known, *fresh]), len(known))
 
@@ -118,7 +118,7 @@ class Search:
         problem, known = self.problem, [] if start is None else [start]
         shipped = shipped_start(problem.N) if problem.isotropic and problem.symmetric else None
         if shipped is not None and self.budget:
-            known.append(quat.multiply(quat.haar(self.rng), shipped))  # turned anew for each seed
+            known.append(quat.multiply(quat.haar(self.rng), shipped))  # rotated anew for each seed
         sets, ranks = self._land_starts(_FOR_STARTS, known)
         to_beat, idle = ranks[0], 0
         flight = swarm.fly(sets, ranks, self.land, self.rng, _PARTICLES, problem.symmetric)

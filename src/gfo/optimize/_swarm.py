@@ -32,13 +32,13 @@ REFINING = Flight(0.2, 0.3, 2.0, jitter=0.08, relocate=1, match=True)
 
 
 def towards(x: Array, y: Array, symmetric: bool, match: bool) -> Array:
-    """Return the shortest turns from the set x to the set y, whatever their signs and D2 images."""
+    """Return the shortest rotation vectors from the set x to y, or to its images under D2."""
     images = quat.images(y, symmetric)
     if match:
         closeness = np.abs(x @ images.swapaxes(1, 2)).max(axis=0)
-        images = images[
-            :, scipy.optimize.linear_sum_assignment(np.arccos(np.minimum(closeness, 1)) ** 2)[1]
-        ]
+        distances = np.arccos(np.minimum(closeness, 1))
+        _, partners = scipy.optimize.linear_sum_assignment(distances**2)
+        images = images[:, partners]
     nearest = np.abs((images * x).sum(axis=-1)).argmax(axis=0)
     return quat.log(quat.multiply(images[nearest, np.arange(len(x))], quat.conjugate(x)))
 
@@ -59,27 +59,26 @@ def fly(
 ) -> Iterator[tuple[Any, Array]]:
     """Fly the best few starts. Yield the best rank and position, at first and after each move."""
     chosen = sorted(range(len(starts)), key=ranks.__getitem__)[:particles]
-    x, best, best_ranks = starts[chosen], starts[chosen], [ranks[place] for place in chosen]
+    x, best, best_ranks = starts[chosen], starts[chosen], [ranks[position] for position in chosen]
     P, N = x.shape[:2]
     velocity = np.zeros((P, N, 3))
 
     def pull(strength: float, goals: Array) -> Array:
         if flight.match:
-            turns = np.array(
+            steps = np.array(
                 [towards(a, b, symmetric, True) for a, b in zip(x, goals, strict=True)]
             )
         else:
-            turns = towards(x.reshape(-1, 4), goals.reshape(-1, 4), symmetric, False)
-        return strength * rng.random((P, N, 1)) * turns.reshape(P, N, 3)
+            steps = towards(x.reshape(-1, 4), goals.reshape(-1, 4), symmetric, False)
+        return strength * rng.random((P, N, 1)) * steps.reshape(P, N, 3)
 
     while True:
         first = best_ranks.index(min(best_ranks))
         yield best_ranks[first], best[first].copy()
         leader = np.broadcast_to(best[first], x.shape)
         velocity = flight.inertia * velocity + pull(flight.own, best) + pull(flight.social, leader)
-        x = quat.turn(
-            x, velocity + flight.jitter * spacing(N, symmetric) * rng.normal(size=(P, N, 3))
-        )
+        kicks = flight.jitter * spacing(N, symmetric) * rng.normal(size=(P, N, 3))
+        x = quat.rotate_by(x, velocity + kicks)
         moved = rng.integers(N, size=(P, flight.relocate))
         x[np.arange(P)[:, None], moved] = quat.haar(rng, P, flight.relocate)
         x, ranks = land(x)

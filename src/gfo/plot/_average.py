@@ -46,14 +46,16 @@ def average(
         found = overview_of(data, btens, **options)
     else:
         raise ValueError("pass either an Overview alone, or the data with its b-tensors")
-    grid, titles = pages.Grid(len(found.shells)), pages.titles(found.shells)
-    figure = pages.new_figure(grid.height + _HEIGHT, path, overwrite)
-    top, bottom = figure.subfigures(2, height_ratios=(grid.height, _HEIGHT))
+    layout, titles = pages.PanelLayout(len(found.shells)), pages.titles(found.shells)
+    figure = pages.new_figure(layout.height + _HEIGHT, path, overwrite)
+    top, bottom = figure.subfigures(2, height_ratios=(layout.height, _HEIGHT))
     remark = "; red is NaN" if np.isnan(found.slices).any() else ""
-    top.suptitle(f"Slice {found.slice_number} of each shell, on its own scale{remark}{grid.remark}")
-    for ax, shell in zip(grid.axes(top), grid.shown, strict=True):
-        _slice(ax, found.slices[shell], grid.font)
-        grid.entitle(ax, titles[shell])
+    top.suptitle(
+        f"Slice {found.slice_number} of each shell, on its own scale{remark}{layout.remark}"
+    )
+    for ax, shell in zip(layout.axes(top), layout.shown, strict=True):
+        _slice(ax, found.slices[shell], layout.font)
+        layout.entitle(ax, titles[shell])
     left, right = bottom.subplots(1, 2)
     _decays(left, found)
     _levels(right, found)
@@ -71,15 +73,15 @@ def _slice(ax: Axes, values: Array, font: int) -> None:
 
 def _decays(ax: Axes, found: Overview) -> None:
     b = np.array([row.b for row in found.shells])
-    is_reference = tensors.is_reference(b)
+    is_b0 = tensors.is_b0(b)
     curves: dict[tuple[str, str], list[int]] = {}
-    weighted = np.flatnonzero(~is_reference).tolist()
+    weighted = np.flatnonzero(~is_b0).tolist()
     rows = [found.shells[shell] for shell in weighted]
     for shell, row, condition in zip(weighted, rows, pages.conditions(rows), strict=True):
         shape = shapes.name(np.array(row.eigenvalues))
         curves.setdefault((shape, condition), []).append(shell)
-    if is_reference.any():
-        ax.plot(1e3 * b[is_reference], found.signal[is_reference], "ko", ms=4, label="b = 0")
+    if is_b0.any():
+        ax.plot(1e3 * b[is_b0], found.signal[is_b0], "ko", ms=4, label="b = 0")
     colour_of: dict[str, str] = {}
     for (shape, condition), shells in curves.items():
         name = f"{shape}, {condition}" if condition and len(curves) <= _NAMED else shape

@@ -31,8 +31,8 @@ def draw_glyphs(ax: Axes, btens: Array, centres: Array, radius: Any, grey: bool 
     light = np.array([-0.35, 0.45, 0.82])
     faces, colours = [], []
     hues = np.full((len(btens), 3), 0.95) if grey else 0.3 + 0.7 * np.abs(shapes.main_axis(btens))
-    places = zip(centres, np.broadcast_to(radius, len(btens)), hues, strict=True)
-    for values, axes, (centre, size, hue) in zip(*tensors.principal(btens), places, strict=True):
+    positions = zip(centres, np.broadcast_to(radius, len(btens)), hues, strict=True)
+    for values, axes, (centre, size, hue) in zip(*tensors.principal(btens), positions, strict=True):
         half = 0.1 + 0.9 * values / (values.max() or 1)  # a stick needs some width to be seen
         normals = quads.mean(axis=1) / half @ axes.T
         front = normals[:, 2] > -1e-9
@@ -59,7 +59,8 @@ def glyphs(R: Any, B: ArrayLike = tensors.PAPER_B, *, ax: Axes | None = None) ->
     """
     btens, ax = tensors.as_table(R) if is_table(R) else btensors(R, B), flat_axes(ax)
     b = tensors.trace(btens)
-    radii = 0.48 * np.sqrt(np.maximum(b / b.max(), 0.02) if b.any() else b + 1)
+    relative_b = b / b.max() if b.any() else np.ones(len(b))
+    radii = 0.48 * np.sqrt(np.maximum(relative_b, 0.02))  # b = 0 still gets a dot
     columns = int(np.ceil(np.sqrt(1.4 * len(btens))))
     row, column = np.divmod(np.arange(len(btens)), columns)
     draw_glyphs(ax, btens, np.stack([column, -row], axis=1), radii)
@@ -92,10 +93,12 @@ def sphere(R: Any, *, axes: str = "xyz", ax: Axes | None = None) -> Axes:
             )
             for name, R, B in sets
         ]
-    turn = np.linspace(0, 2 * np.pi, 181)
+    azimuth = np.linspace(0, 2 * np.pi, 181)
     for polar in np.radians([30, 60, 90]):
         r = np.sqrt(1 - np.cos(polar))
-        ax.plot(r * np.cos(turn), r * np.sin(turn), color="0.3" if r > 0.99 else "0.85", lw=0.8)
+        ax.plot(
+            r * np.cos(azimuth), r * np.sin(azimuth), color="0.3" if r > 0.99 else "0.85", lw=0.8
+        )
     for label, u, colour in marks:
         u = quat.upper(u)
         x, y = u[:, :2].T / np.sqrt(1 + u[:, 2])

@@ -54,7 +54,7 @@ def finished(figure: Any, path: PathLike | None, overwrite: bool) -> Any:
     return figure
 
 
-class Grid:
+class PanelLayout:
     """The layout of a small panel for each of some items, or for an even choice of too many."""
 
     def __init__(self, count: int) -> None:
@@ -110,7 +110,7 @@ def _time(name: str, seconds: float) -> str:
 def titles(rows: Sequence[ShellInfo]) -> list[str]:
     """Return each shell's number and encoding, and below them its conditions."""
     return [
-        f"{number}: {encodings.spoken(np.array(row.eigenvalues))}\n{condition}".strip()
+        f"{number}: {encodings.as_text(np.array(row.eigenvalues))}\n{condition}".strip()
         for number, (row, condition) in enumerate(zip(rows, conditions(rows), strict=True))
     ]
 

@@ -57,15 +57,15 @@ def protocol(
     panels = [(titles[number], [number]) for number in oriented]
     if len(panels) != 1:
         panels.append(("all shells" if panels else "no shell has an orientation", oriented))
-    grid = pages.Grid(len(panels))
-    figure = pages.new_figure(grid.height + _HEIGHT, path, overwrite)
-    top, bottom = figure.subfigures(2, height_ratios=(grid.height, _HEIGHT))
-    top.suptitle(f"Main axes on the upper half sphere, from above, at equal area{grid.remark}")
-    for ax, place in zip(grid.axes(top), grid.shown, strict=True):
+    layout = pages.PanelLayout(len(panels))
+    figure = pages.new_figure(layout.height + _HEIGHT, path, overwrite)
+    top, bottom = figure.subfigures(2, height_ratios=(layout.height, _HEIGHT))
+    top.suptitle(f"Main axes on the upper half sphere, from above, at equal area{layout.remark}")
+    for ax, place in zip(layout.axes(top), layout.shown, strict=True):
         title, members = panels[place]
         axes = [quat.upper(shapes.main_axis(shells.tables[number])) for number in members]
-        _disc(ax, axes, colours[members], grid.font)
-        grid.entitle(ax, title)
+        _disc(ax, axes, colours[members], layout.font)
+        layout.entitle(ax, title)
     left, right = bottom.subplots(1, 2)
     _order(left, shells, colours)
     _errors(right, found, D, snr, cvs or {})

@@ -28,11 +28,13 @@ class Set(NamedTuple):
     B: Array | None = None
 
     def band_powers(self, L: int) -> Array:
-        """Return E_l; about an axis of symmetry, averaged over the twists that a table omits."""
+        """Return E_l. With a symmetry axis, it is averaged over the rotations about that."""
         if self.B is None or self.B[0] != self.B[1]:
             return evaluate.band_powers(self.R, L)
-        twists = quat.to_matrices(quat.exp(np.outer(np.arange(L + 1) * np.pi / (L + 1), (0, 0, 1))))
-        return evaluate.band_powers((self.R[:, None] @ twists).reshape(-1, 3, 3), L)
+        about_z = quat.to_matrices(
+            quat.exp(np.outer(np.arange(L + 1) * np.pi / (L + 1), (0, 0, 1)))
+        )
+        return evaluate.band_powers((self.R[:, None] @ about_z).reshape(-1, 3, 3), L)
 
 
 def is_table(given: Any) -> bool:

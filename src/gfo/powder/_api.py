@@ -158,7 +158,7 @@ def invariants(
     band out (odd l if axisymmetric, l > 0 if spherical), it is 0.
 
     Other arguments are those of `average`. `weights` give S_0 and the paper's means, and no fit
-    reads a volume of weight zero. With `sigma`, the noise's share is taken out of each S_l too.
+    reads a volume of weight zero. With `sigma`, the noise's fraction is taken out of each S_l too.
 
     >>> import gfo
     >>> btens = gfo.btensors(gfo.load(44), (0, 1, 2))
@@ -191,15 +191,15 @@ class Estimate:
 
     #: (..., T)
     values: Array = field(repr=False)
-    #: (T,) expected errors with no noise, as shares of the signal at the target. They are measured
-    #: on Gaussian tissues outside the prior, and on `D` if that does worse.
+    #: (T,) expected errors with no noise, as fractions of the signal at the target. They are
+    #: measured on Gaussian tissues outside the prior, and on `D` if that does worse.
     error: Array
     #: (T,) noise over that of the plain mean of the target's own shell; if it has none, over that
     #: of the mean of all volumes of its timing.
     noise_gain: Array
     #: (T,) the number of volumes whose plain mean would be as noisy.
     volumes: Array
-    #: (V, T), for a voxel with no deviation that excluded only the volumes that all did.
+    #: (V, T), for a voxel with no deviation and no excluded samples of its own.
     weights: Array = field(repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:

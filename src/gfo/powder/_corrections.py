@@ -96,7 +96,7 @@ class Corrections:
         return self._unpacked(in_all_voxels)
 
     def excluded_fractions(self) -> Array:
-        """Return the (V,) share of the voxels inside the mask that excluded each volume."""
+        """Return the (V,) fraction of the mask's voxels in which each volume is excluded."""
         if self.excluded is None:
             return np.zeros(self.V)
         # Each byte holds eight volumes, so it is enough to count how often it has each value.

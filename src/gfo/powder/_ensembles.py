@@ -16,7 +16,7 @@ from gfo._geometry.shapes import Kind
 from gfo._support.checks import Array
 from gfo.tissues import _families as families
 from gfo.tissues._families import Family
-from gfo.tissues._sampling import sample_grid, turned_signals
+from gfo.tissues._sampling import rotated_signals, sample_grid
 from gfo.tissues._signals import Gaussian, Model
 
 #: Signals that are held at a time.
@@ -34,7 +34,7 @@ class Ensemble:
         spread = np.ptp(np.linalg.eigvalsh(btens), axis=1).max()
         self._families = [(family, *_grid(family.model, spread)) for family in tissues]
         #: The weight of each tissue.
-        self.shares = np.concatenate([family.shares for family in tissues])
+        self.probabilities = np.concatenate([family.probabilities for family in tissues])
 
     @classmethod
     def prior(cls, btens: Array, D: Any = None) -> "Ensemble":
@@ -50,11 +50,11 @@ class Ensemble:
     def _pieces(self, X: Array, width: int = 0) -> Iterator[tuple[Family, Array, Iterator[Any]]]:
         """Yield each family, its (tissues, V) isotropic decays, and chunks of (haar, signals)."""
         step = max(1, _CHUNK // max(len(X), width))
-        for family, turns, haar in self._families:
+        for family, rotations, haar in self._families:
             decay = np.exp(-np.outer(family.added, tensors.trace(X)))
             chunks = (
-                (haar[i : i + step], turned_signals(family.model, X, turns[i : i + step]))
-                for i in range(0, len(turns), step)
+                (haar[i : i + step], rotated_signals(family.model, X, rotations[i : i + step]))
+                for i in range(0, len(rotations), step)
             )
             yield family, decay, chunks
 
@@ -69,7 +69,7 @@ class Ensemble:
     def mean_squares(self, X: Array, w: Array) -> Array:
         """Return the (tissues, k) means of (signal @ w)² over orientations."""
         rows = []
-        for _, decay, chunks in self._pieces(X, len(self.shares) * w.shape[1]):
+        for _, decay, chunks in self._pieces(X, len(self.probabilities) * w.shape[1]):
             weights = decay[:, :, None] * w
             rows.append(sum(haar @ (signals @ weights) ** 2 for haar, signals in chunks))
         return np.concatenate(rows)
@@ -77,14 +77,16 @@ class Ensemble:
     def error(self, X: Array, w: Array, truth: Array) -> tuple[Array, Array]:
         """Return the (k,) RMS errors of signal @ w from a (tissues, k) truth, and its own RMS."""
         squares = self.mean_squares(X, w) - 2 * truth * (self.means(X) @ w) + truth**2
-        return np.sqrt(np.maximum(self.shares @ squares, 0)), np.sqrt(self.shares @ truth**2)
+        return np.sqrt(np.maximum(self.probabilities @ squares, 0)), np.sqrt(
+            self.probabilities @ truth**2
+        )
 
     def product(self, X: Array, Y: Array) -> Array:
         """Return K(X, Y)."""
         K, n = np.zeros((len(X), len(Y))), len(X)
         for family, decay, chunks in self._pieces(np.concatenate([X, Y])):
             overlap = sum((signals[:, :n].T * haar) @ signals[:, n:] for haar, signals in chunks)
-            K += overlap * ((decay[:, :n].T * family.shares) @ decay[:, n:])
+            K += overlap * ((decay[:, :n].T * family.probabilities) @ decay[:, n:])
         return K
 
     def spanning(self, X: Array, left_over: float = 1e-9) -> Array:
@@ -92,9 +94,10 @@ class Ensemble:
         if len(X) <= _BATCH:
             return np.arange(len(X))
         rng = np.random.default_rng(0)
-        left, factor = self.shares @ self.means(X, 2), np.zeros((0, len(X)))
+        left, factor = self.probabilities @ self.means(X, 2), np.zeros((0, len(X)))
         chosen: list[int] = []
         while left.max() > left_over and len(chosen) < _MOST:
+            # Taking the worst-determined volumes alone would give a batch of near-copies.
             batch = np.argsort(left * rng.random(len(X)) ** 4)[-_BATCH:]
             rows = self.product(X[batch], X) - factor[:, batch].T @ factor
             corner, order, rank, _ = scipy.linalg.lapack.dpstrf(
@@ -116,16 +119,18 @@ class Ensemble:
 
 
 def _grid(model: Model, spread: float) -> tuple[Array, Array]:
-    """Return turns and Haar weights, for b-tensors whose eigenvalues are this far apart."""
+    """Return rotations and Haar weights, for b-tensors whose eigenvalues are this far apart."""
     if not isinstance(model, Gaussian):
         return sample_grid(model, _FUNCTION_ORDER)
     # The bands of exp(-x cos²) fall off as exp(-l² / 4x).
     x = spread * np.ptp(np.linalg.eigvalsh(model.D))
     # An odd order has no node on the equator, so half of its nodes mirror the others.
-    order = int(3 + 4.5 * np.sqrt(x)) | 1 if x else 1
+    order = int(3 + 4.5 * np.sqrt(x)) if x else 1
+    order += 1 - order % 2
     if shapes.classify(model.D, shapes.EXACT).kind is Kind.TRIAXIAL:
         return sample_grid(model, min(order, _TRIAXIAL_ORDER))
     order = min(order, _AXIAL_ORDER)
-    turns, haar = sample_grid(model, order)
-    upper = np.arange(len(haar)) % (order + 1) > order // 2
-    return turns[upper], 2 * haar[upper]
+    rotations, haar = sample_grid(model, order)
+    node_in_beta = np.arange(len(haar)) % (order + 1)
+    upper = node_in_beta > order // 2
+    return rotations[upper], 2 * haar[upper]

@@ -1,6 +1,6 @@
 """How large an expected error may be. These limits decide every warning of coverage and each NaN.
 
-An expected error is an RMS over the judging tissues and their orientations, with no noise. A fibre
+An expected error is an RMS over the test tissues and their orientations, with no noise. A fibre
 alone errs about twice as much, and isotropic tissue less.
 """
 
@@ -21,11 +21,12 @@ _SPOILED_OF_S0, _SPOILED_OF_SIGNAL = 0.009, 0.1
 
 _MESSAGES = {
     "coverage": "poor coverage of orientations in {}. The average is kept, but it depends on how "
-    "the tissue lies; weights (--weighted) can mend an uneven shell, but not a gap",
+    "the tissue lies; weights (--weighted) can correct an uneven shell, but not a gap",
     "support": "the data cannot support {}. Choose targets nearer to the b-values and shapes that "
     "were measured and not excluded, in enough orientations",
-    "loss": "exclude leaves little of {}, in some or all voxels. The result is kept; exclude less",
-    "deviation": "the deviation (--grad-dev) is only partly corrected in {}, where it is largest. "
+    "exclusion": "exclude leaves little of {}, in some or all voxels. The result is kept; "
+    "exclude less",
+    "nonlinearity": "gradient nonlinearity is only partly corrected in {}, where it is largest. "
     "Mask out the far edges of the field; and a shell needs others of its timing and label, at "
     "other b",
     "spoiled": "exclude leaves too few volumes of {}, or too bunched, in some or all voxels. The "
@@ -34,10 +35,10 @@ _MESSAGES = {
 
 
 class Outcome(NamedTuple):
-    """The worst that a output met in any voxel. Errors are shares of S0."""
+    """The worst that an output met in any voxel. Errors are fractions of S0."""
 
-    of_loss: float
-    of_deviation: float
+    of_exclusion: float
+    of_nonlinearity: float
     was_spoiled: bool
     noise: float  #: for samples with a noise of 1
 
@@ -48,27 +49,27 @@ def is_spoiled(added: Array, own: Array, signal: Array) -> Array:
 
 
 def assess(outputs: list[Output], outcomes: list[Outcome]) -> Array:
-    """Return each expected error as a share of the signal, and warn of those that are too large."""
+    """Return each expected error as a fraction of the signal, and warn of the large ones."""
     errors = []
     named: dict[str, dict[str, float]] = {cause: {} for cause in _MESSAGES}
     for output, outcome in zip(outputs, outcomes, strict=True):
         limit = max(_DOUBTFUL * output.signal, _NEGLIGIBLE)
-        added = np.hypot(outcome.of_loss, outcome.of_deviation)
+        added = np.hypot(outcome.of_exclusion, outcome.of_nonlinearity)
         total = np.hypot(output.error, added)
         signal = output.signal or np.inf
         errors.append(total / signal)
         if output.error > limit and not output.band:
-            named["support" if output.assumptions else "coverage"][output.name] = (
-                output.error / signal
-            )
+            cause = "support" if output.assumptions else "coverage"
+            named[cause][output.name] = output.error / signal
         # A correction is blamed if it takes an error past the limit, or is past it by itself.
         if added > limit or output.error <= limit < total:
-            cause = "loss" if outcome.of_loss >= outcome.of_deviation else "deviation"
+            is_mostly_exclusion = outcome.of_exclusion >= outcome.of_nonlinearity
+            cause = "exclusion" if is_mostly_exclusion else "nonlinearity"
             named[cause].setdefault(output.name, total / signal)
         if outcome.was_spoiled:
             named["spoiled"][output.name] = 0
-    for cause, shares in named.items():
-        items = [f"{name}, expected error {e:.1%}" if e else name for name, e in shares.items()]
+    for cause, fractions in named.items():
+        items = [f"{name}, expected error {e:.1%}" if e else name for name, e in fractions.items()]
         if items:
             warn(_MESSAGES[cause].format(listed(items)))
     return np.array(errors)

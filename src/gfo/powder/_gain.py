@@ -34,7 +34,7 @@ class _Measured(NamedTuple):
 
     volumes: Array
     levels: Array
-    deviation: float  #: of one level, from the scatter of the voxels
+    std: float  #: of one level, from the scatter of the voxels
     freedom: int  #: the degrees of freedom of that
 
 
@@ -52,7 +52,7 @@ class Levels:
         #: The level of each b = 0 volume over the first that is like it, once they are compared.
         self.found = np.full(len(scan), np.nan)
         #: The volumes to compare, and the voxels to read of them, counted in Fortran's order.
-        self.volumes = np.flatnonzero((shells.references() >= 0) & is_used)
+        self.volumes = np.flatnonzero((shells.b0_volumes() >= 0) & is_used)
         inside = np.flatnonzero(maps.inside.ravel("F"))
         samples = _SAMPLES_TO_RESCALE if self.rescale else _SAMPLES_TO_WARN
         count = min(len(inside), samples // max(len(self.volumes), 1))
@@ -160,7 +160,11 @@ _NO_REFERENCE = (
 
 def is_tissue(S0: Array) -> Array:
     """Tell the voxels that are no background."""
-    return S0 * S0.sum() > _BACKGROUND * (S0**2).sum()
+    if S0.sum() <= 0:
+        return np.zeros(S0.shape, bool)
+    # Weighting each voxel by its own signal leaves the background out of the mean.
+    typical_signal = (S0**2).sum() / S0.sum()
+    return _BACKGROUND * typical_signal < S0
 
 
 def _measure(samples: Array, volumes: Array) -> _Measured:
@@ -179,35 +183,35 @@ def _measure(samples: Array, volumes: Array) -> _Measured:
     if freedom < 1 or not samples.size:
         return _Measured(volumes[has_signal], levels, 0.0, 0)
     scatter = np.sqrt(((samples - is_known * np.outer(S0, levels)) ** 2).sum() / freedom)
-    deviation = scatter * np.max(np.sqrt(is_known.sum(axis=0)) / (S0 @ is_known))
-    return _Measured(volumes[has_signal], levels, float(deviation), freedom)
+    std = scatter * np.max(np.sqrt(is_known.sum(axis=0)) / (S0 @ is_known))
+    return _Measured(volumes[has_signal], levels, float(std), freedom)
 
 
-def _smoother(references: Array, volumes: Array, highest: int = _DEGREE) -> tuple[Array, int]:
+def _smoother(b0_volumes: Array, volumes: Array, highest: int = _DEGREE) -> tuple[Array, int]:
     """Return the matrix that takes levels at some volumes to a trend at all, and its degree."""
     centre, width = volumes.mean(), np.ptp(volumes) + 1
-    for degree in range(min(highest, len(references) - 1), -1, -1):
-        known, wanted = (np.vander((v - centre) / width, degree + 1) for v in (references, volumes))
+    for degree in range(min(highest, len(b0_volumes) - 1), -1, -1):
+        known, wanted = (np.vander((v - centre) / width, degree + 1) for v in (b0_volumes, volumes))
         smoother = wanted @ np.linalg.pinv(known)
         if np.linalg.norm(smoother, axis=1).max() <= _NOISIEST:
             break
     return smoother, degree
 
 
-def _trend(references: Array, stretch: Array) -> Array:
+def _trend(b0_volumes: Array, stretch: Array) -> Array:
     """Return the rows that take all levels to the trend at those within a stretch of volumes."""
-    is_own = np.isin(references, stretch)
-    rows = np.zeros((is_own.sum(), len(references)))
-    rows[:, is_own] = _smoother(references[is_own], stretch)[0][np.isin(stretch, references)]
+    is_own = np.isin(b0_volumes, stretch)
+    rows = np.zeros((is_own.sum(), len(b0_volumes)))
+    rows[:, is_own] = _smoother(b0_volumes[is_own], stretch)[0][np.isin(stretch, b0_volumes)]
     return rows
 
 
 def _explained_by_noise(measured: _Measured, trends: list[Array]) -> float:
     """Return how far noise may move one level; infinity if nothing shows the noise."""
-    places = np.concatenate([np.flatnonzero(rows.any(axis=0)) for rows in trends])
+    positions = np.concatenate([np.flatnonzero(rows.any(axis=0)) for rows in trends])
     fit = np.vstack(trends)
-    residuals = measured.levels[places] - fit @ measured.levels
-    spare = round(len(places) - fit[:, places].trace())
+    residuals = measured.levels[positions] - fit @ measured.levels
+    spare = round(len(positions) - fit[:, positions].trace())
     if not measured.freedom:
         if not spare:
             return np.inf
@@ -218,5 +222,5 @@ def _explained_by_noise(measured: _Measured, trends: list[Array]) -> float:
     if spare >= _SPARE_LEVELS:
         steps = np.sort(np.diff(residuals) ** 2)[:-1]  # the largest may be a jump in gain
         flicker = np.sqrt(steps.mean() / 2)
-    of_voxels = measured.deviation * scipy.special.stdtrit(measured.freedom, 1 - _CHANCE / 2)
+    of_voxels = measured.std * scipy.special.stdtrit(measured.freedom, 1 - _CHANCE / 2)
     return float(max(of_voxels, _FLICKER * flicker))

@@ -29,7 +29,7 @@ _CHECKED, _TISSUE = 150, 5
 #: A shell lies below the floor if pure noise would have so many samples under one of these levels
 #: only with this chance. Denoised magnitudes gather near 1.25 sigma, which is above them all.
 _LEVELS, _CHANCE = np.array([0.25, 0.5, 0.75, 1.0]), 1e-5
-#: The share of those voxels, or of their samples under -sigma, from which on that is said.
+#: The fraction of those voxels, or of their samples under -sigma, from which on that is said.
 _OFTEN = 0.02
 
 

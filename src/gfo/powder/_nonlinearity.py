@@ -1,4 +1,4 @@
-"""What a gradient deviation changes, predicted from the samples that it changed.
+"""What gradient nonlinearity changes, predicted from the samples that it changed.
 
 Where the gradient is (I + L) g, the nominal table N becomes A = (I + L) N (I + L).T. Weights U that
 are meant for N then become
@@ -27,19 +27,19 @@ from gfo.powder._ensembles import Ensemble
 
 #: The predicted difference is small, and so is its noise. One SNR therefore serves every scan.
 _SNR = 100.0
-#: A variance of this share of that noise's need not be resolved.
+#: A variance of this fraction of the variance of that noise need not be resolved.
 _NEGLIGIBLE = 0.01
 #: In pores, linear and spherical shells fit no one Gaussian model, and their difference must not
 #: pass for a slope. So each shape may add decays of its own, with these diffusivities and weight.
-_OWN_DIFFUSIVITIES, _OWN_SHARE = (0.1, 0.3, 1, 3, 10), 1e-3
+_OWN_DIFFUSIVITIES, _OWN_WEIGHT = (0.1, 0.3, 1, 3, 10), 1e-3
 #: The polynomial's degree for strains up to each size. Gradients that are all 5% off have a strain
 #: of 0.09. Beyond the last, only that much of the strain is corrected.
 _DEGREES = ((0.06, 2), (0.18, 3), (0.4, 4))
 #: Exact solves for each term of a polynomial.
 _SOLVES = 1.5
-#: The common turn of the gradients matters only to an uneven shell, so it counts to first order.
-#: Its slope is taken at this angle.
-_SMALL_TURN = 0.01
+#: The common rotation of the gradients matters only to an uneven shell, so it counts to first
+#: order. Its slope is taken at this angle.
+_SMALL_ROTATION = 0.01
 #: Numbers that are held at a time while a polynomial is evaluated.
 _PRODUCTS = 2**20
 _ROWS, _COLUMNS = np.triu_indices(3)
@@ -47,11 +47,11 @@ _OFF_DIAGONAL = np.where(_ROWS == _COLUMNS, 1, np.sqrt(2))
 
 
 def coordinates(L: Array) -> Array:
-    """Return (9, n): the strain ((I + L).T (I + L) - I) / 2, with its own norm; then the turn."""
+    """Return (9, n): six of the strain ((I + L).T (I + L) - I) / 2, and three of the rotation."""
     L = np.ascontiguousarray(L.transpose(1, 2, 0))
     twice = L[_ROWS, _COLUMNS] + L[_COLUMNS, _ROWS] + (L[:, _ROWS] * L[:, _COLUMNS]).sum(axis=0)
-    turn = L[[2, 0, 1], [1, 2, 0]] - L[[1, 2, 0], [2, 0, 1]]
-    return np.vstack([twice * _OFF_DIAGONAL[:, None].astype(L.dtype), turn]) / 2
+    rotation = L[[2, 0, 1], [1, 2, 0]] - L[[1, 2, 0], [2, 0, 1]]
+    return np.vstack([twice * _OFF_DIAGONAL[:, None].astype(L.dtype), rotation]) / 2
 
 
 def _stretch(strain: Array) -> Array:
@@ -63,7 +63,7 @@ def _stretch(strain: Array) -> Array:
 
 
 def _terms(x: Array, degree: int) -> Array:
-    """Return the (terms, n) monomials of the strain, and then the turn."""
+    """Return the (terms, n) monomials of the strain, and then the rotation."""
     terms: dict[tuple[int, ...], Array] = {(i,): x[i] for i in range(6)}
     for power in range(2, degree + 1):
         for term in combinations_with_replacement(range(6), power):
@@ -73,22 +73,22 @@ def _terms(x: Array, degree: int) -> Array:
 
 @cache
 def _nodes(size: float, degree: int) -> list[Array]:
-    """Return the matrices I + L at which to solve: strains up to a size, and three turns."""
+    """Return the matrices I + L at which to solve: strains up to a size, and three rotations."""
     count = int(_SOLVES * comb(6 + degree, degree))
     strains = np.random.default_rng(0).normal(size=(count, 6))
     strains /= np.linalg.norm(strains, axis=1, keepdims=True)
     strains *= np.linspace(0.5, 1, count)[:, None]
     # All gradients too weak or too strong: that is common, and changes an average the most.
     uniform = np.outer(np.linspace(-1, 1, 2 * degree), _ROWS == _COLUMNS) / np.sqrt(3)
-    turns = quat.to_matrices(quat.exp(_SMALL_TURN * np.eye(3)))
-    return [*(_stretch(size * strain) for strain in [*strains, *uniform]), *turns]
+    rotations = quat.to_matrices(quat.exp(_SMALL_ROTATION * np.eye(3)))
+    return [*(_stretch(size * strain) for strain in [*strains, *uniform]), *rotations]
 
 
 class NonlinearityCorrection:
     """The change that any deviation asks of the (V, k) weights U.
 
-    `squares` takes weights to the (V, m) shares of each volume's variance in the results, and
-    `is_rotation_invariant` marks the columns that belong to a norm, which no turn changes.
+    `squares` takes weights to the (V, m) fractions of each volume's variance in the results, and
+    `is_rotation_invariant` marks the columns that belong to a norm, which no rotation changes.
     """
 
     def __init__(
@@ -107,7 +107,7 @@ class NonlinearityCorrection:
             progress,
         )
         self._spanning = prior.spanning(table, _NEGLIGIBLE / _SNR**2)
-        weighted = np.flatnonzero(~tensors.is_reference(tensors.trace(table)))
+        weighted = np.flatnonzero(~tensors.is_b0(tensors.trace(table)))
         self._shapes = by_shape(tensors.principal(table)[0], weighted)
         self._polynomials, self._lock = cache(self._fit), threading.Lock()
         #: The largest deviations so far that weaken and that strengthen the gradients.
@@ -127,13 +127,13 @@ class NonlinearityCorrection:
         """Yield more rows of the factor of K, which let each shape decay in a way of its own."""
         decays = 1 - np.exp(-np.outer(_OWN_DIFFUSIVITIES, tensors.trace(btens)))
         for members in self._shapes if len(self._shapes) > 1 else []:
-            yield np.sqrt(_OWN_SHARE) * decays * np.isin(np.arange(len(btens)), members)
+            yield np.sqrt(_OWN_WEIGHT) * decays * np.isin(np.arange(len(btens)), members)
 
     @one_thread
     def _fit(self, size: float, degree: int) -> tuple[Array, Array]:
         """Return the (terms, V, k) coefficients of W - U, and those of the change in `squares`."""
         nodes = _nodes(size, degree)
-        changes = np.array([self._solve(F) for F in tracked(nodes, "deviation", self._progress)])
+        changes = np.array([self._solve(F) for F in tracked(nodes, "nonlinearity", self._progress)])
         changes[-3:, :, self._is_rotation_invariant] = 0
         squares = [self._squares(self._U + change) - self._squares(self._U) for change in changes]
         x = coordinates(np.array(nodes) - np.eye(3)) / size
@@ -178,14 +178,16 @@ class NonlinearityCorrection:
         for _, L in list(self._extremes.values()):
             ((_, terms, (of_weights, _)),) = self._tiers(L[None])
             W = self._U + np.tensordot(terms[:, 0], of_weights, 1)
-            # The weights of a norm are for the tissue as the turn has left it, so it is left out.
+            # The weights of a norm are for the tissue as the rotation has left it, so it is left
+            # out.
             stretch = _stretch(coordinates(L[None])[:6, 0])
             errors = []
             for F in (np.eye(3) + L, stretch):
                 both = np.concatenate([tensors.rotate(F, self._table), self._table])
                 test_tissues = Ensemble.test_tissues(both)
                 errors.append(
-                    test_tissues.shares @ test_tissues.mean_squares(both, np.vstack([W, -self._U]))
+                    test_tissues.probabilities
+                    @ test_tissues.mean_squares(both, np.vstack([W, -self._U]))
                 )
             yield W, np.where(self._is_rotation_invariant, errors[1], errors[0])
 

@@ -1,4 +1,4 @@
-"""Filling in excluded samples, from the other volumes of their condition."""
+"""Predicting excluded samples, such as outliers, from the other volumes of their condition."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -35,9 +35,11 @@ class Predictor:
         self._sigma = 1 / assumptions.snr
         self._factor = prior.factor(table)
         self._shell = shell = assumptions.shell
-        levels = np.zeros((0, len(table))) if shell is None else np.unique(shell)[:, None] == shell
+        levels = np.zeros((0, len(table)))
+        if shell is not None:
+            levels = np.unique(shell)[:, None] == shell
         self._kernel = Kernel.of_factor(np.vstack([self._factor, np.sqrt(_FREE_LEVEL) * levels]))
-        self._judged = Kernel.of_factor(Ensemble.test_tissues(table).factor(table))
+        self._test_kernel = Kernel.of_factor(Ensemble.test_tissues(table).factor(table))
 
     @cached_property
     def _with_levels_tied(self) -> Kernel:
@@ -49,23 +51,24 @@ class Predictor:
         W = np.where(excluded[:, None], 0, U)
         W += predictor @ U[excluded]
         if self._shell is not None:
-            # A shell that is wholly excluded has no result, but a deviation needs a likely level.
+            # A shell that is wholly excluded has no result, but correcting gradient nonlinearity
+            # needs a likely level.
             is_gone = ~np.isin(self._shell[excluded], self._shell[~excluded])
             if is_gone.any():
                 tied = self._with_levels_tied.predictor(self._sigma, excluded)
                 predictor[:, is_gone] = tied[:, is_gone]
-        return predictor, W, self._judged.power(W - U)
+        return predictor, W, self._test_kernel.power(W - U)
 
 
 def patterns(excluded: Array) -> Iterator[tuple[Array | slice, Array]]:
-    """Yield the voxels that excluded the same of the (n, V) samples, and which those are."""
+    """Yield the voxels that have the same (V,) flags, with those flags."""
     if (excluded == excluded[0]).all():
         groups: list[Any] = [slice(None)]
     else:
+        # Each voxel's flags become one string of bytes, which is quick to sort.
         packed = np.ascontiguousarray(np.packbits(excluded, axis=1))
-        groups = grouped(
-            np.unique(packed.view(f"V{packed.shape[1]}"), return_inverse=True)[1].ravel()
-        )
+        _, pattern_numbers = np.unique(packed.view(f"V{packed.shape[1]}"), return_inverse=True)
+        groups = grouped(pattern_numbers.ravel())
     for voxels in groups:
         pattern = excluded[voxels][0]
         if pattern.any():

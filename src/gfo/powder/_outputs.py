@@ -27,7 +27,7 @@ class Output:
     volumes: Array
     #: (volumes, k). For band 0 the one column gives the result; for others it is the norm of all.
     weights: Array
-    #: The RMS error of the powder average over the judging tissues, and their RMS signal, over S0.
+    #: The RMS error of the powder average over the test tissues, and their RMS signal, over S0.
     error: float
     signal: float
     #: The number of volumes whose plain mean its noise is compared with.
@@ -49,7 +49,7 @@ def of_means(shells: Shells, weights: ArrayLike | None) -> list[Output]:
 
 def _mean(name: str, shells: Shells, volumes: Array, w: Array, size: int) -> Output:
     table = shells.scan.btens[volumes]
-    if tensors.is_reference_shell(table):
+    if tensors.is_b0_shell(table):
         return Output(name, volumes, w[:, None], 0.0, 1.0, size)
     test_tissues = Ensemble.test_tissues(table)
     error, signal = test_tissues.error(table, w[:, None], test_tissues.means(table) @ w[:, None])

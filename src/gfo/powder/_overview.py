@@ -19,7 +19,7 @@ class Overview:
 
     #: A row for each result: a shell, or a target.
     shells: list[ShellInfo]
-    #: (shells,) expected errors, as shares of the signal, in the voxel where they are largest.
+    #: (shells,) expected errors, as fractions of the signal, in the voxel where they are largest.
     error: Array = field(repr=False)
     #: (shells,) noise over that of the plain mean, in that sense too.
     noise_gain: Array = field(repr=False)
@@ -32,7 +32,7 @@ class Overview:
     levels: Array = field(repr=False)
     #: (V,) the factors by which `rescale` multiplied the volumes.
     factors: Array = field(repr=False)
-    #: (V,) the share of its voxels in which each volume was excluded.
+    #: (V,) the fraction of its voxels in which each volume was excluded.
     excluded: Array = field(repr=False)
 
 

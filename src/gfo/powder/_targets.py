@@ -40,10 +40,10 @@ def as_targets(given: Any, shells: Shells, repeat: bool) -> list[Target]:
             items = matrices = list(tensors.as_tensors(items, "targets"))
         wanted = Protocol(tensors.as_tensors(matrices, "targets"))
     targets = []
-    for place, (item, B) in enumerate(zip(items, wanted.btens, strict=True)):
-        typed = item if isinstance(item, str) else encodings.spoken(tensors.principal(B)[0])
-        name = f"target {place} ({typed})"
-        conditions = _conditions_of(wanted[place], shells)
+    for position, (item, B) in enumerate(zip(items, wanted.btens, strict=True)):
+        typed = item if isinstance(item, str) else encodings.as_text(tensors.principal(B)[0])
+        name = f"target {position} ({typed})"
+        conditions = _conditions_of(wanted[position], shells)
         if not len(conditions):
             raise ValueError(
                 f"no volume has the timing and label of {name}; choose among the scan's"
@@ -86,14 +86,16 @@ def of_targets(
     """
     outputs: dict[int, Output] = {}
     for first in {target.alike[0] for target in targets}:
-        places = [place for place, target in enumerate(targets) if target.alike[0] == first]
+        positions = [
+            position for position, target in enumerate(targets) if target.alike[0] == first
+        ]
         volumes = shells.conditions.shared_with(first)
         if not absent[volumes].all():
             volumes = volumes[~absent[volumes]]
-        table, wanted = shells.scan.btens[volumes], np.array([targets[p].B for p in places])
+        table, wanted = shells.scan.btens[volumes], np.array([targets[p].B for p in positions])
         both = np.concatenate([table, wanted])
         prior = Ensemble.prior(both, D)
-        c = (prior.means(table).T * prior.shares) @ prior.means(wanted)
+        c = (prior.means(table).T * prior.probabilities) @ prior.means(wanted)
         w = Kernel.of_factor(prior.factor(table)).weights(1 / snr, c)
         test_tissues = Ensemble.test_tissues(both)
         error, signal = test_tissues.error(table, w, test_tissues.means(wanted))
@@ -101,10 +103,10 @@ def of_targets(
             own = Ensemble(families.own(D, both), both)
             own_error, own_signal = own.error(table, w, own.means(wanted))
             error = np.maximum(error, signal * own_error / (own_signal + 1e-300))
-        for column, place in enumerate(places):
-            name, B, _ = targets[place]
+        for column, position in enumerate(positions):
+            name, B, _ = targets[position]
             size = _size_of_shell(table, B) or len(table)
-            outputs[place] = Output(
+            outputs[position] = Output(
                 name,
                 volumes,
                 w[:, [column]],
@@ -113,7 +115,7 @@ def of_targets(
                 size,
                 assumptions=Assumptions(snr, D, None),
             )
-    return [outputs[place] for place in range(len(targets))]
+    return [outputs[position] for position in range(len(targets))]
 
 
 def _size_of_shell(table: Array, B: Array) -> int:

@@ -87,8 +87,8 @@ def build(
     """Return the (V, 3, 3) b-tensors of a scan, in acquisition order.
 
     Matched shells with an axis of symmetry are designed together, so that all their directions lie
-    far apart. The others are turned against them. A last turn of the whole scan keeps its highest
-    shell off the gradient axes. The shells are interleaved, and each is ordered so that an
+    far apart. The others are rotated against them. A last rotation of the whole scan keeps its
+    highest shell off the gradient axes. The shells are interleaved, and each is ordered so that an
     interrupted scan still averages well.
 
     Parameters
@@ -113,8 +113,8 @@ def build(
     sets
         "matched" optimises a set for each shell and the tissues `D` as `optimize(N, B=B)` does.
         "shipped" loads one from the `edition`: "linear" for an axisymmetric shell, and else "gfo".
-        A size that is not shipped is made. Shipped sets are turned but never bent, and with an
-        `edition` there is no last turn.
+        A size that is not shipped is made. Shipped sets are rotated but never re-optimised, and
+        with an `edition` there is no last rotation.
     max_gradient, max_slew
         Limits for each axis in T/m and T/m/s. A b that is out of their reach is an error. They
         apply to shells that have a waveform, and to linear ones that have "delta" and "Delta".
@@ -129,11 +129,11 @@ def build(
     """
     requests, rng = _shells.parse(shells, units, timing), checks.generator(seed)
     scan = lay_out(requests, b0, leading_b0, parts)
-    lost = [] if full_output else shells_of(scan, quiet=True).kept_apart_by()
-    if lost:
+    separators = [] if full_output else shells_of(scan, quiet=True).kept_apart_by()
+    if separators:
         warn(
-            f"these shells differ in {' and '.join(lost)}, which bare b-tensors do not keep, so "
-            "they would be merged; pass full_output=True"
+            f"these shells differ in {' and '.join(separators)}, which bare b-tensors do not "
+            "keep, so they would be merged; pass full_output=True"
         )
     recipes = _recipes(requests, sets, edition, D, seed, effort)
     limits = GradientLimits(max_gradient, max_slew)
@@ -150,9 +150,9 @@ def build(
             rotations[volumes[piece]] = R
         if edition is None:
             by_shell = [rotations[scan.shell == shell] for shell in range(len(requests))]
-            turn = _load.easiest_rotation(requests, by_shell, limits, rng)
+            rotation = _load.easiest_rotation(requests, by_shell, limits, rng)
             weighted = np.concatenate(list(volumes.values()))
-            rotations[weighted] = turn @ rotations[weighted]
+            rotations[weighted] = rotation @ rotations[weighted]
     scan = replace(scan, btens=tensors.rotate(rotations, scan.btens), rotations=rotations)
     _load.check_scan(scan, requests, limits, seed)
     return scan if full_output else scan.btens
@@ -174,7 +174,7 @@ def _recipes(
         raise ValueError('no shipped set is matched to a waveform; leave out sets="shipped"')
     bare = [request.B for request in requests if request.is_unnamed]
     if D is None and bare:
-        tensors.doubt_b(np.array(bare))
+        tensors.warn_of_unlikely_b(np.array(bare))
     effort, recipes = checks.positive(effort, "effort"), []
     for request in requests:
         tissues = _sets.tissues_of(request, requests, D)

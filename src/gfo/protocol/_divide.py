@@ -58,7 +58,7 @@ def divide(
     array([12, 18])
     """
     shells, rng = shells_of(btens, labels), checks.generator(seed)
-    shares, weights = _shares(parts)
+    fractions, weights = _fractions(parts)
     tensors.check_b(shells.scan.btens)
     lengths = [len(members) for members in shells.members]
     if max(lengths) > checks.MAX_N:
@@ -66,8 +66,8 @@ def divide(
             f"a shell has {max(lengths)} volumes, past the limit of {checks.MAX_N}; divide the "
             "runs of the scan one by one"
         )
-    is_reference = [tensors.is_reference_shell(table) for table in shells.tables]
-    sizes = apportion(lengths, shares, is_reference)
+    is_b0 = [tensors.is_b0_shell(table) for table in shells.tables]
+    sizes = apportion(lengths, fractions, is_b0)
     if not sizes.sum(axis=0)[weights > 0].all():
         raise ValueError(
             f"{len(shells.scan)} volumes leave a part empty; ask for fewer parts, or larger shares"
@@ -86,21 +86,21 @@ def divide(
     return part
 
 
-def _shares(parts: Any) -> tuple[Array, Array]:
+def _fractions(parts: Any) -> tuple[Array, Array]:
     """Return shares that add up to 1, and how much each part counts: a rest does not."""
     if isinstance(parts, numbers.Real):
         if 0 < float(parts) < 1:
             raise ValueError(f"parts is a count; for a share, pass a list such as [{parts}]")
         parts = np.ones(checks.integer(parts, "parts", 1, MOST_PARTS))
-    shares = checks.finite(parts, "parts")
-    if shares.ndim != 1 or not 0 < len(shares) <= MOST_PARTS or (shares <= 0).any():
+    fractions = checks.finite(parts, "parts")
+    if fractions.ndim != 1 or not 0 < len(fractions) <= MOST_PARTS or (fractions <= 0).any():
         raise ValueError(
             f"parts must be a count, or a list of up to {MOST_PARTS} shares above zero; got {parts}"
         )
-    weights = np.ones(len(shares))
-    if shares.sum() < _WHOLE:
-        return np.append(shares, 1 - shares.sum()), np.append(weights, 0)
-    return shares / shares.sum(), weights
+    weights = np.ones(len(fractions))
+    if fractions.sum() < _WHOLE:
+        return np.append(fractions, 1 - fractions.sum()), np.append(weights, 0)
+    return fractions / fractions.sum(), weights
 
 
 def _factor(volumes: Protocol, D: Any) -> Array:

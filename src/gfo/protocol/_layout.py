@@ -13,7 +13,7 @@ from gfo._support.checks import Array
 from gfo.protocol._shells import Request
 
 MOST_PARTS = 100
-#: Shells within this share of the highest b are spread through the scan as one.
+#: Shells within this fraction of the highest b are spread through the scan as one.
 _AS_HIGH = 1e-3
 
 
@@ -30,7 +30,7 @@ def lay_out(
             f"a shell of {min(counts)} cannot be in each of {count} parts; ask for fewer parts, or "
             "more volumes"
         )
-    _check_references(b0, leading, len(_sequences(requests)), count)
+    _check_b0_count(b0, leading, len(_sequences(requests)), count)
     encodings = np.array([*(request.B for request in requests), np.zeros((3, 3))])
     b = tensors.trace(encodings[:-1])
     sizes = apportion([*counts, b0], np.full(count, 1 / count))
@@ -49,15 +49,15 @@ def lay_out(
     return replace(Protocol(encodings[shell], shell=shell), timing=timing, fields=fields)
 
 
-def apportion(counts: Sequence[int], shares: Array, is_needed: Sequence[bool] = ()) -> Array:
+def apportion(counts: Sequence[int], fractions: Array, is_needed: Sequence[bool] = ()) -> Array:
     """Return the (shells, parts) sizes. What rounding takes from a part, later shells repay.
 
     Every part gets a volume of a shell that `is_needed`, if that has enough.
     """
-    sizes, owed = np.zeros((len(counts), len(shares)), int), np.zeros(len(shares))
+    sizes, owed = np.zeros((len(counts), len(fractions)), int), np.zeros(len(fractions))
     for shell, (own, N) in enumerate(zip(sizes, counts, strict=True)):
-        own[:] = N * shares + 1e-9
-        owed += N * shares - own
+        own[:] = N * fractions + 1e-9
+        owed += N * fractions - own
         lucky = np.argsort(-owed, kind="stable")[: N - own.sum()]
         own[lucky] += 1
         owed[lucky] -= 1
@@ -66,7 +66,7 @@ def apportion(counts: Sequence[int], shares: Array, is_needed: Sequence[bool] = 
     return sizes
 
 
-def _check_references(b0: int, leading: int, sequences: int, parts: int) -> None:
+def _check_b0_count(b0: int, leading: int, sequences: int, parts: int) -> None:
     each = max(leading, sequences if b0 else 0)
     if b0 >= each * parts:
         return
@@ -112,13 +112,13 @@ def _sequences(requests: list[Request]) -> list[list[Request]]:
 
 def _timing(requests: list[Request], shell: Array) -> dict[str, Array]:
     """Return the times of each volume. The b = 0 volumes take turns at the sequences in use."""
-    sequences, references = _sequences(requests), np.flatnonzero(shell < 0)
+    sequences, b0_volumes = _sequences(requests), np.flatnonzero(shell < 0)
     timing = {}
     for name in dict.fromkeys(name for request in requests for name in request.timing):
         timing[name] = np.array([request.timing.get(name, np.nan) for request in requests])[shell]
-        for turn, sequence in enumerate(sequences):
+        for first, sequence in enumerate(sequences):
             values = {request.timing.get(name, np.nan) for request in sequence}
             # Where the shells differ in their pulses, b = 0 has none.
             value = values.pop() if len(values) == 1 else 0.0
-            timing[name][references[turn :: len(sequences)]] = value
+            timing[name][b0_volumes[first :: len(sequences)]] = value
     return timing

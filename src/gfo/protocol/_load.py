@@ -150,6 +150,6 @@ def easiest_rotation(
 
     best = best_of(np.vstack([quat.IDENTITY, quat.haar(rng, _RANDOM_ROTATIONS)]))
     for distance in _DISTANCES:
-        nearby = quat.turn(best, distance * rng.normal(size=(_NEARBY_ROTATIONS, 3)))
+        nearby = quat.rotate_by(best, distance * rng.normal(size=(_NEARBY_ROTATIONS, 3)))
         best = best_of(np.vstack([best, nearby]))
     return quat.to_matrices(best)

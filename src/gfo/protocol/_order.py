@@ -10,8 +10,8 @@ from gfo._support.checks import Array
 #: A search makes up to this many swaps, and fewer once it has weighed this many pairs.
 _SWAPS, _PAIRS = 5000, 5e7
 #: For each volume. A large shell needs that many to get far from a random division.
-_LEAST_SWAPS = 0.2
-#: The order of a shell gets this share of that, since every protocol waits for it.
+_FEWEST_SWAPS = 0.2
+#: The order of a shell gets this fraction of that, since every protocol waits for it.
 _FOR_ORDER = 0.12
 #: Volumes that were swapped stay put for up to this many swaps, so that the search moves on.
 _REST = 8
@@ -32,7 +32,7 @@ def split(
     pulls = np.eye(len(sizes))[part].T @ K
     cost, best_cost, best = 0.0, 0.0, part.copy()
     resting_until = np.zeros(N)
-    swaps = max(min(_SWAPS, _PAIRS / N**2), _LEAST_SWAPS * N)
+    swaps = max(min(_SWAPS, _PAIRS / N**2), _FEWEST_SWAPS * N)
     swaps = int(min(N * N, effort * swaps)) + 1
     rests = rng.integers(1, min(_REST, N // 4) + 2, (swaps, 2))
     for swap, rest in enumerate(rests):

@@ -149,19 +149,19 @@ def plan(
     snr = None if snr is None else checks.positive(snr, "snr")
     effort = checks.positive(effort, "effort")
     if D is None:
-        tensors.doubt_b(encodings)
+        tensors.warn_of_unlikely_b(encodings)
     tissues = signals.mix(D, encodings)
-    judges: list[Any] = [m.D if isinstance(m, signals.Gaussian) else m for _, m in tissues]
-    judges += [np.diag(tensors.PAPER_D)] * (D is None)
-    cases = [(encoding, judge) for encoding in encodings for judge in judges]
+    test_tissues: list[Any] = [m.D if isinstance(m, signals.Gaussian) else m for _, m in tissues]
+    test_tissues += [np.diag(tensors.PAPER_D)] * (D is None)
+    cases = [(encoding, tissue) for encoding in encodings for tissue in test_tissues]
     prior = priors.for_encodings(encodings, D)
     found: dict[int, tuple[Array, list[float]]] = {}
 
     @cache
-    def meets(N: int, share: float) -> bool:
+    def meets(N: int, fraction: float) -> bool:
         bar.set_postfix(N=N, refresh=False)
         R = optimize(
-            N, prior=prior, seed=seed, effort=effort * share, n_jobs=n_jobs, progress=False
+            N, prior=prior, seed=seed, effort=effort * fraction, n_jobs=n_jobs, progress=False
         )
         cvs = [evaluate.cv(R, *case) for case in cases]
         if N not in found or max(cvs) < max(found[N][1]):

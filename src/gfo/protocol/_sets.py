@@ -1,4 +1,4 @@
-"""The rotations of each shell and part, turned and bent against each other."""
+"""The rotations of each shell and part, rotated and re-optimised against each other."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from gfo.protocol._shells import Request
 from gfo.tissues import _signals as signals
 from gfo.tissues._pores import Mixture, Pore
 
-#: A set is turned away from the others in up to so many tries, or until so many pairs are weighed.
+#: A set is rotated away from the others in up to so many tries, or until so many pairs are weighed.
 _FEWEST_TRIES, _MOST_TRIES, _PAIRS = 10, 500, 2e8
 #: Matching this many rotations at an effort of 1 takes some 4 s, which repays starting processes.
 _WORTH_WORKERS = 300
@@ -96,10 +96,18 @@ def make(
     progress: bool | None,
 ) -> dict[Piece, Array]:
     """Return the rotations of each piece."""
-    bent = [piece for piece in pieces if recipes[piece.shell].request.has_axis]
-    if recipes[0].is_shipped or len(bent) < 2 or sum(piece.N for piece in bent) > joint.MOST:
-        bent = []
-    keys = {piece: (recipes[piece.shell].key(), piece.N) for piece in pieces if piece not in bent}
+    joint_pieces = [piece for piece in pieces if recipes[piece.shell].request.has_axis]
+    if (
+        recipes[0].is_shipped
+        or len(joint_pieces) < 2
+        or sum(piece.N for piece in joint_pieces) > joint.MOST
+    ):
+        joint_pieces = []
+    keys = {
+        piece: (recipes[piece.shell].key(), piece.N)
+        for piece in pieces
+        if piece not in joint_pieces
+    }
     jobs = {key: (recipes[piece.shell], piece.N) for piece, key in keys.items()}
     work = 0 if recipes[0].is_shipped else recipes[0].effort * sum(N for _, N in jobs)
     # The workers share out the sets, or if there is only one, the descents of its search.
@@ -108,15 +116,15 @@ def make(
     largest_first = sorted(jobs, key=lambda key: -key[1])
     tasks = [(*jobs[key], jobs_for_descents) for key in largest_first]
     made = {}
-    with progress_bar(len(jobs) + bool(bent), "protocol", progress) as bar:
+    with progress_bar(len(jobs) + bool(joint_pieces), "protocol", progress) as bar:
         with Workers(jobs_for_sets) as workers:
             for key, R in zip(largest_first, workers.starmap(Recipe.rotations, tasks), strict=True):
                 made[key] = R
                 bar.update()
-        sets = _jointly(recipes, bent, rng) if bent else {}
+        sets = _jointly(recipes, joint_pieces, rng) if joint_pieces else {}
     for piece, key in keys.items():
-        taken = [_outlines(R, recipes[other.shell].request.B) for other, R in sets.items()]
-        sets[piece] = _turned_away(made[key], recipes[piece.shell].request.B, taken, rng)
+        taken = [_anisotropies(R, recipes[other.shell].request.B) for other, R in sets.items()]
+        sets[piece] = _rotated_away(made[key], recipes[piece.shell].request.B, taken, rng)
     return sets
 
 
@@ -140,7 +148,7 @@ def _jointly(
     return sets
 
 
-def _outlines(R: Array, B: Array) -> Array:
+def _anisotropies(R: Array, B: Array) -> Array:
     """Return the anisotropic parts of the b-tensors as unit 9-vectors; none for a sphere."""
     anisotropic = B - np.trace(B) / 3 * np.eye(3)
     size = np.linalg.norm(anisotropic)
@@ -149,12 +157,14 @@ def _outlines(R: Array, B: Array) -> Array:
     return tensors.rotate(R, anisotropic / size).reshape(-1, 9)
 
 
-def _turned_away(R: Array, B: Array, others: list[Array], rng: np.random.Generator) -> Array:
-    """Turn a whole set, which leaves its CV alone, as far as we can from the others' outlines."""
+def _rotated_away(R: Array, B: Array, others: list[Array], rng: np.random.Generator) -> Array:
+    """Rotate a whole set, which leaves its CV alone, as far from the others as we can."""
     if not others:
         return R
     taken = np.concatenate(others)
     tries = int(np.clip(_PAIRS / (len(R) * len(taken) + 1), _FEWEST_TRIES, _MOST_TRIES))
-    turns = quat.to_matrices(quat.haar(rng, tries))
+    rotations = quat.to_matrices(quat.haar(rng, tries))
     # The absolute value also keeps the normals of planes off the axes of sticks.
-    return min(turns, key=lambda g: np.abs(_outlines(g @ R, B) @ taken.T).max(initial=0)) @ R
+    return (
+        min(rotations, key=lambda g: np.abs(_anisotropies(g @ R, B) @ taken.T).max(initial=0)) @ R
+    )

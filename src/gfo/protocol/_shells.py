@@ -39,7 +39,7 @@ class Request(NamedTuple):
 
     @property
     def has_axis(self) -> bool:
-        """Whether it has one axis of symmetry. Pores see the twist of all but a linear waveform."""
+        """Whether it has one axis of symmetry. Pores see that only in a linear waveform."""
         if self.waveform:
             return self.is_linear
         return shapes.classify(self.B, shapes.ROUNDING).kind is Kind.AXISYMMETRIC
@@ -55,9 +55,9 @@ def parse(shells: Sequence[Any], units: str | None, timing: Any) -> list[Request
     if not pairs or any(len(item) not in (2, 3) for item, _ in pairs):
         raise ValueError(_FORMS)
     requests = []
-    for place, (item, own) in enumerate(pairs):
-        request = _request(item, f"shell {place}", units)
-        name = f"the shell {encodings.spoken(tensors.principal(request.B)[0])}:{request.N}"
+    for position, (item, own) in enumerate(pairs):
+        request = _request(item, f"shell {position}", units)
+        name = f"the shell {encodings.as_text(tensors.principal(request.B)[0])}:{request.N}"
         requests.append(request._replace(timing=times.typed(common | times.typed(own)), name=name))
     return requests
 

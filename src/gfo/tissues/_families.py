@@ -19,13 +19,13 @@ class Family(NamedTuple):
 
     model: Model
     added: Array  #: the diffusivities
-    shares: Array  #: the weight of each sum
+    probabilities: Array  #: the weight of each sum
 
 
-def _family(eigenvalues: tuple[float, float, float], added: Array, share: float) -> Family:
+def _family(eigenvalues: tuple[float, float, float], added: Array, probability: float) -> Family:
     """Return a family with most of its weight near the brain's mean diffusivity."""
     weights = _ANY + np.exp(-(((added + np.mean(eigenvalues) - _BRAIN) / _BRAIN_SPREAD) ** 2) / 2)
-    return Family(Gaussian(np.diag(eigenvalues)), added, share * weights / weights.sum())
+    return Family(Gaussian(np.diag(eigenvalues)), added, probability * weights / weights.sum())
 
 
 def any_tissue() -> list[Family]:
@@ -33,26 +33,26 @@ def any_tissue() -> list[Family]:
 
     Two extremes that are common get more weight: sticks and flat sheets, and free water.
     """
-    kinds: list[tuple[tuple[float, float, float], float]] = [
-        ((0, 0, d), 0.4 / 8) for d in np.linspace(0.3, _WATER, 8)
-    ]
-    kinds += [((d, d, 0), 0.05 / 3) for d in (0.5, 1.3, 2.4)]
-    found = []
-    for eigenvalues, share in kinds:
-        added = np.linspace(0, _WATER + 0.1 - max(eigenvalues), 16)
-        found.append(_family(eigenvalues, added, 0.8 * share))
-        found[-1].shares[0] += 0.2 * share
-    found.append(_family((0, 0, 0), np.linspace(0, _WATER + 0.1, 16), 0.45))
-    found.append(Family(found[-1].model, np.array([_WATER]), np.array([0.5])))
-    return found
+    highest = _WATER + 0.1
+    prolate = [((0.0, 0.0, d), 0.4 / 8) for d in np.linspace(0.3, _WATER, 8)]
+    oblate = [((d, d, 0.0), 0.05 / 3) for d in (0.5, 1.3, 2.4)]
+    families = []
+    for eigenvalues, probability in [*prolate, *oblate]:
+        added = np.linspace(0, highest - max(eigenvalues), 16)
+        family = _family(eigenvalues, added, 0.8 * probability)
+        family.probabilities[0] += 0.2 * probability  # the stick or the sheet itself
+        families.append(family)
+    isotropic = _family((0, 0, 0), np.linspace(0, highest, 16), 0.45)
+    free_water = Family(isotropic.model, np.array([_WATER]), np.array([0.5]))
+    return [*families, isotropic, free_water]
 
 
 def other_tissue() -> list[Family]:
     """Return tensors that lie between those of `any_tissue`, and triaxial ones, which it lacks."""
     kinds = [((0, 0, 2.4), 0.2), ((0, 0, 0.9), 0.15), ((0, 0.5, 1.3), 0.15), ((0, 0, 0), 0.5)]
     return [
-        _family(eigenvalues, np.linspace(0.05, _WATER - 0.05 - max(eigenvalues), 8), share)
-        for eigenvalues, share in kinds
+        _family(eigenvalues, np.linspace(0.05, _WATER - 0.05 - max(eigenvalues), 8), probability)
+        for eigenvalues, probability in kinds
     ]
 
 

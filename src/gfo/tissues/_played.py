@@ -10,23 +10,24 @@ from gfo._geometry import quaternions as quat
 from gfo._geometry.gradients import Waveform
 from gfo._geometry.shapes import Kind
 from gfo._support.checks import Array, finite
+from gfo.harmonics._grid import EulerGrid
 from gfo.tissues import _signals as signals
 from gfo.tissues._pores import Cylinder, Mixture, Planes, Pore, Spheroid
 
 
-def _compartments(tissue: Any, share: float = 1.0) -> Iterator[tuple[float, Any]]:
+def _compartments(tissue: Any, fraction: float = 1.0) -> Iterator[tuple[float, Any]]:
     if isinstance(tissue, Mixture):
         for part, inner in tissue.parts:
-            yield from _compartments(inner, share * part)
+            yield from _compartments(inner, fraction * part)
     else:
-        yield share, tissue
+        yield fraction, tissue
 
 
-class Played:
+class WaveformSignals:
     """N waveforms in a tissue: a stack (N, T, 3), or one waveform under N rotations `R`.
 
-    A pore or a tensor is exp(-offset - M : T), with M of the waveform and T of the tissue. Turns
-    then act on those 3x3 tensors, and never on the samples.
+    A pore or a tensor is exp(-offset - M : T), with M of the waveform and T of the tissue.
+    Rotations then act on those 3x3 tensors, and never on the samples.
     """
 
     def __init__(self, waveform: Waveform, tissue: Any, R: Array | None = None) -> None:
@@ -37,53 +38,60 @@ class Played:
         self.N = max(len(self._g), len(self._R))
         self._terms: list[tuple[Array, Array, Array]] = []
         self._functions: list[tuple[float, Callable[[Array], Any]]] = []
-        gaussians, self._closed = [], 0.0
-        for share, part in _compartments(tissue):
+        gaussians, self._fraction_in_closed_form = [], 0.0
+        for fraction, part in _compartments(tissue):
             if isinstance(part, Pore):
                 across, along = part._across_and_along(stack)
                 n = np.divide(part.axis, np.linalg.norm(part.axis))
-                scale, M, T = share * np.exp(-tensors.trace(across)), along - across, np.outer(n, n)
+                scale = fraction * np.exp(-tensors.trace(across))
+                M, T = along - across, np.outer(n, n)
             elif callable(part):
-                self._functions.append((share, part))
+                self._functions.append((fraction, part))
                 continue
             else:
-                scale, M, T = np.array([share]), B, tensors.as_tensor(part, "D")
+                scale, M, T = np.array([fraction]), B, tensors.as_tensor(part, "D")
                 tensors.check_bd(B, T)
                 gaussians.append(T)
-            self._closed += share
+            self._fraction_in_closed_form += fraction
             self._terms.append((np.log(scale + 1e-300), tensors.rotate(self._R, M), T))
         if gaussians:
             tensors.check_d(B, np.array(gaussians))
 
-    def __call__(self, turns: Array) -> Array:
-        """Return the (G, N) signals of the tissue after each of G turns."""
-        values = np.zeros((len(turns), self.N))
+    def __call__(self, rotations: Array) -> Array:
+        """Return the (G, N) signals of the tissue after each of G rotations."""
+        values = np.zeros((len(rotations), self.N))
         for offset, M, T in self._terms:
-            values += np.exp(offset - tensors.rotate(turns, T).reshape(-1, 9) @ M.reshape(-1, 9).T)
-        step = max(1, 2**20 // (self.N * self._g.shape[1]))
-        for start in range(0, len(turns) if self._functions else 0, step):
-            # Turning the sample is turning the gradients back.
-            G = self._g @ (self._R.swapaxes(1, 2) @ turns[start : start + step, None])
-            values[start : start + step] += self._own(G.reshape(-1, *G.shape[2:])).reshape(
-                -1, self.N
+            values += np.exp(
+                offset - tensors.rotate(rotations, T).reshape(-1, 9) @ M.reshape(-1, 9).T
             )
+        if not self._functions:
+            return values
+        step = max(1, 2**20 // (self.N * self._g.shape[1]))
+        for start in range(0, len(rotations), step):
+            some = slice(start, start + step)
+            # Rotating the tissue is rotating the gradients back.
+            G = self._g @ (self._R.swapaxes(1, 2) @ rotations[some, None])
+            of_functions = self._of_functions(G.reshape(-1, *G.shape[2:]))
+            values[some] += of_functions.reshape(-1, self.N)
         return values
 
-    def _own(self, G: Array) -> Array:
+    def _of_functions(self, G: Array) -> Array:
         total = np.zeros(len(G))
-        for share, function in self._functions:
+        for fraction, function in self._functions:
             values = finite(function(G), "the output of the signal function")
             if values.shape != (len(G),):
                 raise ValueError(
                     f"the signal function returned shape {values.shape} for {G.shape}; with a "
                     "waveform it must take (K, T, 3) gradients and return (K,) signals"
                 )
-            total += share * values
+            total += fraction * values
         return total
 
     def unweighted(self) -> float:
         """Return the signal with no gradient."""
-        return float(self._closed + self._own(np.zeros((1, *self._g.shape[1:])))[0])
+        return float(
+            self._fraction_in_closed_form + self._of_functions(np.zeros((1, *self._g.shape[1:])))[0]
+        )
 
     def orders(self, lowest: int = 0) -> Iterator[int]:
         """Yield rising grid orders, from one that may suffice."""
@@ -116,27 +124,29 @@ class Played:
         after = self(quat.to_matrices(quat.multiply(q, about_axis)))
         return bool(np.abs(before - after).max() <= 1e-13 * np.abs(before).max())
 
-    def on_grid(self, R: Array) -> Array:
-        """Return the signals of one waveform under the rotations of a whole Euler grid."""
+    def on_grid(self, grid: EulerGrid) -> Array:
+        """Return the signals of one waveform under all rotations of a grid."""
+        inverses = signals.grid_rotations(grid)[0].swapaxes(1, 2)
         frame = self.axis()
-        if frame is None or frame[2, 2] ** 2 < 1:
-            return self(R.swapaxes(1, 2))[:, 0]
-        # The slowest angle turns the tissue about its own axis. There are (2L+1)² (L+1) points.
-        steps = round(np.cbrt(2 * len(R)) - 1 / 3)
-        return np.tile(self(R[: len(R) // steps].swapaxes(1, 2))[:, 0], steps)
+        is_symmetric_about_z = frame is not None and frame[2, 2] ** 2 >= 1
+        if not is_symmetric_about_z:
+            return self(inverses)[:, 0]
+        # The slowest angle, α, only rotates the tissue about its own axis.
+        steps_of_alpha = 2 * grid.L + 1
+        at_first_alpha = self(inverses[: len(inverses) // steps_of_alpha])[:, 0]
+        return np.tile(at_first_alpha, steps_of_alpha)
 
 
-def spectrum(played: list[Played], lowest: int) -> signals.Spectrum:
+def spectrum(played: list[WaveformSignals], lowest: int) -> signals.Spectrum:
     """Expand the signals of single waveforms as functions of the waveform's rotation."""
     first = max(next(one.orders(lowest)) for one in played)
-    models: list[Any] = [one.on_grid for one in played]
-    return signals.expand(np.asarray, models, signals.orders_for(0, first), 1e-16, symmetric=False)
+    models, orders = [one.on_grid for one in played], signals.orders_for(0, first)
+    return signals.expand(lambda grid: grid, models, orders, 1e-16, symmetric=False)
 
 
 def default_pores() -> list[tuple[float, Pore]]:
     """Return weighted pores of 1 to 12 µm: mostly cylinders, which depend most on orientation."""
     radii = np.geomspace(1, 12, 8).tolist()
     others = [Planes(3), Planes(12), Spheroid(3, 10), Spheroid(10, 3)]
-    return [(0.9 / len(radii), Cylinder(r)) for r in radii] + [
-        (0.1 / len(others), pore) for pore in others
-    ]
+    cylinders = [(0.9 / len(radii), Cylinder(radius)) for radius in radii]
+    return [*cylinders, *((0.1 / len(others), pore) for pore in others)]

@@ -104,10 +104,10 @@ class Spheroid(Pore):
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Compartments that exchange no water, as pairs of a share of the signal and a tissue.
+    """Compartments that exchange no water, as pairs of a fraction of the signal and a tissue.
 
     A tissue is a pore, a diffusion tensor, a function of (K, T, 3) gradients, or another mixture.
-    They turn together, and the shares are scaled to sum to 1.
+    They rotate together, and the fractions are scaled to sum to 1.
 
     >>> Mixture([(3, Cylinder(2)), (1, (0.5, 0.5, 1.5))]).parts[0][0]
     0.75
@@ -117,11 +117,16 @@ class Mixture:
 
     def __post_init__(self) -> None:
         try:
-            pairs = [(positive(share, "a share", or_zero=True), part) for share, part in self.parts]
+            pairs = [
+                (positive(fraction, "a fraction", or_zero=True), part)
+                for fraction, part in self.parts
+            ]
         except TypeError:
             pairs = []
-        if not (total := sum(share for share, _ in pairs)):
+        if not (total := sum(fraction for fraction, _ in pairs)):
             raise ValueError(
-                "a mixture needs pairs (share, tissue), such as [(0.6, Cylinder(2)), (0.4, D)]"
+                "a mixture needs pairs (fraction, tissue), such as [(0.6, Cylinder(2)), (0.4, D)]"
             )
-        object.__setattr__(self, "parts", tuple((share / total, part) for share, part in pairs))
+        object.__setattr__(
+            self, "parts", tuple((fraction / total, part) for fraction, part in pairs)
+        )

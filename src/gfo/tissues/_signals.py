@@ -1,6 +1,6 @@
 """Signal models, the default tissue ensemble, and the harmonic content of a signal."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -12,7 +12,7 @@ from gfo._geometry import quaternions as quat
 from gfo._geometry import tensors
 from gfo._support.checks import Array, finite
 from gfo._support.messages import warn
-from gfo.harmonics._grid import Grid
+from gfo.harmonics._grid import EulerGrid
 from gfo.tissues._pores import Mixture, Pore
 
 #: Takes (K, 3, 3) b-tensors in ms/µm² and returns (K,) signals.
@@ -21,6 +21,11 @@ Tissue: TypeAlias = Any  # a tensor or a `SignalModel`; beside a waveform, a por
 
 _ORDERS = (8, 12, 16, 20, 24, 32, 40, 48, 64)
 _FINE_TAIL = 1e-18
+#: From this order on grids are dear, and no set of a permitted size reaches that far. So this
+#: larger fraction of the variance may be left there.
+_DEAR_ORDER, _DEAR_TAIL = 32, 1e-10
+#: A warning says if the finest grid leaves over this fraction of the variance in its last bands.
+_UNRESOLVED = 1e-6
 #: Grids above this order take 20 to 80 MB each, and are made anew.
 _LARGEST_KEPT = 40
 #: Values that are transformed at a time. That takes some six times their memory.
@@ -70,9 +75,10 @@ def _refuse_pores(tissues: Any) -> None:
 
 
 def _in_our_units(models: list[Model], B: Array) -> list[Model]:
-    # Among others, one compartment may well be nearly still.
-    if gaussians := [m.D for m in models if isinstance(m, Gaussian)]:
-        tensors.check_d(B, np.array(gaussians))
+    # They are checked together, because among others one compartment may well be nearly still.
+    diffusion_tensors = [one.D for one in models if isinstance(one, Gaussian)]
+    if diffusion_tensors:
+        tensors.check_d(B, np.array(diffusion_tensors))
     return models
 
 
@@ -113,7 +119,7 @@ def mix(D: Any, B: Array) -> list[tuple[float, Model]]:
 def paper_ensemble(nodes: int = 6) -> list[tuple[float, Model]]:
     """Return weighted tissues for d1 and d2 uniform in [0, 2], with d3 = 2.
 
-    It is a Gauss-Legendre rule. Swapping d1 and d2 only turns the sample, so d1 <= d2 suffices.
+    It is a Gauss-Legendre rule. Swapping d1 and d2 only rotations the tissue, so d1 <= d2 suffices.
     """
     x, w = np.polynomial.legendre.leggauss(nodes)
     return [
@@ -132,13 +138,13 @@ def with_sticks(tissues: list[tuple[float, Model]]) -> list[tuple[float, Model]]
     return [*((weight / 2, signal) for weight, signal in tissues), (0.5, stick)]
 
 
-def grid_rotations(grid: Grid) -> tuple[Array, Array]:
+def grid_rotations(grid: EulerGrid) -> tuple[Array, Array]:
     """Return a grid's matrices and weights. They are shared: do not write to them."""
     return _kept_rotations(grid) if grid.L <= _LARGEST_KEPT else _kept_rotations.__wrapped__(grid)
 
 
 @lru_cache(maxsize=6)
-def _kept_rotations(grid: Grid) -> tuple[Array, Array]:
+def _kept_rotations(grid: EulerGrid) -> tuple[Array, Array]:
     q, weights = grid.points()
     return quat.to_matrices(q), weights
 
@@ -164,7 +170,7 @@ def orders_for(x: float, lowest: int) -> Iterator[int]:
 class Spectrum:
     """Signals g -> S(g diag(B) g.T) on a grid that resolves them."""
 
-    grid: Grid
+    grid: EulerGrid
     #: Gives the (signals, points) values anew. On the finest grid they are too large to keep.
     values: Callable[[], Array]
     #: ∫ S D^l U^l in the real basis, (signals, 2l+1, d_l) for each l; on a whole grid, with no U^l.
@@ -187,56 +193,71 @@ def spectrum(
     """Expand signals up to the band where only a fraction `tail` of their variance is left."""
     B = np.diag(eigenvalues)
     if tail <= _FINE_TAIL:  # coarser grids than this would be tried in vain
-        lowest = max(lowest, min(32, int(8 + 7 * np.sqrt(_sharpness(B, models)))))
-    return expand(lambda R: tensors.rotate(R, B), models, orders(B, models, lowest), tail)
+        lowest = max(lowest, min(_DEAR_ORDER, int(8 + 7 * np.sqrt(_sharpness(B, models)))))
+    return expand(
+        lambda grid: tensors.rotate(grid_rotations(grid)[0], B),
+        models,
+        orders(B, models, lowest),
+        tail,
+    )
 
 
 def rotation_spectrum(models: list[Model], lowest: int) -> Spectrum:
     """Expand signals that are given as functions of the encoding's rotation."""
     q = quat.haar(np.random.default_rng(0), 8)
     R = quat.to_matrices(quat.images(q, symmetric=True)).reshape(-1, 3, 3)
-    turned = [signal(R).reshape(4, -1) for signal in models]
+    rotated = [signal(R).reshape(4, -1) for signal in models]
     symmetric = all(
-        np.ptp(values, axis=0).max() <= 1e-12 * np.abs(values).max() for values in turned
+        np.ptp(values, axis=0).max() <= 1e-12 * np.abs(values).max() for values in rotated
     )
-    return expand(np.copy, models, orders_for(0, lowest), _FINE_TAIL, symmetric)
+    return expand(
+        lambda grid: grid_rotations(grid)[0].copy(),
+        models,
+        orders_for(0, lowest),
+        _FINE_TAIL,
+        symmetric,
+    )
 
 
 def expand(
-    argument: Callable[[Array], Array],
-    models: list[Model],
-    ladder: Iterator[int],
+    argument: Callable[[EulerGrid], Any],
+    models: Sequence[Callable[[Any], Array]],
+    orders: Iterator[int],
     tail: float,
     symmetric: bool = True,
 ) -> Spectrum:
-    """Expand `model(argument(R))` on the first grid that leaves only a `tail` of the variance."""
-    for order in ladder:
-        grid = Grid(order, half=symmetric)
-        found = _on_grid(argument, models, grid)
+    """Expand `model(argument(grid))` on the first grid that leaves a `tail` of the variance."""
+    for order in orders:
+        found = _on_grid(argument, models, EulerGrid(order, half=symmetric))
         check_average(found.means.min())
-        variance = (found.powers / found.means[:, None] ** 2).mean(axis=0)
-        variance *= 2 * np.arange(order + 1) + 1
-        left = variance[-2:].sum() / (variance[1:].sum() + 1e-6)
-        # Beyond band 32 grids are dear, and no set of a permitted size reaches that far.
-        if left <= (tail if order < 32 else max(tail, 1e-10)):
+        relative_powers = (found.powers / found.means[:, None] ** 2).mean(axis=0)
+        variance = relative_powers * (2 * np.arange(order + 1) + 1)
+        # The small term keeps the rounding of an isotropic signal from counting as its variance.
+        in_last_bands = variance[-2:].sum() / (variance[1:].sum() + 1e-6)
+        if in_last_bands <= (tail if order < _DEAR_ORDER else max(tail, _DEAR_TAIL)):
             break
-    if left > 1e-6:
+    if in_last_bands > _UNRESOLVED:
         warn(
-            f"band {order} does not resolve the signal: its last two bands hold {left:.1g} of its "
-            "variance, which limits the result. Use a lower b or a smoother model"
+            f"band {order} does not resolve the signal: its last two bands hold "
+            f"{in_last_bands:.1g} of its variance, which limits the result. Use a lower b or a "
+            "smoother model"
         )
     return found
 
 
-def _on_grid(argument: Callable[[Array], Array], models: list[Model], grid: Grid) -> Spectrum:
-    def values(count: int) -> Iterator[Array]:
-        points = argument(grid_rotations(grid)[0])
-        for start in range(0, len(models), count):
-            yield np.array([signal(points) for signal in models[start : start + count]])
+def _on_grid(
+    argument: Callable[[EulerGrid], Any], models: Sequence[Callable[[Any], Array]], grid: EulerGrid
+) -> Spectrum:
+    def values(models_at_a_time: int) -> Iterator[Array]:
+        points = argument(grid)
+        for start in range(0, len(models), models_at_a_time):
+            some = models[start : start + models_at_a_time]
+            yield np.array([signal(points) for signal in some])
 
-    count = max(1, _TRANSFORMED // (2 * grid.L + 1) // (grid.L + 1) ** 2)
-    parts = [grid.transform(some, grid.L, grid.half) for some in values(count)]
-    bands = [np.concatenate(band) for band in zip(*parts, strict=True)]
+    points_in_grid = (2 * grid.L + 1) * (grid.L + 1) ** 2
+    batches = values(max(1, _TRANSFORMED // points_in_grid))
+    transformed = [grid.transform(batch, grid.L, grid.half) for batch in batches]
+    bands = [np.concatenate(band) for band in zip(*transformed, strict=True)]
     return Spectrum(grid, lambda: next(values(len(models))), bands)
 
 

@@ -54,7 +54,7 @@ def encode(
         By default those of a `Protocol`, or else the b-tensors' own axes.
     match
         True optimises for restricted tissue what each b-tensor leaves free: the whole rotation of
-        a spherical volume, the twist of a planar one, and the half turns of a triaxial one. No
+        a spherical volume, the twist of a planar one, and the 180° rotations of a triaxial one. No
         b-tensor changes. Rotations of your own, or that `protocol.build` matched to this waveform,
         are kept. By default nothing is optimised, and a warning names the shells that would gain;
         False leaves that out.
@@ -147,7 +147,7 @@ class _Shell:
     @property
     def has_choice(self) -> bool:
         """Whether some rotation keeps the b-tensors and yet changes the signal."""
-        if len(self.R) == 1 or tensors.is_reference_shell(self.btens):
+        if len(self.R) == 1 or tensors.is_b0_shell(self.btens):
             return False
         return not shapes.is_linear(self.btens)
 

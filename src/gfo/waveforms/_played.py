@@ -17,7 +17,7 @@ from gfo._scan.shells import shells_of
 def to_protocol(g: ArrayLike, dt: float) -> Protocol:
     """Return the record of (V, T, 3) waveforms, as `io.read_waveforms` gives them.
 
-    Where waveforms of one b-tensor differ in their course in time, labels keep them apart.
+    Where waveforms of one b-tensor differ in their time course, labels keep them apart.
 
     >>> from gfo.waveforms import reshape
     >>> pulses = [np.outer(g, (0, 0, 0.05)) for g in ([0, 1, -1, 0], [1, 0, 0, -1])]

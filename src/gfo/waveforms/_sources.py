@@ -43,17 +43,17 @@ def assign(g: ArrayLike, dt: float, btens: ArrayLike, *, labels: ArrayLike | Non
     [-1, 1, 0]
     """
     shells = shells_of(btens, labels, quiet=True)
-    places = [source.index for source in choose(as_list(g, dt), shells)]
-    return np.where([table.any() for table in shells.tables], places, -1)
+    positions = [source.index for source in choose(as_list(g, dt), shells)]
+    return np.where([table.any() for table in shells.tables], positions, -1)
 
 
 def as_list(g: ArrayLike, dt: float) -> list[Waveform]:
     """Return one waveform, or a stack, as a checked list."""
     stack, dt = gradients.checked((g, dt), stack=True)
     waveforms = [Waveform(one, dt) for one in stack.reshape(-1, *stack.shape[-2:])]
-    for place, waveform in enumerate(waveforms):
+    for position, waveform in enumerate(waveforms):
         if not waveform.g.any():
-            raise ValueError(f"waveform {place} has b = 0; pass only diffusion encodings")
+            raise ValueError(f"waveform {position} has b = 0; pass only diffusion encodings")
     return waveforms
 
 
@@ -69,14 +69,16 @@ def choose(waveforms: list[Waveform], shells: Shells) -> list[Source]:
                 f"{shells.name(shell)} was built for a waveform that is none of these "
                 f"{len(waveforms)}; add it, with the duration that the protocol was built with"
             )
-        places = own or _nearest_in_shape(volumes.btens, waveforms)
+        positions = own or _nearest_in_shape(volumes.btens, waveforms)
         rivals = [
-            p for p in places if fingerprint.distance(prints[p], prints[places[0]]) > _IDENTICAL
+            p
+            for p in positions
+            if fingerprint.distance(prints[p], prints[positions[0]]) > _IDENTICAL
         ]
-        is_blank = own is None and tensors.is_reference_shell(volumes.btens)
+        is_blank = own is None and tensors.is_b0_shell(volumes.btens)
         if rivals and not is_blank:
             raise ValueError(
-                f"waveforms {places[0] + 1} and {rivals[0] + 1} (counting from 1) suit "
+                f"waveforms {positions[0] + 1} and {rivals[0] + 1} (counting from 1) suit "
                 f"{shells.name(shell)} equally; give only one of them, or build the shell for its "
                 "waveform (FILE:b:N in gfo protocol) and keep it in an xps"
             )
@@ -85,7 +87,7 @@ def choose(waveforms: list[Waveform], shells: Shells) -> list[Source]:
                 f"{shells.name(shell)} was built for another waveform, or another duration, and "
                 "now plays this one; the table no longer describes it"
             )
-        sources.append(Source(places[0], bool(own)))
+        sources.append(Source(positions[0], bool(own)))
     _check_distinct(sources, shells)
     return sources
 
@@ -114,10 +116,10 @@ def _nearest_in_shape(btens: Array, waveforms: list[Waveform]) -> list[int]:
     wanted = tensors.principal(btens)[0].mean(axis=0)
     wanted /= wanted.sum() or 1
     distances = np.full(len(waveforms), np.inf)
-    for place, waveform in enumerate(waveforms):
+    for position, waveform in enumerate(waveforms):
         own = np.linalg.eigvalsh(gradients.integrate(*waveform)[0])
         if can_stretch(own, wanted):
-            distances[place] = np.abs(own / own.sum() - wanted).sum()
+            distances[position] = np.abs(own / own.sum() - wanted).sum()
     if np.isinf(distances).all():
         return [0]  # stretching it will say what is wrong
     return np.flatnonzero(distances <= distances.min() + shapes.SIMILAR).tolist()

@@ -23,7 +23,7 @@ def rotate(g: ArrayLike, R: Rotations, *, B: ArrayLike | None = None) -> Array:
 
     Pass the `B` that the set was made for. The waveform's principal axes are then first brought
     onto those of B, smallest onto smallest, so that volume i has the shape `R[i] @ B @ R[i].T`.
-    The amplitude is kept. Without B the waveform turns as it is, with a warning unless its
+    The amplitude is kept. Without B the waveform rotates as it is, with a warning unless its
     eigenvalues rise along x, y and z, which is what shipped sets expect.
 
     >>> g = np.outer([0.05, -0.05], (1, 0, 0))
@@ -77,8 +77,8 @@ def stretch(own: Array, B: Array) -> Array:
         )
     gain = np.sqrt(wanted * present / np.where(present, values, 1.0))
     aligned = wanted_axes * gain[:, None] @ axes.T
-    # A waveform that already has nearly this shape in this frame is turned as little as will do.
-    # Its eigenvectors, which may be any in their plane, would undo a twist that was chosen.
+    # A waveform that already has nearly this shape in this frame is rotated as little as will do.
+    # Its eigenvectors, which may be any in their plane, would undo a rotation that was chosen.
     normalized = B / (tensors.trace(B)[:, None, None] + 1e-300)
     alike = np.abs(normalized - own / values.sum()).max(axis=(1, 2)) <= shapes.SIMILAR
     left, _, right = np.linalg.svd(root @ (axes * np.sqrt(values * present)) @ axes.T)
@@ -101,8 +101,8 @@ def reshape(g: ArrayLike, dt: float, B: ArrayLike) -> Array:
 
 
 def realise(waveform: Waveform, btens: Array, R: Array) -> Array:
-    """Return (V, T, 3) waveforms: each is stretched to R.T B R, and then turned by R."""
-    unturned = tensors.rotate(R.swapaxes(1, 2), btens)
+    """Return (V, T, 3) waveforms: each is stretched to R.T B R, and then rotated by R."""
+    unrotated = tensors.rotate(R.swapaxes(1, 2), btens)
     # Rounding must not decide the axes within a plane of symmetry, nor grow through a square root.
-    unturned[np.abs(unturned) < 1e-12 * tensors.trace(btens)[:, None, None]] = 0
-    return waveform.g @ (R @ stretch(integrate(*waveform)[0], unturned.round(13))).swapaxes(1, 2)
+    unrotated[np.abs(unrotated) < 1e-12 * tensors.trace(btens)[:, None, None]] = 0
+    return waveform.g @ (R @ stretch(integrate(*waveform)[0], unrotated.round(13))).swapaxes(1, 2)

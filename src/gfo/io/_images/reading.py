@@ -66,12 +66,9 @@ class Image:
             # Data never starts within the header, even if vox_offset is 0.
             self.offset = max(self.offset, source.header.single_vox_offset)
         else:
-            kind = (
-                nibabel.Nifti2Image
-                if isinstance(source, nibabel.Nifti2Pair)
-                else nibabel.Nifti1Image
-            )
-            self.header = kind.from_image(source).header
+            is_nifti2 = isinstance(source, nibabel.Nifti2Pair)
+            single_file = nibabel.Nifti2Image if is_nifti2 else nibabel.Nifti1Image
+            self.header = single_file.from_image(source).header
 
     @property
     def stem(self) -> str:
@@ -112,22 +109,22 @@ class Image:
 
     def blocks(self) -> Generator[tuple[int, int, Array], None, None]:
         """Yield (volume, first voxel, values as stored), while a second thread reads ahead."""
-        places = [(v, at) for v in range(self.volumes) for at in range(0, self.voxels, BLOCK)]
+        positions = [(v, at) for v in range(self.volumes) for at in range(0, self.voxels, BLOCK)]
         buffers = np.empty((2, min(BLOCK, self.voxels)), self.dtype)
 
         def read(index: int) -> Array:
-            block = buffers[index % 2, : self.voxels - places[index][1]]
+            block = buffers[index % 2, : self.voxels - positions[index][1]]
             if file.readinto(block.view(np.uint8)) != block.nbytes:
-                raise EOFError(f"it ends in volume {places[index][0]}")
+                raise EOFError(f"it ends in volume {positions[index][0]}")
             return block
 
         with self.opened() as file, ThreadPoolExecutor(1) as reader:
             pending = reader.submit(read, 0)
-            for index, place in enumerate(places):
+            for index, position in enumerate(positions):
                 block = pending.result()
-                if index + 1 < len(places):
+                if index + 1 < len(positions):
                     pending = reader.submit(read, index + 1)
-                yield *place, block
+                yield *position, block
             file.read(1)  # makes gzip check its sum
 
     def volume_shaped(self) -> Array:

@@ -14,7 +14,7 @@ from gfo.io import _provenance
 from gfo.io._images import reading
 from gfo.io._images.reading import Image
 
-#: Volumes go to a scratch file when they exceed both this many bytes and this share of the scan.
+#: Volumes go to a scratch file when they exceed both this many bytes and this fraction of the scan.
 _IN_MEMORY, _FRACTION = 2**27, 1 / 7
 
 

@@ -68,7 +68,7 @@ def _is_shape(text: str) -> bool:
 
 def check_against_file(btens: Array, shape: Any, path: Path, format: str) -> None:
     """Warn if one shape was given for a table whose file of shapes says otherwise."""
-    usual, weighted = beside(path, format), ~tensors.is_reference(tensors.trace(btens))
+    usual, weighted = beside(path, format), ~tensors.is_b0(tensors.trace(btens))
     if np.ndim(shape) or not usual.is_file() or len(noted := _read(usual)) != len(btens):
         return
     if np.abs(as_b_delta(shape, len(btens)) - noted)[weighted].max(initial=0) > shapes.RELATED:

@@ -15,8 +15,9 @@ def chosen(counts: list[int], block: int | str | None) -> int:
     """Return the place of the set that `block` names: by its count, as on the scanner, or as #2."""
     if block is None and len(counts) == 1:
         return 0
-    names = [str(n) if counts.count(n) == 1 else f"#{i + 1}" for i, n in enumerate(counts)]
-    for known in (names, [f"#{i + 1}" for i in range(len(counts))]):
+    by_position = [f"#{i + 1}" for i in range(len(counts))]
+    names = [str(n) if counts.count(n) == 1 else by_position[i] for i, n in enumerate(counts)]
+    for known in (names, by_position):
         if str(block) in known:
             return known.index(str(block))
     listed = ", ".join(names if len(names) <= 12 else [*names[:6], "...", *names[-3:]])

@@ -13,7 +13,7 @@ from gfo._support.parsing import UNITS
 from gfo.io._tables import vectors as _vectors
 from gfo.io._tables.options import Options
 
-#: Nominal bvals and the traces of full b-matrices agree to this share of b, or of 1 ms/µm².
+#: Nominal bvals and the traces of full b-matrices agree to this fraction of b, or of 1 ms/µm².
 _AGREE = 0.05
 
 

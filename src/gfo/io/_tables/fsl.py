@@ -38,26 +38,30 @@ def find(path: Path, bvec: PathLike | Literal[False] | None) -> tuple[Path, Path
     usual = pair(path)
     if all(file.exists() for file in usual) or not path.is_file():
         return usual
-    word = "bval" if path == usual[1] else "bvec"
-    stems = {path.stem, _as(word, path.stem)}
-    endings = [word, word + "s"] + ["eddy_rotated_bvecs"] * (word == "bvec")
-    names = {_as(word, path.name), *(f"{stem}.{ending}" for stem in stems for ending in endings)}
-    found = sorted(name for name in names - {path.name} if path.with_name(name).is_file())
-    if word == "bvec" and not found and not _text.read_table(path).array().any():
+    lacks_bval = path == usual[1]
+    partners = _possible_partners(path, "bval" if lacks_bval else "bvec")
+    if len(partners) == 1:
+        partner = path.with_name(partners[0])
+        return (partner, path) if lacks_bval else (path, partner)
+    if partners:
+        cause = f"both {' and '.join(partners)} could be its partner"
+    elif not lacks_bval and not _text.read_table(path).array().any():
         return path, None  # b = 0 has no direction
-    if len(found) != 1:
-        missing = usual[word == "bvec"].name
-        cause = (
-            f"both {' and '.join(found)} could be its partner"
-            if found
-            else f"{missing} is not beside it"
-        )
-        raise FileNotFoundError(
-            f"{path}: {cause}; give the b-values as the table, and name the vectors with bvec= "
-            "(--bvec)"
-        )
-    partner = path.with_name(found[0])
-    return (partner, path) if word == "bval" else (path, partner)
+    else:
+        cause = f"{usual[0 if lacks_bval else 1].name} is not beside it"
+    raise FileNotFoundError(
+        f"{path}: {cause}; give the b-values as the table, and name the vectors with bvec= (--bvec)"
+    )
+
+
+def _possible_partners(path: Path, word: str) -> list[str]:
+    """Return the names of files beside `path` that could be its "bval" or "bvec"."""
+    stems = {path.stem, _as(word, path.stem)}
+    endings = [word, word + "s"]
+    if word == "bvec":
+        endings.append("eddy_rotated_bvecs")
+    names = {_as(word, path.name), *(f"{stem}.{ending}" for stem in stems for ending in endings)}
+    return sorted(name for name in names - {path.name} if path.with_name(name).is_file())
 
 
 def to_scanner(affine: ArrayLike | None) -> Array:
@@ -67,8 +71,10 @@ def to_scanner(affine: ArrayLike | None) -> Array:
     matrix = finite(affine, "affine")
     if matrix.shape != (4, 4) or np.linalg.matrix_rank(matrix[:3, :3]) < 3:
         raise ValueError("affine must be the image's invertible 4x4 matrix")
-    u, _, vt = np.linalg.svd(matrix[:3, :3] / np.linalg.norm(matrix[:3, :3], axis=0))
-    return u @ vt * [-np.sign(np.linalg.det(u @ vt)), 1, 1]
+    voxel_axes = matrix[:3, :3] / np.linalg.norm(matrix[:3, :3], axis=0)
+    u, _, vt = np.linalg.svd(voxel_axes)
+    without_shear = u @ vt
+    return without_shear * [-np.sign(np.linalg.det(without_shear)), 1, 1]
 
 
 def read(path: Path, options: Options) -> Array:

@@ -42,8 +42,9 @@ def read_dat(path: Path, options: Options) -> Array:
     if starts[:1] != [0]:
         raise ValueError("its first number must be a count of directions, alone on its line")
     counts = [int(table.rows[i][0]) for i in starts]
-    place = blocks.chosen(counts, options.block)
-    start, stop = [*starts, len(table.rows)][place : place + 2]
+    position = blocks.chosen(counts, options.block)
+    start = starts[position]
+    stop = starts[position + 1] if position + 1 < len(starts) else len(table.rows)
     if stop - start - 1 != table.rows[start][0]:
         raise ValueError(
             f"line {table.lines[start]} announces {table.rows[start][0]:g} directions and "

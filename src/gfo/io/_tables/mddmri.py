@@ -67,7 +67,7 @@ def read(path: Path, options: Options) -> Protocol:
     )
     if scan.rotations is None or "gfo_own_bt" not in fields:
         return scan
-    # md-dmri turns bt when it corrects for motion, and leaves fields that it does not know alone.
+    # md-dmri rotates bt when it corrects for motion, and leaves fields that it does not know alone.
     made = tensors.rotate(scan.rotations, six_columns.unpack(fields["gfo_own_bt"]) / 1e9)
     if np.nan_to_num(np.abs(made - btens)).max() <= 1e-4 * np.abs(btens).max():
         return scan

@@ -16,7 +16,7 @@ def text(btens: Array) -> str:
         )
     lines: dict[str, None] = {}
     for vector, value in zip(u, b, strict=True):
-        # A repeat is negated, and after that turned by a few units of the last decimal.
+        # A repeat is negated, and after that rotated by a few units of the last decimal.
         side = np.cross(vector, np.eye(3)[np.abs(vector).argmin()])
         for attempt in range(2 * len(b) + 2):
             moved = (-1) ** attempt * (vector + attempt // 2 * 3e-6 * side)

@@ -281,10 +281,10 @@ def read_btensors(
     scan = read_protocol(
         path, format=format, shape=shape, units=units, affine=affine, b_max=b_max, **options
     )
-    if lost := separating(scan):
+    if separators := separating(scan):
         warn(
-            f"{path}: its volumes differ in {lost}, which bare b-tensors do not keep, so shells "
-            "would be merged; use io.read_protocol"
+            f"{path}: its volumes differ in {separators}, which bare b-tensors do not keep, so "
+            "shells would be merged; use io.read_protocol"
         )
     return scan.btens
 

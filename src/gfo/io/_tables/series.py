@@ -10,11 +10,11 @@ from gfo._support.checks import Array
 
 
 def split_into_series(scan: Protocol) -> dict[str, Array]:
-    """Return the volumes of each series, by name. Each gets a share of its b = 0 volumes."""
+    """Return the volumes of each series, by name. Each gets some of the b = 0 volumes."""
     # Labels are the analyst's, and a scanner can mix them.
     shells = shells_of(Protocol(scan.btens, timing=scan.timing, fields=scan.fields), quiet=True)
-    is_reference = shells.references() >= 0
-    weighted = np.flatnonzero(~is_reference)
+    is_b0 = shells.b0_volumes() >= 0
+    weighted = np.flatnonzero(~is_b0)
     if not len(weighted):
         return {"b0": np.arange(len(scan))}
     unit = scan.btens[weighted] / tensors.trace(scan.btens[weighted])[:, None, None]
@@ -22,19 +22,21 @@ def split_into_series(scan: Protocol) -> dict[str, Array]:
     kinds = ranked(by_shape, shells.conditions.index[weighted])
     series = [weighted[members] for members in grouped(kinds)]
     served = [shells.conditions.shared_with(volumes[0]) for volumes in series]
-    shares: list[list[int]] = [[] for _ in series]
-    for reference in np.flatnonzero(is_reference).tolist():
-        takers = [share for share, own in zip(shares, served, strict=True) if reference in own]
-        min(takers or shares, key=len).append(reference)
+    dealt_to_each: list[list[int]] = [[] for _ in series]
+    for b0_volume in np.flatnonzero(is_b0).tolist():
+        takers = [
+            dealt for dealt, own in zip(dealt_to_each, served, strict=True) if b0_volume in own
+        ]
+        min(takers or dealt_to_each, key=len).append(b0_volume)
     # A series starts as the scan does, and with at least one b = 0 volume, as some scanners demand.
     leading = max(1, weighted[0])
     found: dict[str, Array] = {}
-    for volumes, share, own in zip(series, shares, served, strict=True):
-        share = share or own[is_reference[own]][:1].tolist()
+    for volumes, dealt, own in zip(series, dealt_to_each, served, strict=True):
+        dealt = dealt or own[is_b0[own]][:1].tolist()
         name = _name(shells, volumes)
         if name in found:  # shapes that are too close for their names to differ
             name += f"_{len(found)}"
-        found[name] = np.array(share[:leading] + sorted([*share[leading:], *volumes]))
+        found[name] = np.array(dealt[:leading] + sorted([*dealt[leading:], *volumes]))
     return found
 
 

@@ -28,10 +28,12 @@ def read(path: Path, options: Options) -> Protocol:
     headings = [(number, int(found[1])) for number, line in lines if (found := HEADING.match(line))]
     if not headings:
         raise ValueError("it has no [directions=...] line, so it is no .dvs; check its format")
-    place = blocks.chosen([count for _, count in headings], options.block)
-    (start, count), (stop, _) = [*headings, (len(lines), 0)][place : place + 2]
+    position = blocks.chosen([count for _, count in headings], options.block)
+    start, count = headings[position]
+    stop = headings[position + 1][0] if position + 1 < len(headings) else len(lines)
+    preamble = lines[: headings[0][0]]  # its settings apply to every set
     rows, scaling = [], "none"
-    for number, line in lines[: headings[0][0]] + lines[start:stop]:
+    for number, line in preamble + lines[start:stop]:
         if setting := re.match(r"normali[sz]ation\s*=\s*(\w*)", line):
             scaling = choice(
                 setting[1], f"line {number}: Normalisation", ("none", "unity", "maximum")
@@ -50,8 +52,10 @@ def read(path: Path, options: Options) -> Protocol:
         )
     vectors, waveform = np.array(rows)[:, 1:4], np.array(rows)[:, 4]
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    divisor = {"none": np.ones(1), "unity": lengths, "maximum": lengths.max()}[scaling]
-    btens = blocks.btensors(vectors / np.where(divisor > 0, divisor, 1), content, options)
+    if scaling != "none":
+        divisor = lengths if scaling == "unity" else lengths.max()
+        vectors = vectors / np.where(divisor > 0, divisor, 1)
+    btens = blocks.btensors(vectors, content, options)
     if not np.isnan(waveform).all():
         return Protocol(btens, labels=waveform)
     noted = [int(word) for line in _LABELS.findall(content) for word in line.split()]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
 from gfo._support.checks import Array
 from gfo.io import _text
 from gfo.io._tables import columns
@@ -13,6 +13,11 @@ _ROWS, _COLUMNS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
 _NAMES = ["xx", "yy", "zz", "xy", "xz", "yz"]
 #: What the entries off the diagonal have been multiplied by.
 _FACTORS = {"sqrt2": np.sqrt(2), "plain": 1.0, "double": 2.0}
+#: Only a tensor with this fraction of the highest b, and this fraction of its own b off the
+#: diagonal, can show a wrong factor.
+_STRONG, _OBLIQUE = 0.2, 0.05
+#: Printing with few decimals makes equal shapes scatter by up to this.
+_PRINTED_SCATTER = 2e-5
 
 
 def pack(btens: Array) -> Array:
@@ -23,9 +28,8 @@ def pack(btens: Array) -> Array:
 def unpack(rows: Array, off_diagonal: str = "sqrt2") -> Array:
     """Return the tensors of such rows."""
     btens = np.empty((len(rows), 3, 3))
-    btens[:, _ROWS, _COLUMNS] = btens[:, _COLUMNS, _ROWS] = rows / np.repeat(
-        [1, _FACTORS[off_diagonal]], 3
-    )
+    entries = rows / np.repeat([1, _FACTORS[off_diagonal]], 3)
+    btens[:, _ROWS, _COLUMNS] = btens[:, _COLUMNS, _ROWS] = entries
     return btens
 
 
@@ -41,8 +45,8 @@ def read(table: _text.Table, options: Options) -> Array:
         if options.off_diagonal is None:
             raise ValueError(
                 "its components are in another order than xx yy zz xy xz yz, so it is not "
-                "md-dmri's "
-                'format; say whether xy, xz and yz are "plain", times "sqrt2" or "double" with '
+                "md-dmri's format; say whether xy, xz and yz are "
+                '"plain", times "sqrt2" or "double" with '
                 "off_diagonal= (--off-diagonal)"
             )
         rows = named
@@ -77,22 +81,22 @@ def _disorder(btens: Array) -> tuple[float, float]:
 
 
 def _check_factor(rows: Array) -> None:
-    """Refuse rows that another factor makes far more orderly: a wrong one bends each its way."""
+    """Refuse rows that another factor makes far more orderly: a wrong one distorts them."""
     b = rows[:, :3].sum(axis=1)
     # Imaging gradients blur the shapes at low b, and a diagonal tensor shows no factor.
-    rows = rows[(b > 0.2 * b.max()) & (np.abs(rows[:, 3:]).max(axis=1) > 0.05 * b)]
+    is_strong = b > _STRONG * b.max()
+    is_oblique = np.abs(rows[:, 3:]).max(axis=1) > _OBLIQUE * b
+    rows = rows[is_strong & is_oblique]
     if len(rows) < 2:
         return
-    triaxial, scatter = _disorder(unpack(rows))
+    triaxiality, scatter = _disorder(unpack(rows))
     for name, words in (("plain", "lack"), ("double", "have 2 in place of")):
         other = unpack(rows, name)
-        rounder, closer = _disorder(other)
-        better = (triaxial > 0.01 and rounder < triaxial / 3) or (
-            scatter > 2e-5 and closer < scatter / 10
-        )
-        if better and not _negative(other).any():
+        other_triaxiality, other_scatter = _disorder(other)
+        becomes_axisymmetric = triaxiality > shapes.EQUAL and other_triaxiality < triaxiality / 3
+        becomes_one_shape = scatter > _PRINTED_SCATTER and other_scatter < scatter / 10
+        if (becomes_axisymmetric or becomes_one_shape) and not _negative(other).any():
             raise ValueError(
                 f"its xy, xz and yz seem to {words} the factor √2 (sqrt2) of md-dmri's format. "
-                "Pass "
-                f'off_diagonal="{name}" (--off-diagonal {name}), or "sqrt2" if they do have it'
+                f'Pass off_diagonal="{name}" (--off-diagonal {name}), or "sqrt2" if they do have it'
             )

@@ -80,11 +80,11 @@ def _record(table: _text.Table, names: list[str], options: Options) -> Protocol:
     vectors = np.transpose([columns[axis] for axis in _AXES])
     shape = "linear" if options.shape is None else options.shape
     btens = _vectors.to_btensors(b, vectors, replace(options, shape=shape))
-    is_reference = tensors.is_reference(b)
+    is_b0 = tensors.is_b0(b)
     return Protocol(
         btens,
         timing={
-            name: _filled(name, column, is_reference)
+            name: _filled(name, column, is_b0)
             for name, column in timing.items()
             if np.nan_to_num(column).any()
         },
@@ -108,9 +108,9 @@ def _b_values(columns: dict[str, Array], options: Options) -> Array:
     return b
 
 
-def _filled(name: str, column: Array, is_reference: Array) -> Array:
+def _filled(name: str, column: Array, is_b0: Array) -> Array:
     """Give b = 0 volumes whose echo time or the like is blank that of all the others."""
-    is_blank = is_reference & (np.nan_to_num(column) == 0)
+    is_blank = is_b0 & (np.nan_to_num(column) == 0)
     others = np.unique(column[~is_blank])
     if times.is_of_pulses(name) or len(others) != 1:
         return column

@@ -6,12 +6,19 @@ import numpy as np
 
 from gfo._geometry import shapes, tensors
 from gfo._geometry.encodings import b_delta_of
+from gfo._geometry.rotations import UNIT_LENGTH
 from gfo._scan.shells import shells_of
 from gfo._support import parsing
 from gfo._support.checks import Array
 from gfo._support.messages import warn
 from gfo._support.parsing import UNITS
 from gfo.io._tables.options import Options
+
+#: In ms/µm². A table's largest b must pass the first to be believed in its format's unit, and the
+#: second for another unit to be guessed.
+_LOWEST_LIKELY_B, _LOWEST_GUESSED_B = 0.02, 0.1
+#: The search for signs that balance a shell has this many random starts.
+_SIGN_STARTS = 64
 
 
 def unit_size(b: Array | float, units: str | None, usual: str) -> float:
@@ -23,20 +30,20 @@ def unit_size(b: Array | float, units: str | None, usual: str) -> float:
     ask = f"state the unit with units= (--units), one of {', '.join(UNITS)}"
     if usual == "s/mm2" and 0 < largest <= tensors.MAX_B:
         # Only a ladder of low b, as for IVIM, has much use for such numbers in s/mm².
-        if tensors.is_reference(largest / size) and (len(levels) < 4 or (levels % 5).any()):
+        is_ivim_ladder = len(levels) >= 4 and not (levels % 5).any()
+        if tensors.is_b0(largest / size) and not is_ivim_ladder:
             raise ValueError(
                 f"its largest b-value, {largest:g}, looks like ms/µm² and not like this format's "
                 f"s/mm²; {ask}"
             )
         warn(f"b only reaches {largest:g}, and was read as s/mm2; if it is in ms/µm², {ask}")
         return size
-    if largest == 0 or 0.02 < largest / size <= (
-        tensors.MAX_B if size == 1 else tensors.MAX_TABLE_B
-    ):
+    highest = tensors.MAX_B if usual == "ms/um2" else tensors.MAX_TABLE_B
+    if largest == 0 or _LOWEST_LIKELY_B < largest / size <= highest:
         return size
     for name, other in UNITS.items():
         # Too large a number cannot be in the usual unit. Too small a one could be a low b.
-        if other > size and 0.1 <= largest / other <= tensors.MAX_TABLE_B:
+        if other > size and _LOWEST_GUESSED_B <= largest / other <= tensors.MAX_TABLE_B:
             warn(
                 f"b = {largest:g} is unlikely in this format's {usual}, so it was read as {name}; "
                 f"if that is wrong, {ask}"
@@ -57,46 +64,57 @@ def as_b_delta(shape: Any, V: int) -> Array:
 
 def to_btensors(b: Array, vectors: Array, options: Options, *, scaled: bool = False) -> Array:
     """Return axisymmetric b-tensors. If `scaled`, the format lets a squared length multiply b."""
-    if options.shape is None and not tensors.is_reference(b).all():
+    if options.shape is None and not tensors.is_b0(b).all():
         raise ValueError(
             'this format does not say what shape the encoding has; pass shape="linear", "planar" '
             'or "spherical", or a file with a shape for each volume (--shape)'
         )
     shape = "linear" if options.shape is None else options.shape
-    b_delta, kept = as_b_delta(shape, len(b)), ~np.isin(np.arange(len(b)), options.drop)
-    b = np.where(kept, b, 0)
-    weighted = ~tensors.is_reference(b)
-    vectors = np.where(~weighted[:, None] & np.isnan(vectors), 0.0, vectors)
+    b_delta = as_b_delta(shape, len(b))
+    b = np.where(np.isin(np.arange(len(b)), options.drop), 0, b)
+    is_weighted = ~tensors.is_b0(b)
+    vectors = np.where(~is_weighted[:, None] & np.isnan(vectors), 0.0, vectors)
     length = np.linalg.norm(vectors, axis=1)
-    blank = weighted & (length == 0)
-    uneven = weighted & ~blank & (np.abs(length - 1) > 0.02)
-    scaled = scaled if options.lengths is None else options.lengths == "scale"
-    if scaled and (uneven.any() or options.lengths):
-        b, blank = np.where(blank, 0, b), blank & False
+    lacks_vector = is_weighted & (length == 0)
+    is_not_unit = is_weighted & ~lacks_vector & (np.abs(length - 1) > UNIT_LENGTH)
+    if options.lengths is not None:
+        scaled = options.lengths == "scale"
+    # Where lengths are seen to scale b, a zero vector means b = 0.
+    if scaled and (is_not_unit.any() or options.lengths):
+        b = np.where(lacks_vector, 0, b)
+        lacks_vector[:] = False
+
     _refuse(~(b >= 0), "has a negative or NaN b-value; correct it")
     _refuse(np.isnan(length), "has a NaN direction; correct it")
+    if not scaled and options.lengths is None:
+        _refuse(
+            is_not_unit,
+            f"has a vector of length {length[is_not_unit.argmax()]:.3g}. The lengths may scale b: "
+            'pass lengths="scale" (--lengths scale) to multiply b by their squares, or "ignore" if '
+            "b is right",
+        )
+    needs_vector = lacks_vector & (b_delta != 0)
+    volumes = ",".join(map(str, np.flatnonzero(needs_vector)))
     _refuse(
-        uneven & (not scaled and not options.lengths),
-        f"has a vector of length {length[uneven.argmax()]:.3g}. The lengths may scale b: pass "
-        'lengths="scale" (--lengths scale) to multiply b by their squares, or "ignore" if b is '
-        "right",
-    )
-    volumes = ",".join(map(str, np.flatnonzero(blank & (b_delta != 0))))
-    _refuse(
-        blank & (b_delta != 0),
+        needs_vector,
         "has b > 0 and no direction. If it is a trace image that the scanner derived, leave it out "
         f"with drop=[{volumes}] (--drop {volumes}); a true spherical encoding needs "
         'shape="spherical"',
     )
-    if scaled and blank.any() and (weighted & ~blank & (b_delta == 0)).any():
+    is_spherical_with_vector = is_weighted & ~lacks_vector & (b_delta == 0)
+    if scaled and lacks_vector.any() and is_spherical_with_vector.any():
         warn(
-            f"volume {blank.argmax()} has a zero vector and kept its b; if that means b = 0, pass "
-            'lengths="scale" (--lengths scale)'
+            f"volume {lacks_vector.argmax()} has a zero vector and kept its b; if that means "
+            'b = 0, pass lengths="scale" (--lengths scale)'
         )
-    u = vectors / np.where(length > 0, length, 1)[:, None]
-    b = b * np.where(scaled & (length > 0), length**2, 1)
-    b_delta = np.where(length > 0, b_delta, 0)[:, None, None]
-    return b[:, None, None] * (b_delta * u[:, :, None] * u[:, None] + (1 - b_delta) / 3 * np.eye(3))
+
+    has_vector = length > 0
+    u = vectors / np.where(has_vector, length, 1)[:, None]
+    if scaled:
+        b = b * np.where(has_vector, length**2, 1)
+    b_delta = np.where(has_vector, b_delta, 0)[:, None, None]
+    normalized = b_delta * u[:, :, None] * u[:, None] + (1 - b_delta) / 3 * np.eye(3)
+    return b[:, None, None] * normalized
 
 
 def _refuse(bad: Array, problem: str) -> None:
@@ -142,7 +160,7 @@ def spiral(count: int) -> Array:
 
 def _balancing_signs(u: Array) -> Array:
     """Return signs that bring the sum of vectors near zero, which eddy-current correction needs."""
-    signs = np.random.default_rng(0).choice((-1.0, 1.0), size=(64, len(u)))
+    signs = np.random.default_rng(0).choice((-1.0, 1.0), size=(_SIGN_STARTS, len(u)))
     rows = np.arange(len(signs))
     while True:
         total = signs @ u

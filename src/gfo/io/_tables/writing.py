@@ -96,9 +96,10 @@ def write_btensors(
             # An MRtrix table notes its shapes itself, but an old file of them must not outlive it.
             if kind in SHAPELESS and (kind != "mrtrix" or bdelta.beside(name, kind).exists()):
                 companions |= _shapes(name, kind, part.btens)
-            if "xps" not in formats.values() and (lost := separating(part)):
+            if "xps" not in formats.values() and (separators := separating(part)):
                 warn(
-                    f"{name.name} cannot hold the {lost} that keeps shells apart; write an xps too"
+                    f"{name.name} cannot hold the {separators} that keeps shells apart; write an "
+                    "xps too"
                 )
     if "xps" not in formats.values() and fingerprint.recorded(scan):
         warn(
@@ -178,7 +179,7 @@ def _files(
 def _shapes(path: Path, format: str, btens: Array) -> dict[Path, str]:
     name = bdelta.beside(path, format)
     b_delta = b_deltas(btens)
-    weighted = b_delta[~tensors.is_reference(tensors.trace(btens))]
+    weighted = b_delta[~tensors.is_b0(tensors.trace(btens))]
     if len(weighted) and np.ptp(weighted) > RELATED:
         warn(
             f"{path.name} mixes shapes, which only {name.name} records. A scanner runs one shape "

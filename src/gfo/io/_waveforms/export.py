@@ -94,9 +94,9 @@ def write_waveforms(
         raise ValueError(
             f"the name {path.name!r} holds a line break or a control character; remove it"
         )
-    btens, left = integrate(G, as_step(dt, G.shape[1]))
-    if left > REFOCUSED and not force:
-        raise ValueError(f"{unrefocused(left)}; force=True (--force) exports it as it is")
+    btens, residual_q = integrate(G, as_step(dt, G.shape[1]))
+    if residual_q > REFOCUSED and not force:
+        raise ValueError(f"{unrefocused(residual_q)}; force=True (--force) exports it as it is")
     peaks = waveforms.check_limits(G, dt, max_gradient=max_gradient, max_slew=max_slew)
     gmax = float(np.linalg.norm(G, axis=2).max())
     if not gmax:
@@ -106,35 +106,52 @@ def write_waveforms(
         start, stop = _pause(G, dt, refocus)
         parts = {"A": G[:, : start + 1] / gmax, "B": -G[:, stop:] / gmax}
         durations = [start * dt, (stop - start) * dt, (G.shape[1] - 1 - stop) * dt]
-    files: dict[Path, str | bytes] = {}
-    companions = {}
     if binary:
-        if not _on_raster(dt):
-            raise ValueError(
-                f"the binary has a raster of 10 µs, which does not divide dt = {dt:g} s; "
-                "use io.for_export before shaping and rotating"
-            )
-        A, B = (waveforms.resample(part, dt, RASTER) for part in parts.values())
-        files[path] = _lund_binary.content(A, B)
-        # The published example has its waveforms along (x, -y, -z) of its vectors.
-        b, axes = tensors.trace(btens) * 1e3, shapes.main_axis(btens) * (1, -1, -1)
-        with warnings.catch_warnings(action="ignore"):  # q was checked above
-            labels = waveforms.to_protocol(G, dt).labels
-        vectors = path.with_suffix(".dvs")
-        files[vectors] = _siemens.vector_set(b, axes, f"FWF_LIBRARY\\{path.name}", labels)
-        companions[bdelta.beside(vectors, "siemens")] = bdelta.of_btensors(btens)
+        files = _binary_files(path, parts, G, dt, btens)
+        companions = {bdelta.beside(path.with_suffix(".dvs"), "siemens"): bdelta.of_btensors(btens)}
     else:
-        for name, part in parts.items():
-            for index, samples in enumerate(part, 1):
-                files[path.with_stem(f"{path.stem}_{index:04d}_{name}")] = _lund_text.text(samples)
-        beyond = [path.with_stem(f"{path.stem}_{len(G) + 1:04d}_{name}") for name in parts]
-        if overwrite and beyond[0].exists():
-            raise FileExistsError(
-                f"{beyond[0]} is left from a longer protocol and would pass for part of this one; "
-                "remove those files, or choose another name"
-            )
+        files, companions = _text_files(path, parts, overwrite), {}
     write_files(files | companions, overwrite, dry_run)
     return Export(list(files), gmax, tuple(durations), peaks)
+
+
+def _binary_files(
+    path: Path, halves: dict[str, Array], G: Array, dt: float, btens: Array
+) -> dict[Path, str | bytes]:
+    """Return the binary, and the vector set that names it."""
+    if not _on_raster(dt):
+        raise ValueError(
+            f"the binary has a raster of 10 µs, which does not divide dt = {dt:g} s; "
+            "use io.for_export before shaping and rotating"
+        )
+    A, B = (waveforms.resample(half, dt, RASTER) for half in halves.values())
+    # The published example has its waveforms along (x, -y, -z) of its vectors.
+    b, axes = tensors.trace(btens) * 1e3, shapes.main_axis(btens) * (1, -1, -1)
+    with warnings.catch_warnings(action="ignore"):  # the caller has checked q
+        labels = waveforms.to_protocol(G, dt).labels
+    return {
+        path: _lund_binary.content(A, B),
+        path.with_suffix(".dvs"): _siemens.vector_set(b, axes, f"FWF_LIBRARY\\{path.name}", labels),
+    }
+
+
+def _text_files(path: Path, parts: dict[str, Array], overwrite: bool) -> dict[Path, str | bytes]:
+    """Return a file for each volume and part."""
+
+    def name_of(number: int, part: str) -> Path:
+        return path.with_stem(f"{path.stem}_{number:04d}_{part}")
+
+    files: dict[Path, str | bytes] = {}
+    for part, stack in parts.items():
+        for number, samples in enumerate(stack, 1):
+            files[name_of(number, part)] = _lund_text.text(samples)
+    past_the_end = name_of(len(stack) + 1, next(iter(parts)))
+    if overwrite and past_the_end.exists():
+        raise FileExistsError(
+            f"{past_the_end} is left from a longer protocol and would pass for part of this one; "
+            "remove those files, or choose another name"
+        )
+    return files
 
 
 def _pause(G: Array, dt: float, refocus: float | None) -> tuple[int, int]:

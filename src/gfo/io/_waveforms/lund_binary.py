@@ -45,11 +45,11 @@ def write_lund_binary(
 
     They are divided by their largest vector norm. `write_waveforms` starts from effective ones.
     """
-    if _formats.allowed(Path(path), ("waveform",), "a binary", ".bin") is None and Path(
-        path
-    ).suffix.lower() in (".txt", ".csv", ".tsv"):
-        raise ValueError(f"the name {Path(path).name} is that of a text, not of a binary; use .bin")
-    write_files({Path(path): content(A, B)}, overwrite)
+    path = Path(path)
+    _formats.allowed(path, ("waveform",), "a binary", ".bin")
+    if path.suffix.lower() in (".txt", ".csv", ".tsv"):
+        raise ValueError(f"the name {path.name} is that of a text, not of a binary; use .bin")
+    write_files({path: content(A, B)}, overwrite)
 
 
 def read_lund_binary(path: PathLike) -> tuple[Array, Array]:

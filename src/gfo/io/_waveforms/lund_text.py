@@ -14,6 +14,9 @@ from gfo._support.checks import Array, positive
 from gfo._support.files import PathLike
 from gfo.io import _text
 
+#: A normalised gradient counts as off up to this.
+_OFF = 0.01
+
 
 def _samples(path: Path) -> Array:
     with _text.naming(path):
@@ -26,9 +29,8 @@ def _samples(path: Path) -> Array:
                 "cut short, or the count is wrong"
             )
         # With no count, only a gradient that is still on shows that the end is missing.
-        if len(samples) < 2 or (
-            not counted and np.abs(samples[-1]).max() > np.abs(samples[0]).max() + 0.01
-        ):
+        ends_on = np.abs(samples[-1]).max() > np.abs(samples[0]).max() + _OFF
+        if len(samples) < 2 or (ends_on and not counted):
             raise ValueError(
                 "it ends with the gradient on, so it may be cut short; if it is whole, add the "
                 "number of samples as its first line"
@@ -76,11 +78,10 @@ def read_waveform(
         )
     paths = [path.with_stem(paired[1] + half) for half in "AB"] if paired else [path]
     parts = [as_waveform(_samples(name) * gmax) for name in paths]
-    spans = (
-        [(dt or 0) * (len(part) - 1) for part in parts]
-        if duration is None
-        else np.ravel(duration).tolist()
-    )
+    if duration is None:
+        spans = [(dt or 0) * (len(part) - 1) for part in parts]
+    else:
+        spans = np.ravel(duration).tolist()
     if len(spans) != len(parts):
         raise ValueError(
             f"duration must have {len(parts)} values, one for each file; got {len(spans)}"
@@ -99,7 +100,9 @@ def joined(parts: list[Array], steps: list[float], pause: float) -> Waveform:
     step, pause = steps[0], positive(pause, "pause", or_zero=True)
     if pause > LONGEST:
         raise ValueError(f"pause is in seconds, so 8 ms is 0.008; got {pause:g}")
-    if abs(steps[1] / step - 1) > 1e-9 or abs(pause / step - round(pause / step)) > 1e-6:
+    has_one_step = abs(steps[1] / step - 1) <= 1e-9
+    pause_fits = abs(pause / step - round(pause / step)) <= 1e-6
+    if not (has_one_step and pause_fits):
         parts = [waveforms.resample(p, old, RASTER) for p, old in zip(parts, steps, strict=True)]
         step = RASTER
     (A, B), gap = parts, round(pause / step)

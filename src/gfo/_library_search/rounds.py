@@ -13,7 +13,7 @@ from gfo._library_search import ranking
 from gfo._support.checks import Array
 from gfo.designs import _repulsion as repulsion
 from gfo.designs import _t_design as t_design
-from gfo.optimize._directions import Yardstick
+from gfo.optimize._directions import Repulsion
 from gfo.optimize._orbits import orbit_start
 from gfo.optimize._repulsion import relax_directions, sphere_energy
 from gfo.optimize._swarm import spacing
@@ -29,10 +29,12 @@ class Slot(NamedTuple):
     @property
     def name(self) -> str:
         """The stem of its file."""
-        return self.design + f"-t{self.t}" * bool(self.t) + f"-{self.N:04d}" * bool(self.N)
+        degree = f"-t{self.t}" if self.t else ""
+        size = f"-{self.N:04d}" if self.N else ""
+        return self.design + degree + size
 
 
-class Find(NamedTuple):
+class Candidate(NamedTuple):
     """A candidate for a slot. The lower score is the better."""
 
     q: Array
@@ -57,13 +59,13 @@ def _landscape(slot: Slot, rng: np.random.Generator, held: Array | None) -> _Lan
         descents = max(3, 6e4 / N**2) if balance.roomy else min(150, 10 * N)
         return _Landscape(
             lambda q: problem.settle(q).q,
-            balance.score,  # `finish` mends the fits
+            balance.score,  # `finish` repairs the fits
             balance.finish,
             descents,
             1 if balance.roomy else 3,
         )
     if slot.design == "linear":
-        spread = Yardstick.of(N).q
+        spread = Repulsion.of(N).q
 
         def descend(q: Array) -> Array:
             # Repulsion's best is a fair start, and often the only one spread well enough.
@@ -100,27 +102,36 @@ def is_better(new: float, old: float) -> bool:
     return new < old - 1e-6 * abs(old)
 
 
-def hunt(
-    slot: Slot, seed: int, turn: int, effort: float, held: Find | None, neighbours: list[Array]
-) -> Find | None:
+def search_round(
+    slot: Slot,
+    seed: int,
+    round_number: int,
+    effort: float,
+    held: Candidate | None,
+    neighbours: list[Array],
+) -> Candidate | None:
     """Search for one round, and return a set only if it beats the one held."""
-    rng = np.random.default_rng([seed, turn, DESIGNS.index(slot.design), slot.N, slot.t])
+    rng = np.random.default_rng([seed, round_number, DESIGNS.index(slot.design), slot.N, slot.t])
     if slot.t:
-        found = _hunt_design(slot, rng, effort, held)
+        found = _search_design(slot, rng, effort, held)
     else:
-        found = _hunt_minimum(slot, rng, effort, held, neighbours)
+        found = _search_minimum(slot, rng, effort, held, neighbours)
     return found if found and (held is None or is_better(found.score, held.score)) else None
 
 
-def _hunt_minimum(
-    slot: Slot, rng: np.random.Generator, effort: float, held: Find | None, neighbours: list[Array]
-) -> Find:
-    land, N = _landscape(slot, rng, held.q if held else None), slot.N
-    count = max(2, round(effort * land.descents))
+def _search_minimum(
+    slot: Slot,
+    rng: np.random.Generator,
+    effort: float,
+    held: Candidate | None,
+    neighbours: list[Array],
+) -> Candidate:
+    landscape, N = _landscape(slot, rng, held.q if held else None), slot.N
+    count = max(2, round(effort * landscape.descents))
 
-    def settle(q: Array, method: str) -> Find:
-        q = land.descend(q)
-        return Find(q, land.score(q), method)
+    def settle(q: Array, method: str) -> Candidate:
+        q = landscape.descend(q)
+        return Candidate(q, landscape.score(q), method)
 
     finds = [settle(*start) for start in _starts(N, rng, count - count // 3, neighbours)]
     best = min(finds, key=lambda find: find.score)
@@ -129,23 +140,24 @@ def _hunt_minimum(
     for hop in range(max(1, count // 3)):
         side = (hop + count) % 2
         base = chains[side]
-        q = quat.turn(base.q, rng.uniform(0.02, 0.2) * spacing(N) * rng.normal(size=(N, 3)))
+        q = quat.rotate_by(base.q, rng.uniform(0.02, 0.2) * spacing(N) * rng.normal(size=(N, 3)))
         moved = rng.integers(N, size=rng.integers(3))
         q[moved] = quat.haar(rng, len(moved))
         landed = settle(q, base.method.removesuffix(", basin hopping") + ", basin hopping")
         if is_better(landed.score, base.score):
             chains[side] = landed
     if slot.design == "linear":  # so that the result is never a set that is bunched
-        finds.append(Find(Yardstick.of(N).q, 1.0, "repulsion"))
-    distinct = {
-        round(np.log(find.score + 1e-300), 2): find
-        for find in sorted(finds + chains, key=lambda find: -find.score)
-    }
-    finalists = list(distinct.values())[-land.finalists :]
-    if held and is_better(land.score(held.q), held.score):  # only its fits hold it back
+        finds.append(Candidate(Repulsion.of(N).q, 1.0, "repulsion"))
+    # Minima whose scores agree to 1% count as one. The best comes last, and replaces its like.
+    worst_first = sorted(finds + chains, key=lambda find: -find.score)
+    distinct = {round(np.log(find.score + 1e-300), 2): find for find in worst_first}
+    finalists = list(distinct.values())[-landscape.finalists :]
+    if held and is_better(landscape.score(held.q), held.score):  # only its fits hold it back
         finalists.append(held)
-    ends = [(land.finish(find.q), find.method) for find in finalists]
-    return min((Find(q, score(slot, q), method) for q, method in ends), key=lambda find: find.score)
+    ends = [(landscape.finish(find.q), find.method) for find in finalists]
+    return min(
+        (Candidate(q, score(slot, q), method) for q, method in ends), key=lambda find: find.score
+    )
 
 
 def _starts(
@@ -154,7 +166,8 @@ def _starts(
     for draw in rng.random(count):
         if draw < 0.25 and neighbours:
             other = neighbours[rng.integers(len(neighbours))]
-            q = np.concatenate([rng.permutation(other), quat.haar(rng, max(0, N - len(other)))])[:N]
+            shuffled = rng.permutation(other)
+            q = np.concatenate([shuffled, quat.haar(rng, max(0, N - len(other)))])[:N]
             yield q, f"{'grown' if len(other) < N else 'shrunk'} from N = {len(other)}"
         elif draw < 0.85:
             yield orbit_start(rng, N), "orbits of a finite group"
@@ -162,19 +175,20 @@ def _starts(
             yield quat.haar(rng, N), "random start"
 
 
-def _hunt_design(
-    slot: Slot, rng: np.random.Generator, effort: float, held: Find | None
-) -> Find | None:
+def _search_design(
+    slot: Slot, rng: np.random.Generator, effort: float, held: Candidate | None
+) -> Candidate | None:
     best = held
     size = slot.N or t_design.generic_size(slot.t)
     while best is None:
         q = t_design.search(slot.t, size, rng, 20)
-        best = None if q is None else Find(q, size, "random or symmetric start")
-        size += not slot.N
+        best = None if q is None else Candidate(q, size, "random or symmetric start")
+        if not slot.N:  # the smallest design is wanted, and any size will do to start with
+            size += 1
     for _ in range(0 if slot.N else round(400 * effort)):
         sizes = np.arange(len(best.q) // 2, len(best.q))
         odds = np.where(sizes % 3, 1, 6)  # orbits of the polyhedral groups come in threes
         size = int(rng.choice(sizes, p=odds / odds.sum()))
         if (q := t_design.search(slot.t, size, rng, 1)) is not None:
-            best = Find(q, size, "orbits of a finite group")
+            best = Candidate(q, size, "orbits of a finite group")
     return best
