@@ -140,8 +140,10 @@ class WaveformSignals:
 def spectrum(played: list[WaveformSignals], lowest: int) -> signals.Spectrum:
     """Expand the signals of single waveforms as functions of the waveform's rotation."""
     first = max(next(one.orders(lowest)) for one in played)
-    models, orders = [one.on_grid for one in played], signals.orders_for(0, first)
-    return signals.expand(lambda grid: grid, models, orders, 1e-16, symmetric=False)
+    models = [one.on_grid for one in played]
+    grids = map(EulerGrid, signals.orders_for(0, first))
+    spectra = (signals.on_grid(lambda grid: grid, models, grid) for grid in grids)
+    return signals.first_resolved(spectra, tail=1e-16)
 
 
 def default_pores() -> list[tuple[float, Pore]]:

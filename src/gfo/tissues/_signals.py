@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import quaternions as quat
-from gfo._geometry import tensors
+from gfo._geometry import shapes, tensors
+from gfo._geometry.shapes import Kind
 from gfo._support.checks import Array, finite
 from gfo._support.messages import warn
-from gfo.harmonics._grid import EulerGrid
+from gfo._support.parallel import one_thread
+from gfo.harmonics import _real
+from gfo.harmonics._grid import EulerGrid, SphereGrid
 from gfo.tissues._pores import Mixture, Pore
 
 #: Takes (K, 3, 3) b-tensors in ms/µm² and returns (K,) signals.
@@ -26,6 +29,8 @@ _FINE_TAIL = 1e-18
 _DEAR_ORDER, _DEAR_TAIL = 32, 1e-10
 #: A warning says if the finest grid leaves over this fraction of the variance in its last bands.
 _UNRESOLVED = 1e-6
+#: Eigenvalues this close are equal but for their rounding, as are those of a rotated tensor.
+_SYMMETRIC = 100 * shapes.EXACT
 #: Grids above this order take 20 to 80 MB each, and are made anew.
 _LARGEST_KEPT = 40
 #: Values that are transformed at a time. That takes some six times their memory.
@@ -194,12 +199,46 @@ def spectrum(
     B = np.diag(eigenvalues)
     if tail <= _FINE_TAIL:  # coarser grids than this would be tried in vain
         lowest = max(lowest, min(_DEAR_ORDER, int(8 + 7 * np.sqrt(_sharpness(B, models)))))
-    return expand(
-        lambda grid: tensors.rotate(grid_rotations(grid)[0], B),
-        models,
-        orders(B, models, lowest),
-        tail,
-    )
+    shape = shapes.classify(B, _SYMMETRIC)
+
+    def btensors(grid: EulerGrid) -> Array:
+        return tensors.rotate(grid_rotations(grid)[0], B)
+
+    def at_order(order: int) -> Spectrum:
+        grid = EulerGrid(order, half=True)
+        if shape.kind is Kind.TRIAXIAL:
+            return on_grid(btensors, models, grid)
+        bands = _bands_on_sphere(shape, models, order)
+        return Spectrum(grid, lambda: on_grid(btensors, models, grid).values(), bands)
+
+    return first_resolved(map(at_order, orders(B, models, lowest)), tail)
+
+
+def _bands_on_sphere(shape: shapes.Shape, models: list[Model], L: int) -> list[Array]:
+    """Return `Spectrum.bands` of an encoding with a symmetry axis, from its directions alone."""
+    grid = SphereGrid(L)
+    across, _, along = shape.eigenvalues
+    u = grid.directions()
+    btens = across * np.eye(3) + (along - across) * u[:, :, None] * u[:, None]
+    even_bands = grid.transform(np.array([signal(btens) for signal in models]))
+    axis = int(np.abs(shape.axes[:, 2]).argmax())
+    bands = []
+    for l in range(L + 1):
+        if l % 2:
+            bands.append(np.zeros((len(models), 2 * l + 1, len(_real.columns(l, True)))))
+        else:
+            bands.append(even_bands[l // 2][:, :, None] * _invariant_column(l, axis))
+    return bands
+
+
+@cache
+@one_thread
+def _invariant_column(l: int, axis: int) -> Array:
+    """Return the mix of the d_l columns of an even band that is invariant about x, y or z."""
+    if axis == 2:
+        return np.eye(l // 2 + 1)[0]
+    onto_axis = quat.z_onto(np.eye(3)[[axis]])
+    return _real.basis(l, onto_axis)[0, l + _real.columns(l, True), 0]
 
 
 def rotation_spectrum(models: list[Model], lowest: int) -> Spectrum:
@@ -210,25 +249,15 @@ def rotation_spectrum(models: list[Model], lowest: int) -> Spectrum:
     symmetric = all(
         np.ptp(values, axis=0).max() <= 1e-12 * np.abs(values).max() for values in rotated
     )
-    return expand(
-        lambda grid: grid_rotations(grid)[0].copy(),
-        models,
-        orders_for(0, lowest),
-        _FINE_TAIL,
-        symmetric,
-    )
+    grids = (EulerGrid(order, half=symmetric) for order in orders_for(0, lowest))
+    spectra = (on_grid(lambda grid: grid_rotations(grid)[0].copy(), models, grid) for grid in grids)
+    return first_resolved(spectra, _FINE_TAIL)
 
 
-def expand(
-    argument: Callable[[EulerGrid], Any],
-    models: Sequence[Callable[[Any], Array]],
-    orders: Iterator[int],
-    tail: float,
-    symmetric: bool = True,
-) -> Spectrum:
-    """Expand `model(argument(grid))` on the first grid that leaves a `tail` of the variance."""
-    for order in orders:
-        found = _on_grid(argument, models, EulerGrid(order, half=symmetric))
+def first_resolved(spectra: Iterator[Spectrum], tail: float) -> Spectrum:
+    """Return the first of ever finer spectra whose last bands hold a `tail` of the variance."""
+    for found in spectra:
+        order = found.grid.L
         check_average(found.means.min())
         relative_powers = (found.powers / found.means[:, None] ** 2).mean(axis=0)
         variance = relative_powers * (2 * np.arange(order + 1) + 1)
@@ -245,9 +274,11 @@ def expand(
     return found
 
 
-def _on_grid(
+def on_grid(
     argument: Callable[[EulerGrid], Any], models: Sequence[Callable[[Any], Array]], grid: EulerGrid
 ) -> Spectrum:
+    """Expand `model(argument(grid))` for each model."""
+
     def values(models_at_a_time: int) -> Iterator[Array]:
         points = argument(grid)
         for start in range(0, len(models), models_at_a_time):
