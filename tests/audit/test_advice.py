@@ -1,7 +1,12 @@
 """What `gfo evaluate` says of a table as a whole."""
 
+import re
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
 
 import gfo
 from tests import oracles
@@ -47,3 +52,48 @@ def test_a_table_with_no_orientations_is_kept():
     table = np.array([0, 1, 1, 1])[:, None, None] * np.eye(3) / 3
     assert str(gfo.powder.advise(table)).startswith("Keep this table")
     assert np.isnan(gfo.powder.overall(table).least_angle)
+
+
+SHELLS = st.tuples(
+    st.sampled_from(["linear", "linear", "planar", "spherical", "0,1,2"]),
+    st.sampled_from([500, 1000, 2000, 3000, 6000]),
+    st.integers(4, 32),
+)
+
+
+@settings(max_examples=8)
+@given(
+    st.lists(SHELLS, min_size=1, max_size=2, unique_by=lambda shell: shell[1]),
+    st.sampled_from([None, 2, 3]),
+    st.integers(0, 99),
+)
+def test_what_gfo_designs_is_kept_and_no_more_was_promised(shells, parts, seed):
+    advice = gfo.powder.advise(gfo.protocol.build(shells, parts=parts, seed=seed))
+    assert advice.action == "keep"
+    # The promise is for seed 0, and another seed may do a little worse.
+    assert parts or advice.audit.cv <= 1.25 * advice.audit.matched_cv
+
+
+def test_following_the_verdict_delivers_what_its_table_says(run):
+    cone = CONE[:20, :, None] * CONE[:20, None]
+    gfo.io.write_btensors("a.bval", np.concatenate([cone, 3 * cone]))
+    *_, low, high, _, verdict = run("evaluate a.bval").splitlines()
+    figures = np.array([line.split()[5:] for line in (low, high)], float)
+    cv, _, _, promised, noise = figures[int(re.search(r"shell (\d)", verdict)[1])]
+    assert_allclose(
+        np.array(re.findall(r"([\d.]+)%", verdict), float) / 100, [cv, promised, noise], rtol=0.05
+    )
+    assert verdict.startswith("Replace") and verdict.count(". ") <= 2
+    run("protocol linear:1000:20 linear:3000:20 -o new.bval")
+    rows = gfo.powder.audit(gfo.io.read_btensors("new.bval"))
+    assert all(row.cv <= limit for row, limit in zip(rows, figures[:, 3], strict=True))
+
+
+def test_following_the_advice_to_weight_gives_its_cv():
+    u = np.concatenate([gfo.load(60, "esr-s2")[:, :, 2], CONE[:5]])
+    table = u[:, :, None] * u[:, None]
+    advice = gfo.powder.advise(table)
+    S, haar = oracles.signals(table, oracles.D)
+    averages = gfo.powder.average(S, table, weights=gfo.powder.weights(table, snr=advice.snr))[:, 0]
+    cv = np.sqrt(haar @ (averages - haar @ averages) ** 2) / (haar @ averages)
+    assert advice.action == "weight" and cv == pytest.approx(advice.audit.weighted_cv, rel=1e-3)

@@ -141,7 +141,7 @@ def outputs_of(run, line):
         ("evaluate", "--pause 0.01", ""),
         ("protocol", "--duration 0.1", ""),
         ("protocol", "--units s/m2", ""),
-        ("protocol", "--snr 20", ""),
+        ("protocol", "--favour parts", ""),
         ("protocol", "--effort 2", "--sets shipped"),
         ("waveforms", "--seed 2", ""),
         ("waveforms", "--refocus 0.05", ""),

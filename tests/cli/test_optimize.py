@@ -17,3 +17,8 @@ def test_optimize_then_evaluate(run):
 
 def test_three_encodings_are_not_read_as_one_matrix(run):
     assert "3 b-tensors" in run("optimize 6 --B 1,0,0 --B 0,1,0 --B 0,0,1 --effort 0.1")
+
+
+def test_a_matched_set_says_what_was_minimised(run):
+    assert "The CV is what counts" in run("optimize 6 --B 0,1,2 --effort 0.05")
+    assert "The CV is what counts" not in run("optimize 6 --effort 0.05")

@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gfo
+from tests import oracles
 
 
 def test_shells_by_name(run):
@@ -37,3 +39,14 @@ def test_shapes_go_beside_a_table_or_into_tables_of_their_own(run, name):
 def test_a_low_b_in_s_per_mm2_is_questioned_first(run):
     assert "b = 40 looks like s/mm²" in run("protocol 0,0,40:6 --sets shipped -o b.bval")
     assert "note" not in run("protocol linear:40000:6 --sets shipped -o c.bval")
+
+
+def test_only_folders_are_removed_from_the_recorded_command(run):
+    Path("study").mkdir()
+    shutil.copy(oracles.WAVE_FILE, "study/w_AB.txt")
+    shells = "linear:2000/3:6 study/w_AB.txt:3000/2:2"
+    run(f"protocol {shells} --duration 1/10 --effort 0.05 -o study/f.b")
+    assert (
+        "gfo protocol linear:2000/3:6 w_AB.txt:3000/2:2 --duration 1/10"
+        in Path("study/f.b").read_text()
+    )

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import gfo
 from gfo import protocol
-from gfo.optimize import _directions, _joint
+from gfo.optimize import _directions, _joint, _penalties
 from tests import oracles
 from tests.protocol.samples import axes, cv, minimum_angle, repelling
 
@@ -44,10 +44,11 @@ def test_linear_waveforms_and_planar_shells_join_the_design():
 
 def test_the_joint_cost_has_the_slope_that_it_states(rng):
     sets = [gfo.load(N, "linear")[:, :, 2] for N in (15, 28)]
-    goals = [_directions.stick_weights(np.array([4.0]), _directions.bands(N))[0] for N in (15, 28)]
+    goals = [_directions.stick_weights(np.array([4.0]), _directions.bands(N)) for N in (15, 28)]
     spans = [slice(0, 15), slice(15, 43)]
-    holds = [_joint._Constraints.of(*one) for one in zip(spans, sets, goals, strict=True)]
-    cost = _joint._Cost(holds, [np.arange(5, 30)])
+    holds = [_joint.constraints_of(*one) for one in zip(spans, sets, goals, strict=True)]
+    worst_part = _penalties.WorstPart(spans, holds[0].cv_weights[0], 0.3)
+    cost = _penalties.Cost(holds, [np.arange(5, 30)], worst_part)
     u, step = np.concatenate(sets) + 0.1 * rng.normal(size=(43, 3)), rng.normal(size=(43, 3))
     u /= np.linalg.norm(u, axis=1, keepdims=True)
     step = 1e-7 * np.cross(u, step)
@@ -58,7 +59,11 @@ def test_the_joint_cost_has_the_slope_that_it_states(rng):
 @pytest.mark.parametrize("parts", [None, 2])
 def test_shipped_sets_are_never_reoptimised(parts):
     scan = protocol.build(
-        ["LTE:1000:30", "LTE:2000:30"], sets="shipped", parts=parts, full_output=True
+        ["LTE:1000:30", "LTE:2000:30"],
+        sets="shipped",
+        parts=parts,
+        favour="parts",
+        full_output=True,
     )
     first = scan[: 60 // (parts or 1)]
     u, cited = axes(first.btens[first.shell == 1]), gfo.load(30 // (parts or 1), "linear")[:, :, 2]

@@ -95,3 +95,10 @@ def test_edition_1_still_gives_its_own_sets_to_linear_shells():
     assert oracles.cv(R, (0, 0, 1), D) == pytest.approx(
         oracles.cv(gfo.load(20, edition=1), (0, 0, 1), D)
     )
+
+
+def test_too_many_directions_to_spread_together_get_a_note(monkeypatch):
+    monkeypatch.setattr("gfo.optimize._joint.MOST", 12)
+    with pytest.warns(gfo.GFOWarning, match="13 directions are past the 12"):
+        protocol.build(["LTE:1000:6", "LTE:2000:7"], effort=0.1)
+    assert len(protocol.build(["LTE:1000:6", "LTE:2000:6"], effort=0.1)) == 12

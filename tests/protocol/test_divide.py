@@ -1,11 +1,17 @@
+import re
+import tempfile
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import gfo
 from gfo import protocol
+from gfo.cli import main
 from tests import oracles
 from tests.oracles import D
 from tests.protocol.samples import cv, repelling
@@ -55,3 +61,92 @@ def test_bad_parts_name_the_cause(parts, cause):
 def test_a_part_that_lacks_a_shell_gets_a_warning():
     with pytest.warns(gfo.GFOWarning, match="no volume of shell 0"):
         protocol.divide(np.concatenate([np.zeros((1, 3, 3)), repelling(12, 1)]), 2)
+
+
+def worst_cv(table, part):
+    return max(gfo.evaluate.cv(None, table[part == one], D) for one in set(part))
+
+
+@given(
+    st.sampled_from([(0, 0, 1), (0.5, 0.5, 0), (0, 1 / 3, 2 / 3)]),
+    st.sampled_from(["random", "linear", "gfo"]),
+    st.integers(4, 16),
+    st.integers(1, 3),
+    st.integers(2, 4),
+    st.booleans(),
+    st.integers(0, 99),
+)
+def test_no_simple_division_is_better(shape, design, N, repeats, parts, is_sorted, seed):
+    R = oracles.haar(N, seed) if design == "random" else gfo.load(N, design)
+    repeat = np.tile(np.arange(repeats), N) if is_sorted else np.repeat(np.arange(repeats), N)
+    orientation = np.repeat(np.arange(N), repeats) if is_sorted else np.tile(np.arange(N), repeats)
+    table, V = oracles.tensors(R[orientation], 2 * np.array(shape)), N * repeats
+    simple = [np.arange(V) % parts, np.arange(V) * parts // V]
+    if repeats == parts:
+        simple.append(repeat)
+    ours = worst_cv(table, protocol.divide(table, parts, seed=seed))
+    assert ours <= min(worst_cv(table, part) for part in simple) * (1 + 1e-3)
+
+
+def test_a_table_that_was_scanned_twice_is_divided_into_its_runs(rng):
+    u = np.tile(gfo.load(30, "esr-s2")[:, :, 2], (2, 1)) + rng.normal(0, 0.003, (60, 3))
+    order = rng.permutation(60)
+    u = (u / np.linalg.norm(u, axis=1, keepdims=True))[order]
+    part = protocol.divide(u[:, :, None] * u[:, None], 2)
+    assert sorted(order[part == 0] % 30) == list(range(30))
+
+
+def test_the_subset_gets_the_only_b0():
+    table = np.concatenate([np.zeros((1, 3, 3)), repelling(30, 1)])
+    assert protocol.divide(table, [0.4])[0] == 0
+
+
+@pytest.mark.filterwarnings("ignore::gfo.GFOWarning")
+@given(
+    st.sampled_from(
+        [
+            "t.bval",
+            "t.b",
+            "t.dvs",
+            "t.csv",
+            "tensor1.dat",
+            "dti_vectors_input.txt",
+            "t.txt",
+            "t.npy",
+            "t.mat",
+        ]
+    ),
+    st.lists(
+        st.tuples(
+            st.sampled_from(["LTE", "PTE", "STE", "0,1,2"]),
+            st.sampled_from([100, 1000, 3000]),
+            st.integers(3, 9),
+        ),
+        min_size=1,
+        max_size=2,
+    ),
+    st.sampled_from([0, 2, 3]),
+    st.integers(0, 99),
+)
+@example("dti_vectors_input.txt", [("LTE", 1000, 9)], 3, 0)
+@example("t.npy", [("STE", 3000, 4)], 0, 0)
+def test_gfo_reads_judges_and_divides_every_table_that_it_writes(name, shells, b0, seed):
+    holds_triaxial = name in ("t.txt", "t.npy", "t.mat")
+    shells = [
+        (shape if holds_triaxial or "," not in shape else "LTE", *rest) for shape, *rest in shells
+    ]
+    table = protocol.build(shells, b0=b0, sets="shipped", seed=seed)
+    folder = Path(tempfile.mkdtemp(dir="."))
+    (folder / "out").mkdir()
+    gfo.io.write_btensors(folder / name, table)
+    assert_allclose(gfo.io.read_btensors(folder / name), table, atol=2e-5)
+    assert main(["evaluate", str(folder / name)]) == 0
+    assert (
+        main(["divide", str(folder / name), "--parts", "2", "-o", str(folder / "out" / name)]) == 0
+    )
+    for listing in folder.glob("out/*_volumes.txt"):
+        volumes = np.loadtxt(listing, int, delimiter=",", ndmin=1)
+        part = re.search(r"part\d", listing.name)[0]
+        (file,) = [*folder.glob(f"out/{part}/{name}"), *folder.glob(f"out/t_{part}{name[1:]}")]
+        assert_allclose(gfo.io.read_btensors(file), table[volumes], atol=2e-5)
+    assert len(list(folder.glob("out/*_volumes.txt"))) == 2

@@ -23,3 +23,9 @@ def test_plan_for_a_given_tissue_and_its_warning():
     assert len(gfo.plan((1, 1, 1), 1e-6)) == 1
     with pytest.raises(ValueError, match="fraction"):
         gfo.plan(SHAPE, 1)
+
+
+def test_a_hopeless_target_is_refused_without_a_search(monkeypatch):
+    monkeypatch.setattr("gfo.optimize._problem.Problem.of", None)
+    with pytest.raises(ValueError, match="raise the target"):
+        gfo.plan((0, 3, 6), 1e-9)

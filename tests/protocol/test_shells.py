@@ -3,6 +3,8 @@ import pytest
 from scipy.io import loadmat
 
 import gfo
+from gfo import protocol
+from tests import oracles
 
 
 def test_shells_take_their_times_to_the_xps(run):
@@ -36,3 +38,14 @@ def test_a_shell_s_own_time_wins():
 )
 def test_bad_times_name_the_cause(run, rest, cause):
     assert cause in run(f"protocol {rest} -o a.mat", 2)
+
+
+def test_an_encoding_must_end_before_the_echo(run):
+    line = f"protocol {oracles.WAVE_FILE}:2000:3:{{}} --duration 0.1 --effort 0.05 -o a.mat"
+    assert "longer than its echo time" in run(line.format("te=0.05"), 2)
+    run(line.format("te=0.05,tm=0.06"))
+    with pytest.raises(ValueError, match=r"lasts 0\.07 s"):
+        protocol.outline(["linear:1000:6:te=0.06,Delta=0.05,delta=0.02"])
+    run("protocol STE:1000:3:te=0.05 --sets shipped -o b.mat")
+    export = f"waveforms {oracles.WAVE_FILE} b.mat --duration 0.1 --no-match -o b.txt"
+    assert "longer than its echo time" in run(export)

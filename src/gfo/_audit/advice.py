@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from numpy.typing import ArrayLike
 
 from gfo._audit.cvs import ShellAudit, audit
 from gfo._geometry.tensors import PAPER_D
+from gfo._scan.record import as_protocol, only_part
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.messages import significant
 
-#: Tables are judged in the mean over a region of so many voxels, where noise hides less.
+#: Tables are also judged in the mean over a region of so many voxels, where noise hides less.
 VOXELS = 100
 #: A choice is good enough if no shell's total error is over this many times that of a new table:
 #: in one voxel, and in the region.
@@ -22,7 +25,7 @@ _GOOD_ENOUGH = {1: 1.2, VOXELS: 2}
 
 @dataclass(frozen=True)
 class Advice:
-    """A verdict on a table. `print` it for one sentence."""
+    """A verdict on a table. `print` it for two or three sentences."""
 
     #: "keep", "weight" or "replace".
     action: str
@@ -31,38 +34,45 @@ class Advice:
     #: That shell's audit, at the SNR below.
     audit: ShellAudit
     snr: float
+    #: If the table is one part of a scan, its number from 0.
+    _part: int | None = None
+    #: The audits of all shells, so that a command prints the very figures of its verdict.
+    _audits: Sequence[ShellAudit] = field(default=(), repr=False, compare=False)
 
     def __str__(self) -> str:
-        row, other = self.audit, "weight" if self.action == "weight" else "replace"
-        noise = row.noise_cv or 0.0
+        row, noise = self.audit, self.audit.noise_cv or 0.0
         if not row.cv:
-            return "Keep this table: no average of it depends on how the tissue lies."
-        voxel, region = (
-            max(0, 1 - _total(row, other, voxels) / _total(row, "keep", voxels))
-            for voxels in (1, VOXELS)
-        )
-        why = "as a new one would gain little"
-        if row.matched_cv > noise:
-            why = "or add volumes, as a new one of this size would gain little"
-        start = {
-            "keep": f"Keep this table, {why}",
-            "weight": f"Weight this table (gfo average --weighted --snr {self.snr:g})",
-            "replace": "Replace this table (gfo protocol), as weights are not enough",
-        }[self.action]
-        after = row.weighted_cv if other == "weight" else row.matched_cv
-        return (
-            f"{start}: in shell {self.shell} (b = {1e3 * row.shell.b:.0f} s/mm²), which gains "
-            f"most, the error from rotation would go from {_percent(row.cv)} to {_percent(after)}, "
-            f"beside {_percent(noise)} from noise at SNR {self.snr:g}; that lowers the total error "
-            f"by {voxel:.0%} in one voxel, and by {region:.0%} in a mean over {VOXELS} voxels."
-        )
+            return "Keep this table: no average of it depends on the orientation of the tissue."
+        shell = f"shell {self.shell} (b = {1e3 * row.shell.b:.0f} s/mm²)"
+        cv, new_cv = _percent(row.cv), _percent(row.matched_cv)
+        beside = f"beside {_percent(noise)} from noise in one voxel at SNR {self.snr:g}"
+        if self._part is not None:
+            start = "Keep this table, which" if self.action == "keep" else "This table"
+            return (
+                f"{start} is part {self._part + 1} of a scan. By itself, its {shell} has a CV of "
+                f"{cv}, {beside}. Judge all parts together, with gfo evaluate --join."
+            )
+        if self.action == "weight":
+            return (
+                f"Weight this table (gfo average --weighted --snr {self.snr:g}). That lowers the "
+                f"CV of {shell} from {cv} to {_percent(row.weighted_cv)}, {beside}."
+            )
+        if self.action == "replace":
+            return (
+                "Replace this table (gfo protocol), as weights are not enough. That lowers the CV "
+                f"of {shell} from {cv} to {new_cv}, {beside}."
+            )
+        verdict = f"Keep this table, as a new one would gain little. Its {shell} has a CV of {cv}, "
+        if min(row.cv, row.matched_cv) > noise:
+            return f"{verdict}{beside}. To lower that, add volumes."
+        return f"{verdict}{beside}."
 
 
 def _percent(fraction: float) -> str:
-    return f"{float(f'{100 * fraction:.2g}'):g}%" if fraction >= 1e-5 else "under 0.001%"
+    return f"{significant(100 * fraction, 2)}%"
 
 
-def _total(row: ShellAudit, action: str, voxels: int = VOXELS) -> float:
+def _total_error(row: ShellAudit, action: str, voxels: int) -> float:
     """Return the error from rotation and noise together, in a mean over some voxels."""
     rotation = {"keep": row.cv, "weight": row.weighted_cv, "replace": row.matched_cv}[action]
     gain = row.noise_gain if action == "weight" else 1
@@ -72,27 +82,25 @@ def _total(row: ShellAudit, action: str, voxels: int = VOXELS) -> float:
 def advise(
     btens: ArrayLike, *, D: Any = PAPER_D, snr: float = 30, labels: ArrayLike | None = None
 ) -> Advice:
-    """Say whether to keep a table, weight it or replace it, and what that gains against the noise.
-
-    The advice is the least of those steps that brings the total error of every shell near that of a
-    new table: within 20% in one voxel, and within a factor of 2 in a mean over 100 voxels of the
-    tissue D that all lie one way. `snr` is that of one volume at b = 0. Other arguments are those
-    of `audit`.
+    """Say whether to keep a table, weight it or replace it.
 
     >>> import gfo
     >>> advise(gfo.btensors(gfo.load(60, "linear"), (0, 0, 1))).action
     'keep'
     """
     snr = checks.positive(snr, "snr")
-    rows = audit(btens, D=D, snr=snr, labels=labels)
+    # At this effort, the new sets are the very ones that `protocol.build` makes by default.
+    rows = audit(btens, D=D, snr=snr, labels=labels, effort=1.0)
 
-    def excess(action: str, other: str, voxels: int = VOXELS) -> Array:
-        return np.array([_total(row, action, voxels) / _total(row, other, voxels) for row in rows])
+    def ratios(action: str, other: str, voxels: int) -> Array:
+        errors = np.array([_total_error(row, action, voxels) for row in rows])
+        return errors / [_total_error(row, other, voxels) for row in rows]
 
     def is_good_enough(action: str) -> bool:
-        return all(excess(action, "replace", n).max() <= most for n, most in _GOOD_ENOUGH.items())
+        return all(ratios(action, "replace", n).max() <= most for n, most in _GOOD_ENOUGH.items())
 
     action = next(filter(is_good_enough, ("keep", "weight", "replace")))
-    gains = excess("keep", "weight" if action == "weight" else "replace")
-    shell = int(np.where([row.cv > 0 for row in rows], gains, 0).argmax())
-    return Advice(action, shell, rows[shell], snr)
+    gains = ratios("keep", "weight" if action == "weight" else "replace", VOXELS)
+    has_orientations = [row.cv > 0 for row in rows]
+    shell = int(np.where(has_orientations, gains, 0).argmax())
+    return Advice(action, shell, rows[shell], snr, only_part(as_protocol(btens)), rows)

@@ -1,4 +1,4 @@
-"""How good an existing protocol is."""
+"""The CVs of a table's shells, beside those that a new table would have."""
 
 from __future__ import annotations
 
@@ -9,19 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo import evaluate
+from gfo._editions import packing
 from gfo._estimators.bands import WeightedEstimator
 from gfo._estimators.geometry import ShellGeometry
+from gfo._geometry import quaternions as quat
 from gfo._geometry.shapes import Kind
 from gfo._geometry.tensors import PAPER_D
 from gfo._scan.shells import ShellInfo, shells_of
 from gfo._support import checks
 from gfo._support.checks import Array
-from gfo._support.parallel import tracked
+from gfo._support.parallel import one_thread, tracked
 from gfo.cost._priors import for_encodings
+from gfo.optimize import _joint as joint
 from gfo.optimize import optimize
 from gfo.tissues import _signals as signals
 from gfo.tissues._signals import Tissue
 
+#: A larger shell is compared with a set of this size, which a set of its own size would only beat.
 _LARGEST = 256
 
 
@@ -32,14 +36,8 @@ class ShellAudit(NamedTuple):
     cv: float
     weighted_cv: float
     noise_gain: float  #: of the weights
-    matched_cv: float  #: of a set of the same size, matched to the shell's encoding
+    matched_cv: float  #: which `protocol.build` would reach for the same shells
     noise_cv: float | None
-
-
-@lru_cache(maxsize=64)
-def _matched(N: int, eigenvalues: tuple[float, ...], effort: float) -> Array:
-    prior = for_encodings(np.diag(eigenvalues)[None], None)
-    return optimize(N, prior=prior, effort=effort, progress=False)
 
 
 def audit(
@@ -50,28 +48,63 @@ def audit(
     labels: ArrayLike | None = None,
     effort: float = 0.3,
 ) -> list[ShellAudit]:
-    """Compare each shell, plain and weighted, with our set of the same size, on the tissue D.
-
-    Neither the weights nor the matched sets know D. Each shell is taken at its mean eigenvalues.
-    A shell of over 256 volumes is compared with 256, which our set of its size would only beat.
+    """Compare each shell, plain and weighted, with that of a new table, on the tissue D.
 
     >>> import gfo
     >>> row, = audit(gfo.btensors(gfo.designs.random(20), (0, 1, 2)))
     >>> row.matched_cv < row.weighted_cv < row.cv
     True
     """
-    shells = shells_of(btens, labels)
-    effort, rows = checks.positive(effort, "effort"), []
-    # Both check b, before the long work.
-    fits = [WeightedEstimator(ShellGeometry.acquired(table), None, snr) for table in shells.tables]
+    shells, effort = shells_of(btens, labels), checks.positive(effort, "effort")
+    geometries = [ShellGeometry.acquired(table) for table in shells.tables]
+    # Both of these check b, before the long work.
+    estimators = [WeightedEstimator(geometry, None, snr) for geometry in geometries]
     signals.model(D, shells.scan.btens)
-    for info, fit in zip(shells.describe(), tracked(fits, "audit"), strict=True):
-        q, B, w = fit.shell.q, fit.shell.eigenvalues, fit.weights()
-        plain = evaluate.error_budget(q, B, D, snr=snr)
-        cvs = [0.0, 0.0, 0.0]  # spherical encoding has no orientation
-        if fit.shell.kind is not Kind.SPHERICAL:
-            matched = _matched(min(len(q), _LARGEST), tuple(B.round(9)), effort)
-            cvs = [plain.rotation, evaluate.cv(q, B, D, weights=w), evaluate.cv(matched, B, D)]
-        gain = float(np.sqrt(len(w) * w @ w))
-        rows.append(ShellAudit(info, cvs[0], cvs[1], gain, cvs[2], plain.noise if snr else None))
+    sizes = [len(geometry.q) for geometry in geometries if geometry.kind is Kind.AXISYMMETRIC]
+    are_spread_together = len(sizes) > 1 and sum(sizes) <= joint.MOST
+    rows = []
+    with one_thread:
+        for info, table, estimator in zip(
+            shells.describe(), shells.tables, tracked(estimators, "audit"), strict=True
+        ):
+            weights, geometry = estimator.weights(), estimator.shell
+            plain = evaluate.error_budget(None, table, D, snr=snr)
+            cv = weighted_cv = new_cv = 0.0  # spherical encoding and b = 0 have no orientation
+            if geometry.kind is not Kind.SPHERICAL:
+                cv, weighted_cv = plain.rotation, evaluate.cv(None, table, D, weights=weights)
+                new_cv = _cv_of_new_shell(geometry, D, are_spread_together, effort)
+            noise_gain = float(np.sqrt(len(weights) * weights @ weights))
+            noise_cv = plain.noise if snr else None
+            rows.append(ShellAudit(info, cv, weighted_cv, noise_gain, new_cv, noise_cv))
     return rows
+
+
+def _cv_of_new_shell(shell: ShellGeometry, D: Tissue, is_spread: bool, effort: float) -> float:
+    """Return the CV that `protocol.build` reaches for such a shell.
+
+    Directions that are spread apart from those of other shells give up some of their CV for that,
+    so for them it is the highest CV that the design accepts.
+    """
+    N, B = min(len(shell.q), _LARGEST), shell.eigenvalues
+    has_axis = shell.kind is Kind.AXISYMMETRIC
+    R = _shipped_directions(N) if has_axis else None
+    if R is None:
+        R = _matched(N, tuple(B.round(12)), effort)
+    by_itself = evaluate.cv(R, B, D)
+    if not (has_axis and is_spread):
+        return by_itself
+    factor, floor = joint.accepted_cv(N)
+    of_random_set = evaluate.cv(np.eye(3), B, D) / np.sqrt(N)
+    return max(factor * by_itself, floor * of_random_set)
+
+
+def _shipped_directions(N: int) -> Array | None:
+    """Return the largest shipped set of at most N directions, if there is one."""
+    sets = (packing.newest("linear", size) for size in range(N, 0, -1))
+    return next((quat.to_matrices(q) for q in sets if q is not None), None)
+
+
+@lru_cache(maxsize=64)
+def _matched(N: int, eigenvalues: tuple[float, ...], effort: float) -> Array:
+    prior = for_encodings(np.diag(eigenvalues)[None], None)
+    return optimize(N, prior=prior, effort=effort, progress=False)

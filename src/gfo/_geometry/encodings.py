@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import shapes, tensors
-from gfo._geometry.rotations import Rotations, along, are_directions, as_matrices
+from gfo._geometry.rotations import Rotations, along, are_directions, as_matrices, only_spread_z
 from gfo._geometry.shapes import B_DELTAS, Kind
 from gfo._support.checks import Array, finite, positive
+from gfo._support.messages import warn
 from gfo._support.parsing import number, numbers, unit_size
 
 #: A named encoding with a lower b in s/mm² was more likely meant in ms/µm².
 _LOWEST_NAMED_B = 10
+#: An axis counts as z if this is its cosine, which is about 1°. A tilt that small costs little CV.
+_ALONG_Z = 0.9998
 
 
 def b_delta_of(shape: Any) -> float:
@@ -53,7 +56,14 @@ def b_value(b: Any, name: str, units: str | None) -> float:
             f"b = {b:g} in {name} looks like ms/µm², but a named encoding is in s/mm²; write "
             f"{1e3 * b:g}, or state the unit with units= (--units), ms/um2 or s/mm2"
         )
-    return b / unit_size(units or "s/mm2")
+    size = unit_size(units or "s/mm2")
+    if b / size > tensors.MAX_B:
+        unit = units or "s/mm²"
+        raise ValueError(
+            f"b = {b:g} {unit} in {name} is past the limit of {tensors.MAX_B * size:g} {unit}; "
+            "lower it, or state another unit with units= (--units)"
+        )
+    return b / size
 
 
 def as_text(eigenvalues: Array) -> str:
@@ -95,7 +105,9 @@ def btensors(R: Rotations, B: ArrayLike) -> Array:
 def rotations_for(R: Rotations, B: Array) -> Array:
     """Return a set as matrices. For (N, 3) directions, they carry the axis of B onto each."""
     if not are_directions(R):
-        return as_matrices(R)
+        matrices = as_matrices(R)
+        _warn_of_another_axis(matrices, B)
+        return matrices
     shape = shapes.classify(B)
     if shape.kind is Kind.TRIAXIAL:
         raise ValueError(
@@ -103,3 +115,18 @@ def rotations_for(R: Rotations, B: Array) -> Array:
             "such as B = (0, 0, 1), or whole rotations"
         )
     return along(R) @ shape.axes.T
+
+
+def _warn_of_another_axis(R: Array, B: Array) -> None:
+    """Warn if a set only spreads the images of z, and B is symmetric about another axis."""
+    if not only_spread_z(R):
+        return
+    shape = shapes.classify(B)
+    axis = np.abs(shape.axes[:, 2])
+    if shape.kind is Kind.AXISYMMETRIC and axis[2] < _ALONG_Z:
+        name = "xyz"[axis.argmax()] if axis.max() >= _ALONG_Z else "an oblique axis"
+        warn(
+            "these rotations only spread the directions of z, for an encoding that is symmetric "
+            f"about z, but this one is symmetric about {name}. Pass the directions, R[:, :, 2], in "
+            f"place of R; or use B = {tensors.triple(shape.eigenvalues)}"
+        )

@@ -120,6 +120,12 @@ def unrefocused(residual_q: float) -> str:
     )
 
 
+def duration(g: Array, dt: float) -> float:
+    """Return the seconds from the first sample at which a gradient is on to the last."""
+    samples = np.flatnonzero(g.any(axis=1))
+    return float(np.ptp(samples) * dt) if len(samples) else 0.0
+
+
 def slew_rates(g: Array, dt: float) -> Array:
     """Return the (..., T + 1, 3) slew rates, with the steps up from zero and back to it."""
     return np.diff(_padded(g), axis=-2) / dt

@@ -72,6 +72,19 @@ def along(directions: Any) -> Array:
     )
 
 
+def only_spread_z(R: Array) -> bool:
+    """Say whether (N, 3, 3) rotations are those that `along` makes of well-spread directions.
+
+    Each of those is about an axis in the xy plane, and together they carry z out of any one plane.
+    """
+    is_about_xy_plane = np.abs(R[:, 0, 1] - R[:, 1, 0]).max() <= ORTHOGONALITY
+    # A 180° rotation about any axis is symmetric, and so passes the first test too.
+    is_shortest = np.abs(R[:, 0, 0] + R[:, 1, 1] - R[:, 2, 2] - 1).max() <= ORTHOGONALITY
+    if not (is_about_xy_plane and is_shortest):
+        return False
+    return bool(np.linalg.matrix_rank(R[:, :, 2], tol=0.1) == 3)
+
+
 def _validated(R: Any) -> Array:
     if hasattr(R, "as_quat"):  # SciPy's Rotation, which is slow to import
         R = np.roll(R.as_quat(), 1, axis=-1)

@@ -151,6 +151,12 @@ def as_protocol(btens: Protocol | ArrayLike) -> Protocol:
     return given if isinstance(given, Protocol) else Protocol(given)
 
 
+def only_part(scan: Protocol) -> int | None:
+    """Return the number of the part from 0, if a scan records that all its volumes are of one."""
+    parts = np.unique(scan.fields.get("part", np.nan))
+    return int(parts[0]) if len(parts) == 1 and np.isfinite(parts[0]) else None
+
+
 class _AmbiguousSum(TypeError, ValueError):
     """An array in place of a record is as much a wrong value as a wrong type."""
 

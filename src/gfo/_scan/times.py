@@ -81,3 +81,13 @@ def check_pulses(timing: Mapping[str, Any]) -> None:
     """Refuse pulses that are longer than their spacing. Each time is a number or an array."""
     if np.any(timing.get("delta", 0) > timing.get("Delta", np.inf)):
         raise ValueError("delta (a pulse's length) is above Delta (their spacing); swap them")
+
+
+def longest_encoding(timing: Mapping[str, float]) -> float:
+    """Return the longest that an encoding can last in seconds; infinity without an echo time.
+
+    A stimulated echo adds its mixing time, which the echo time does not count.
+    """
+    if not timing.get("te", 0) > 0:
+        return np.inf
+    return float(timing["te"] + np.nan_to_num(timing.get("tm", 0))) * (1 + _ROUNDING)

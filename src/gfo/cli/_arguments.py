@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import os
 import re
 import shlex
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import gfo
@@ -76,11 +76,14 @@ def as_recorded(words: Sequence[str], parsed: argparse.Namespace) -> str:
 
 
 def _without_folder(word: str) -> str:
-    found = re.fullmatch(r"(--[\w-]+=|-[a-zA-Z])?(.*[/\\])(.*)", word, re.S)
-    if not found:
+    """Remove the folders from a word that names a file. A fraction or a unit keeps its slash."""
+    found = re.fullmatch(r"(--[\w-]+=|-[a-zA-Z])?(.*)", word, re.S)
+    assert found  # any word matches
+    flag, value = found.groups("")
+    if value in UNITS or re.fullmatch(r"[-+\d.,/:]*", value):
         return word
-    flag, folder, name = found.groups("")
-    # A slash is also in fractions and units.
-    is_unit = folder + name in UNITS
-    is_number = re.fullmatch(r"[-+\d.,/:eE]*", folder) and not Path(folder).is_dir()
-    return word if is_unit or is_number else flag + name
+    # From the right, since a shell such as DIR/wave.txt:2000/3:16 has both kinds of slash.
+    for slash in reversed(list(re.finditer(r"[/\\]", value))):
+        if os.path.isdir(value[: slash.end()]):
+            return flag + value[slash.end() :]
+    return word

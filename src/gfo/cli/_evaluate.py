@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from itertools import product
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,10 +12,11 @@ import numpy as np
 
 import gfo
 from gfo._support.messages import warn
+from gfo.cli import _evaluate_waveforms as with_waveforms
 from gfo.cli import _options as options
 from gfo.cli import _printing as printing
 from gfo.cli import _table_options as tables
-from gfo.cli import _waveform_options as waves
+from gfo.cli import _waveform_options as waveforms
 from gfo.cli._arguments import Arguments
 from gfo.cli._compare import ENCODINGS, compare
 from gfo.cli._options import Array
@@ -26,14 +28,12 @@ _LINEAR = [(0, 0, 1), (0, 0, 3)]
 _DOUBTFUL_B = (20, 50)
 
 
-class _Judged(NamedTuple):
+class _Item(NamedTuple):
     """One item of the command line, as a scan."""
 
     name: str
     scan: gfo.Protocol
     labels: Array
-    #: Whether it is a table of a scanner's, which one might keep or replace.
-    gets_advice: bool = False
     #: For waveforms: the CV of each shell, by tissue.
     cvs: dict[str, list[float]] | None = None
 
@@ -48,6 +48,11 @@ def register(commands: Any) -> None:
         help="A table of b-tensors, a file of rotations or directions, a shipped set such as "
         "gfo:44 or esr:44, or with --gmax an export of gfo waveforms.",
     )
+    parser.add_argument(
+        "--join",
+        action="store_true",
+        help="Judge all tables together as one scan, as for its parts or series.",
+    )
     options.add_tensor(
         parser,
         "B",
@@ -60,7 +65,7 @@ def register(commands: Any) -> None:
         "Judge on the diffusion tensor with these eigenvalues, in um2/ms. Repeat it for several. "
         "The default is a single fibre, 0.1,0.1,2.8.",
     )
-    options.add_snr(parser, "With it, the error from noise is reported too.")
+    options.add_snr(parser, "For tables the default is 30. For sets, it adds the error from noise.")
     parser.add_argument(
         "--noise",
         choices=("gaussian", "rician"),
@@ -79,7 +84,9 @@ def register(commands: Any) -> None:
     options.add_order(parser)
     options.add_plot(parser, options.PICTURE_OF_A_TABLE)
     options.add_overwrite(parser)
-    group = waves.add_options(parser, "Waveforms are judged on it. The default is three cylinders.")
+    group = waveforms.add_options(
+        parser, "Waveforms are judged on it. The default is three cylinders."
+    )
     group.add_argument(
         "--waveform", metavar="FILE", help="Judge the sets with this waveform in place of --B."
     )
@@ -103,6 +110,8 @@ def _apply_rules(arguments: Arguments, has_sets: bool, has_tables: bool) -> None
             "--pore, --b-value and --duration apply to waveforms; pass --waveform, or for an "
             "export --gmax"
         )
+    if has_sets and arguments.has("join"):
+        raise ValueError("--join makes one scan of tables of b-tensors, and takes no rotation set")
     if not has_sets:
         if arguments.has("B", "invariant", "noise"):
             raise ValueError(
@@ -121,30 +130,31 @@ def run(arguments: Arguments) -> None:
     """
     options.check_plot(arguments)
     has_binary = any(name.lower().endswith(".bin") for name in arguments.items)
-    is_export = not arguments.waveform and (arguments.has("gmax") or has_binary)
-    if is_export:
-        timings = waves.timing(arguments, len(arguments.items))
-        judged = [_exported(*one, arguments) for one in zip(arguments.items, timings, strict=True)]
+    are_exports = not arguments.waveform and (arguments.has("gmax") or has_binary)
+    verdicts: list[tuple[str, Any, gfo.powder.Advice]] = []
+    if are_exports:
+        items = [_Item(*found) for found in with_waveforms.exports(arguments)]
     else:
-        judged = _sets_and_tables(arguments)
-    tissues, snr = arguments.D or [gfo.tissues.FIBRE], arguments.given("snr")
+        sets, scans = _read(arguments)
+        _apply_rules(arguments, has_sets=bool(sets), has_tables=bool(scans))
+        if arguments.waveform:
+            items = [_Item(*found) for found in with_waveforms.sets(sets, arguments)]
+        else:
+            items, verdicts = _judge(sets, scans, arguments)
     if arguments.plot:
-        _plot(judged, tissues[0], arguments)
-    summarise(
-        arguments, tables.applied(arguments) if any(one.gets_advice for one in judged) else []
-    )
-    for one, D in product(judged, tissues):
-        if one.gets_advice:
-            about = (
-                f"{one.name}, D = {printing.eigenvalues(D)}: "
-                if len(judged) * len(tissues) > 1
-                else ""
-            )
-            print(f"{about}{gfo.powder.advise(one.scan, D=D, labels=one.labels, **snr)}")
+        _plot(items, arguments)
+    summarise(arguments, tables.applied(arguments) if verdicts else [])
+    for name, D, advice in verdicts:
+        is_only_one = len(items) * len(_tissues(arguments)) == 1
+        print(advice if is_only_one else f"{name}, D = {printing.eigenvalues(D)}: {advice}")
 
 
-def _read(arguments: Arguments) -> tuple[dict[str, Array], list[_Judged]]:
-    """Return the sets, of which bare directions are (N, 3), and the tables."""
+def _tissues(arguments: Arguments) -> list[Any]:
+    return list(arguments.D or [gfo.tissues.FIBRE])
+
+
+def _read(arguments: Arguments) -> tuple[dict[str, Array], list[tuple[str, gfo.Protocol]]]:
+    """Return the sets, of which bare directions are (N, 3), and the tables; all with names."""
     sets, scans = {}, []
     each = tables.options_for(arguments, len(arguments.items))
     for name, keywords in zip(arguments.items, each, strict=True):
@@ -157,122 +167,89 @@ def _read(arguments: Arguments) -> tuple[dict[str, Array], list[_Judged]]:
             R = gfo.io.read_rotations(name, order=arguments.order)
             sets[name] = R[:, :, 2] if format else R
         else:
-            scan = tables.read(name, **keywords)
-            scans.append(_Judged(name, scan, tables.shells(scan, arguments), gets_advice=True))
+            if arguments.has("join"):
+                keywords.pop("drop", None)  # it counts through the joined scan
+            scans.append((name, tables.read(name, **keywords)))
     return sets, scans
 
 
-def _sets_and_tables(arguments: Arguments) -> list[_Judged]:
-    sets, scans = _read(arguments)
-    _apply_rules(arguments, has_sets=bool(sets), has_tables=bool(scans))
-    if arguments.waveform:
-        return _played(sets, arguments)
-    judged = _compared(sets, arguments) if sets else []
-    for name, scan, labels, *_ in scans:
-        _uses(name, scan, labels)
-        for D in arguments.D or [gfo.tissues.FIBRE]:
-            _audit(name, gfo.powder.audit(scan, D=D, snr=arguments.snr, labels=labels), D)
-    return judged + scans
+def _joined(
+    scans: list[tuple[str, gfo.Protocol]], arguments: Arguments
+) -> tuple[str, gfo.Protocol]:
+    scan = gfo.Protocol.join(scan for _, scan in scans)
+    if max(arguments.drop or [0]) >= len(scan):
+        raise ValueError(f"--drop counts through the joined tables, from 0 to {len(scan) - 1}")
+    if len(scans) > 1:  # each table is now a run of one scan
+        scan = replace(scan, fields={**scan.fields, "part": scan.series})
+    kept = np.setdiff1d(np.arange(len(scan)), arguments.drop or [])
+    return " + ".join(name for name, _ in scans), scan[kept.astype(int)]
 
 
-def _compared(sets: dict[str, Array], arguments: Arguments) -> list[_Judged]:
+def _judge(
+    sets: dict[str, Array], scans: list[tuple[str, gfo.Protocol]], arguments: Arguments
+) -> tuple[list[_Item], list[tuple[str, Any, gfo.powder.Advice]]]:
+    """Print the figures. Return all items, and the advice for each table and tissue."""
+    if scans and arguments.join:
+        scans = [_joined(scans, arguments)]
+    of_tables = [_Item(name, scan, tables.shells(scan, arguments)) for name, scan in scans]
+    of_sets = _compare(sets, arguments) if sets else []
+    of_directions = [item for item in of_sets if sets[item.name].ndim == 2]
+    verdicts = []
+    for item in of_directions + of_tables:
+        snr = options.SNR if arguments.snr is None else arguments.snr
+        if item.name not in sets:
+            _print_coverage(item)
+        for D in _tissues(arguments):
+            advice = gfo.powder.advise(item.scan, D=D, snr=snr, labels=item.labels)
+            _print_cvs(item.name, advice._audits, D, snr)
+            verdicts.append((item.name, D, advice))
+    return of_sets + of_tables, verdicts
+
+
+def _compare(sets: dict[str, Array], arguments: Arguments) -> list[_Item]:
     has_directions = any(R.ndim == 2 for R in sets.values())
     encodings = arguments.B or (_LINEAR if has_directions else ENCODINGS)
     b = max(map(sum, encodings))
     if not arguments.D and _DOUBTFUL_B[0] <= b <= _DOUBTFUL_B[1]:
         warn(f"b = {b:g} looks like s/mm², but --B is in ms/µm²")
     about_z = [name for name in sets if re.fullmatch(r"(linear|esr-s2):\d+", name)]
-    if about_z and any(B[0] != B[1] for B in encodings):
+    is_triaxial = any(len(set(B)) == 3 for B in encodings)  # the library speaks of other axes
+    if about_z and is_triaxial:
         warn(
             f"{', '.join(about_z)}: made for encodings that are symmetric about z, and judged "
             "here on others; pass such as --B 0,0,1"
         )
     if not (has_directions or arguments.B or arguments.D):
         for name, R in sets.items():
-            print(f"{name}: scorecard, the CV over all orders of the axes:")
+            print(f"{name}: scorecard, the CV as a fraction over all orders of the axes:")
             print(f"{gfo.evaluate.scorecard(R)}\n")
-    for D in arguments.D or [gfo.tissues.FIBRE]:
+    for D in _tissues(arguments):
         compare(sets, encodings, D, **arguments.given("snr", "noise", "weighted", "invariant"))
-    judged = []
+    items = []
     for name, R in sets.items():
         scan = gfo.Protocol(np.concatenate([gfo.btensors(R, B) for B in encodings]))
-        labels = np.repeat(np.arange(len(encodings)), len(R))
-        judged.append(_Judged(name, scan, labels, gets_advice=R.ndim == 2))
+        items.append(_Item(name, scan, np.repeat(np.arange(len(encodings)), len(R))))
         if R.ndim == 2:
-            print(
-                f"{name}: {printing.overall(scan[: len(R)], None).replace(' over all shells', '')}"
-            )
-    return judged
+            print(f"{name}: {printing.overall(scan[: len(R)]).replace(' over all shells', '')}")
+    return items
 
 
-def _plot(judged: list[_Judged], D: Any, arguments: Arguments) -> None:
+def _plot(items: list[_Item], arguments: Arguments) -> None:
     """Draw all items as one scan, in which their names tell the shells apart."""
-    _, scan, labels, _, cvs = judged[0]
-    if len(judged) > 1:
-        names = [Path(one.name).name for one in judged for _ in one.labels]
-        scan = gfo.Protocol(np.concatenate([one.scan.btens for one in judged]), labels=names)
-        firsts = np.cumsum([0, *(one.labels.max() + 1 for one in judged)])
-        labels = np.concatenate(
-            [o.labels + first for o, first in zip(judged, firsts, strict=False)]
-        )
-        cvs = {name: [cv for one in judged for cv in (one.cvs or {})[name]] for name in cvs or {}}
+    _, scan, labels, cvs = items[0]
+    if len(items) > 1:
+        names = [Path(one.name).name for one in items for _ in one.labels]
+        scan = gfo.Protocol(np.concatenate([one.scan.btens for one in items]), labels=names)
+        firsts = np.cumsum([0, *(one.labels.max() + 1 for one in items)])
+        labels = np.concatenate([o.labels + first for o, first in zip(items, firsts, strict=False)])
+        cvs = {name: [cv for one in items for cv in (one.cvs or {})[name]] for name in cvs or {}}
     keywords = arguments.given("snr", "overwrite")
+    D = _tissues(arguments)[0]
     gfo.plot.protocol(scan, arguments.plot, D=D, labels=labels, cvs=cvs, **keywords)
 
 
-def _errors(R: Array | None, waveform: Any, D: Any, arguments: Arguments) -> dict[str, float]:
-    budget = gfo.evaluate.error_budget(R, waveform, D, snr=arguments.snr, noise=arguments.noise)
-    errors = {"CV": budget.rotation, "bias": budget.bias}
-    if arguments.snr is not None:
-        errors |= {"noise": budget.noise, "total": budget.total}
-    if l := arguments.invariant:
-        estimator = "weighted" if arguments.weighted else "paper"
-        found = gfo.evaluate.invariant_errors(R, waveform, D, l, estimator=estimator)
-        errors |= {f"S_{l} bias": found.bias[l], f"S_{l} RMS": found.rms[l]}
-    return errors
-
-
-def _played(sets: dict[str, Array], arguments: Arguments) -> list[_Judged]:
-    ((g, dt),) = waves.read([arguments.waveform], arguments, arguments.gmax)
-    if arguments.b_value is not None:
-        g = gfo.waveforms.reshape(
-            g, dt, gfo.protocol.outline([((g, dt), arguments.b_value, 1)]).btens[0]
-        )
-    rows, cvs = [], {name: dict[str, list[float]]() for name in sets}
-    for tissue, D in waves.test_tissues(arguments).items():
-        for name, R in sets.items():
-            errors = _errors(R, (g, dt), D, arguments)
-            cvs[name][tissue] = [errors["CV"]]
-            row = {"set": name, "N": str(len(R)), "tissue": tissue}
-            rows.append(row | {what: printing.error(value) for what, value in errors.items()})
-    print(f"Errors of the powder average as fractions, for {arguments.waveform}, with sizes in um:")
-    printing.records(rows)
-    if not arguments.has("plot"):
-        return []
-    B = gfo.waveforms.btensor(g, dt)
-    return [
-        _Judged(name, gfo.Protocol(gfo.btensors(R, B)), np.zeros(len(R), int), cvs=cvs[name])
-        for name, R in sets.items()
-    ]
-
-
-def _exported(name: str, timing: dict[str, Any], arguments: Arguments) -> _Judged:
-    if arguments.gmax is None:
-        raise ValueError(
-            f"{name} holds no amplitude; pass --gmax, in T/m, as gfo waveforms printed it"
-        )
-    G, dt = gfo.io.read_waveforms(name, gmax=arguments.gmax, **timing)
-    scan = gfo.waveforms.to_protocol(G, dt)
-    labels, cvs = tables.shells(scan, arguments), {}
-    for tissue, D in waves.test_tissues(arguments).items():
-        rows = [_errors(None, shell, D, arguments) for shell in waves.each_shell(G, dt, labels)]
-        print(f"{name}, {tissue}. ", end="")
-        waves.report(scan, labels, {what: [row[what] for row in rows] for what in rows[0]})
-        cvs[tissue] = [row["CV"] for row in rows]
-    return _Judged(name, scan, labels, cvs=cvs)
-
-
-def _uses(name: str, scan: gfo.Protocol, labels: Array) -> None:
+def _print_coverage(item: _Item) -> None:
+    name, scan, labels, _ = item
     rows, ranks = gfo.powder.spread(scan, labels=labels), gfo.powder.ranks(scan, labels=labels)
     columns = {"minimum angle": [f"{row.least_angle:.2f}".replace("nan", "-") for row in rows]}
     for l in sorted({l for row in rows for l in row.conditions}):
@@ -288,15 +265,14 @@ def _uses(name: str, scan: gfo.Protocol, labels: Array) -> None:
     )
 
 
-def _audit(name: str, rows: list[gfo.powder.ShellAudit], D: Any) -> None:
+def _print_cvs(name: str, rows: Sequence[gfo.powder.ShellAudit], D: Any, snr: float) -> None:
     columns = {
         "CV": [printing.error(row.cv) for row in rows],
         "weighted CV": [printing.error(row.weighted_cv) for row in rows],
         "noise gain": [f"{row.noise_gain:.2f}" for row in rows],
         "CV of gfo's set": [printing.error(row.matched_cv) for row in rows],
+        "CV from noise": [printing.error(row.noise_cv) for row in rows],
     }
-    if rows[0].noise_cv is not None:
-        columns["CV from noise"] = [printing.error(row.noise_cv) for row in rows]
-    tissue = printing.eigenvalues(D)
-    print(f"{name}: CV of each shell's powder average as a fraction, for D = {tissue}:")
+    case = f"D = {printing.eigenvalues(D)} and SNR {snr:g}"
+    print(f"{name}: CV of each shell's powder average as a fraction, for {case}:")
     printing.shells([row.shell for row in rows], columns)

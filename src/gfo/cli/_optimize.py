@@ -115,6 +115,11 @@ def run(arguments: Arguments) -> None:
     )
     for D in arguments.D or [gfo.tissues.FIBRE]:
         compare({"new": result.rotations}, arguments.B, D, invariant=arguments.invariant)
+    if arguments.B:
+        print(
+            "This set minimises the expected squared CV of B, not J, which is for any b-tensor.\n"
+            "So its J may be far above a shipped set's. The CV is what counts."
+        )
     save(arguments, result, description)
 
 

@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 Array = np.ndarray[Any, Any]
 SEARCH = ("seed", "effort", "n_jobs")
+#: The SNR of one volume at b = 0 that CVs are compared with, unless the user gives one.
+SNR = 30.0
 PICTURE_OF_A_TABLE = "the orientations, the order of the volumes, and each shell's CV and noise"
 DEFAULT_TISSUES = "The default is a broad mix of diffusion tensors, half of them sticks."
 TABLE_NAMES = (

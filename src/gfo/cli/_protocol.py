@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections import Counter
 from typing import Any
@@ -44,6 +45,13 @@ def register(commands: Any) -> None:
         type=int,
         metavar="N",
         help="Design the scan as N runs, and write a table for each.",
+    )
+    parser.add_argument(
+        "--favour",
+        choices=("whole", "parts"),
+        default="whole",
+        help="With --parts, choose what comes first: each whole shell (the default), for runs that "
+        "are analysed together, or each part, for runs that are analysed one by one.",
     )
     parser.add_argument(
         "--timing",
@@ -90,25 +98,27 @@ def register(commands: Any) -> None:
 
 
 def _apply_rules(arguments: Arguments, outline: gfo.Protocol) -> None:
-    if arguments.has("snr") and arguments.has("plot") and not arguments.snr > 0:
+    if arguments.has("snr") and not 0 < arguments.snr < math.inf:
         raise ValueError(f"--snr must be positive, got {arguments.snr:g}")
+    if (arguments.parts or 1) == 1:
+        arguments.leave_out("favour", because="it applies to a scan in several --parts")
     if arguments.split and arguments.leading_b0 == 0:
         raise ValueError("each series of --split starts with b = 0; leave out --leading-b0 0")
     if all(parsing.shell(item).b is None for item in arguments.items):
         arguments.leave_out(
             "units", because="it is for the b in SHAPE:b:N, and eigenvalues are in ms/um2"
         )
-    if arguments.sets == "shipped" and _are_all_shipped(outline, arguments.edition):
+    if arguments.sets == "shipped" and _are_all_shipped(outline, arguments):
         arguments.leave_out(
             "effort", "n_jobs", because="these sets are all shipped, so nothing is searched for"
         )
 
 
-def _are_all_shipped(outline: gfo.Protocol, edition: int | None) -> bool:
+def _are_all_shipped(outline: gfo.Protocol, arguments: Arguments) -> bool:
     assert outline.shell is not None
-    part = outline.fields.get("part", 0 * outline.shell)
+    part = outline.fields["part"] if arguments.favour == "parts" else 0 * outline.shell
     sizes = Counter(zip(outline.shell.tolist(), part.tolist(), strict=True))
-    shipped = gfo.available(edition=edition)["gfo"]
+    shipped = gfo.available(edition=arguments.edition)["gfo"]
     return all(N in shipped for (shell, _), N in sizes.items() if shell >= 0)
 
 
@@ -129,15 +139,38 @@ def run(arguments: Arguments) -> None:
     with warnings.catch_warnings(action="ignore"):  # the real write gives them
         gfo.io.write_btensors(arguments.output, outline, dry_run=True, **writing)
 
-    design = arguments.given("sets", "edition", "max_gradient", "max_slew", *options.SEARCH)
+    design = arguments.given(
+        "favour", "sets", "edition", "max_gradient", "max_slew", *options.SEARCH
+    )
     D = list(waveforms.tissues(arguments).values()) or None
     scan = gfo.protocol.build(shells, D=D, full_output=True, **layout, **design)
     gfo.io.write_btensors(arguments.output, scan, **writing)
+    tissue, snr = (arguments.D or [gfo.tissues.FIBRE])[0], arguments.snr or options.SNR
     if arguments.plot:
-        gfo.plot.protocol(scan, arguments.plot, **arguments.given("snr", "overwrite"))
-    printing.shells(gfo.powder.describe(scan))
+        gfo.plot.protocol(scan, arguments.plot, D=tissue, snr=snr, overwrite=arguments.overwrite)
+    _print_cvs(scan, tissue, snr)
     print(f"{len(scan)} volumes. {printing.overall(scan)}")
     summarise(arguments, _applied(arguments))
+
+
+def _print_cvs(scan: gfo.Protocol, D: Any, snr: float) -> None:
+    """Print each shell's CV beside the noise, and that of its worst part."""
+    labels, rows = gfo.powder.shells(scan), gfo.powder.describe(scan)
+    tables = [scan.btens[labels == shell] for shell in range(len(rows))]
+    budgets = [gfo.evaluate.error_budget(None, table, D, snr=snr) for table in tables]
+    columns = {
+        "CV": [printing.error(budget.rotation) for budget in budgets],
+        "CV from noise": [printing.error(budget.noise) for budget in budgets],
+    }
+    if "part" in scan.fields:
+        worst = []
+        for shell, table in enumerate(tables):
+            part = scan.fields["part"][labels == shell]
+            worst.append(max(gfo.evaluate.cv(None, table[part == one], D) for one in set(part)))
+        columns["CV of worst part"] = list(map(printing.error, worst))
+    tissue = printing.eigenvalues(D)
+    printing.shells(rows, columns)
+    print(f"The CVs of the powder average are fractions, for D = {tissue} and SNR {snr:g}.")
 
 
 def _shells(arguments: Arguments) -> list[Any]:
@@ -161,5 +194,6 @@ def _applied(arguments: Arguments) -> list[str]:
         sets += f" of edition {arguments.edition or gfo.library.editions()[-1]}"
     words = [sets, options.searched(arguments), *options.limits(arguments)]
     if arguments.parts:
-        words.append(f"{arguments.parts} parts")
+        first = "each part" if arguments.favour == "parts" else "each whole shell"
+        words.append(f"{arguments.parts} parts, with {first} first")
     return words

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry import gradients, tensors
 from gfo._geometry.encodings import btensors, rotations_for
-from gfo._geometry.rotations import Rotations, are_directions, as_matrices
+from gfo._geometry.rotations import Rotations
 from gfo._support.checks import Array, finite
 from gfo._support.messages import warn
 from gfo.harmonics._grid import EulerGrid
@@ -42,9 +42,11 @@ def as_weights(weights: ArrayLike | None, N: int) -> Array:
 
 def oriented(R: Rotations, B: Any) -> Array:
     """Return a set as matrices, where it may be directions for a b-tensor or a waveform."""
-    if not are_directions(R):
-        return as_matrices(R)
-    tensor = gradients.btensor(*B) if gradients.is_waveform(B) else tensors.as_tensor(B, "B")
+    tensor = (
+        gradients.integrate(*gradients.checked(B))[0]
+        if gradients.is_waveform(B)
+        else tensors.as_tensor(B, "B")
+    )
     return rotations_for(R, tensor)
 
 
@@ -67,6 +69,9 @@ class Experiment:
             return _Waveforms(
                 WaveformSignals(waveform, D, None if R is None else oriented(R, waveform))
             )
+        if R is None and np.ndim(B) == 3:
+            btens = tensors.as_table(B)
+            return _Tensors(btens, signals.model(D, btens))
         tensor = tensors.as_tensor(B, "B")
         btens = btensors(np.eye(3) if R is None else R, tensor)
         return _Tensors(btens, signals.model(D, tensor[None]))

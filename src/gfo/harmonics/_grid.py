@@ -68,10 +68,11 @@ class SphereGrid:
 
     L: int
 
-    def directions(self) -> Array:
-        """Return the (points, 3) images of z, with α slowest."""
-        alpha, beta, _, _ = EulerGrid(self.L).axes()
-        return quat.z_axes(quat.from_euler(alpha[:, None], beta, np.zeros(1)).reshape(-1, 4))
+    def points(self) -> tuple[Array, Array]:
+        """Return the quaternions with γ = 0 and their Haar weights, with α slowest."""
+        alpha, beta, gamma, weights = EulerGrid(self.L, half=True).axes()
+        q = quat.from_euler(alpha[:, None], beta, np.zeros(1))
+        return q.reshape(-1, 4), np.tile(weights * len(gamma), len(alpha))
 
     def transform(self, values: Array) -> list[Array]:
         """Return the integrals of (K, points) values times the column n = 0 of each even band.

@@ -57,9 +57,9 @@ def _features(L: int) -> _real.Features:
     return _real.Features({l: _sphere.zonal(l) for l in range(2, L + 1, 2)}, symmetric=True)
 
 
-def powers(q: Array) -> Array:
-    """Return what a set lets through in each of `bands`."""
-    features = _features(int(bands(len(q))[-1]))
+def powers(q: Array, N: int | None = None) -> Array:
+    """Return what a set lets through in each of `bands(N)`; by default N is its own size."""
+    features = _features(int(bands(N or len(q))[-1]))
     mean = features(q).mean(axis=1)
     return np.array([mean[rows] @ mean[rows] for rows in features.slices.values()])
 
@@ -83,12 +83,15 @@ class Repulsion:
             q = quat.z_onto(directions(N, np.random.default_rng(0)))
         return Repulsion(q, powers(q), *_spread(q))
 
-    def excess(self, q: Array) -> float:
-        """Return by what factor a set is too bunched; up to 1 it is not."""
-        angle, conditions = _spread(q)
-        finite = np.isfinite(self.conditions)
-        worse = conditions[finite] / self.conditions[finite]
-        return max(_ANGLE * self.angle / max(angle, 1e-9), worse.max(initial=0) / _CONDITION)
+    def excess(self, q: Array, angle: float = _ANGLE, condition: float = _CONDITION) -> float:
+        """Return by what factor a set is too bunched; up to 1 it is not.
+
+        `angle` and `condition` are its limits, as factors on those of repulsion.
+        """
+        its_angle, its_conditions = _spread(q)
+        is_finite = np.isfinite(self.conditions)
+        ratios = its_conditions[is_finite] / self.conditions[is_finite]
+        return max(angle * self.angle / max(its_angle, 1e-9), ratios.max(initial=0) / condition)
 
     def relative(self, weights: Array) -> Array:
         """Scale (..., bands) weights so that repulsion costs 1."""

@@ -1,12 +1,12 @@
-"""Spreading several sets of directions against each other, while each stays good by itself.
+"""Spreading the directions of several sets apart, while each stays good by itself.
 
 A matched set's CV is far below any noise, so some of it can be spent. The cost is the crowding of
-all directions together. Each set is held by penalties that start where it would lose CV, least
-angle or the condition of its fits.
+all directions together. Each set is held by penalties that start where it would lose too much in
+CV, in minimum angle or in the condition numbers of its fits.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,186 +14,87 @@ import numpy as np
 from gfo._editions import packing
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array
-from gfo.cost._objective import Objective
-from gfo.cost._priors import Prior
-from gfo.harmonics import _sphere
 from gfo.optimize import _directions as directions
+from gfo.optimize._penalties import Constraints, Cost, condition_limits, harmonic_weights
 from gfo.optimize._repulsion import relax
 
 #: Each step takes time and memory as the square of the directions. Past this many, none is taken.
 MOST = 1200
 #: From this size on, a set's CV can be far below that of repulsion. Smaller ones have no such lead.
-_LARGE = 24
-#: For small and for large sets: the factor by which the CV may grow; and a CV that is always
-#: allowed, as a share of a random set's. That falls with N as noise does.
-_CV_FACTOR, _CV_FLOOR = (1.015, 1.08), (1.2e-2, 3e-3)
-#: A part has only this share of the latter: it is there to be averaged by itself.
+LARGE = 24
+#: A part that comes first has only this fraction of `allowed_cv`'s floor.
 _FLOOR_OF_A_PART = 0.4
-#: A least angle may fall this far below repulsion's, in radians; but not below this share of it.
+#: A minimum angle may fall this far below repulsion's, in radians; but not below this fraction.
 _ANGLE_LOSS, _ANGLE_FRACTION = np.radians(2.2), 0.87
-#: A fit's condition may be this many times repulsion's.
-_CONDITION, _HIGHEST_ORDER = 1.18, 16
-#: A fit needs no limit of its own if a higher one has a limit within this factor of it.
-_IMPLIED = 1.3
-#: The largest and least eigenvalues are taken as norms of the order 2^this, which have slopes. The
-#: ridge lets a fit that is not determined have them too.
-_SQUARINGS, _RIDGE = 5, 1e-13
-#: The weights of the three penalties, against 1 for the logarithm of the least angle over all.
-_ON_CV, _ON_ANGLE, _ON_CONDITION = 0.02, 2.0, 5.0
-#: The limits of a whole shell that is designed in parts weigh this much. They are out of its reach,
-#: and more weight would cost the parts their CV.
+#: A fit's condition number may be this many times repulsion's.
+_CONDITION = 1.18
+#: Where the parts come first, the limits of a whole shell weigh this much. They are then out of
+#: its reach, and more weight would cost the parts their CV.
 _ON_WHOLE = 0.001
+#: The penalties are soft, and hold for the prior only. So a finished set is also checked, on the
+#: hardest tissue too, against this factor on its start's CV and this factor on its floor.
+_ACCEPTED_FACTOR, _ACCEPTED_FLOOR = 1.2, 2.6
+#: The penalty for that tissue starts this factor earlier, because a result may pass its start.
+_BELOW_ACCEPTED = 1.15
 #: The stages of a descent: how often the power 6 of the crowding is doubled, the factor on the
 #: penalties, and the iterations. Each stage keeps the best third of the starts.
 _STAGES = ((1, 0.6, 70), (2, 3, 100), (4, 40, 330))
+#: The stages that follow, for as long as some set is not accepted.
+_STRICTER_STAGES = ((4, 400, 100), (3, 4e3, 300), (1, 4e4, 600))
 #: There are up to this many starts, and fewer once their pairs add up to this number.
 _STARTS, _PAIRS = 9, 60_000
 #: With more directions than this, the iterations are fewer in proportion.
 _FEW = 125
-#: A start is the best of this many turns of each set.
+#: A start is the best of this many rotations of each set.
 _ROTATIONS = 200
 
 
-def _crowding(cosines: Array, doublings: int) -> tuple[float, Array]:
-    """Return a smooth form of -log(sin(least angle)), and its slope by the cosines."""
-    sines = np.maximum(1 - cosines * cosines, 1e-12)  # squared
-    np.fill_diagonal(sines, np.inf)
-    least = sines.min()
-    nearness = least / sines
-    energy = nearness * nearness * nearness
-    for _ in range(doublings):
-        energy *= energy
-    total = energy.sum()
-    value = np.log(total) / (6 * 2**doublings) - np.log(least) / 2
-    return value, energy * nearness * cosines / (total * least)
+def allowed_cv(N: int) -> tuple[float, float]:
+    """Return the factor by which a set's CV may grow, and a floor up to which it always may.
+
+    The floor is a fraction of a random set's CV, which falls with N just as noise does.
+    """
+    return (1.08, 3e-3) if N >= LARGE else (1.015, 1.2e-2)
 
 
-@dataclass(frozen=True)
-class _Constraints:
-    """The limits of one set. Each penalty comes with its slope."""
-
-    members: slice
-    #: The mean of each harmonic, squared and times this, adds up to the squared CV over its limit.
-    weights: Array
-    angle: float
-    #: The highest condition for each number of harmonics.
-    conditions: dict[int, float]
-    weight: float = 1.0
-
-    @classmethod
-    def of(cls, members: slice, u: Array, goal: Array, is_part: bool = False) -> "_Constraints":
-        N, repulsion = len(u), directions.Repulsion.of(len(u))
-        is_large = N >= _LARGE
-        limit = _CV_FACTOR[is_large] ** 2 * (goal @ directions.powers(quat.z_onto(u)))
-        floor = _CV_FLOOR[is_large] * (_FLOOR_OF_A_PART if is_part else 1)
-        limit = max(limit, floor**2 * goal.sum() / N, 1e-300)
-        # A band that a random set would fill to 0.1% of the limit cannot matter.
-        sizes = 2 * directions.bands(N) + 1
-        weights = np.trim_zeros(np.where(goal / N > 1e-3 * limit, goal / limit, 0), "b")
-        sizes = sizes[: len(weights)]
-        weights = np.append(0, np.repeat(weights / sizes, sizes))
-        angle = max(repulsion.angle - _ANGLE_LOSS, _ANGLE_FRACTION * repulsion.angle)
-        return cls(members, weights, angle, _condition_limits(repulsion.conditions))
-
-    def on_angle(self, cosines: Array) -> tuple[float, Array]:
-        scale = np.sin(self.angle) ** -2
-        overlap = np.maximum(cosines * cosines - np.cos(self.angle) ** 2, 0) * scale
-        np.fill_diagonal(overlap, 0)
-        weight = self.weight * _ON_ANGLE / len(cosines)
-        return weight * (overlap * overlap).sum(), 4 * weight * scale * overlap * cosines
-
-    def on_harmonics(self, Y: Array) -> tuple[float, Array]:
-        """Return the penalties on the CV and the conditions, from the (k, N) harmonics."""
-        value, slope = 0.0, np.zeros_like(Y)
-        mean = Y[: len(self.weights)].mean(axis=1)
-        square = self.weights @ mean**2
-        if square > 1:
-            excess = np.log(square) / 2
-            value += _ON_CV * excess**2
-            pull = 2 * _ON_CV * excess * self.weights * mean / (square * Y.shape[1])
-            slope[: len(mean)] = pull[:, None]
-        for count, limit in self.conditions.items():
-            logarithm, by_gram = _log_condition(Y[:count] @ Y[:count].T)
-            excess = max(logarithm - np.log(limit), 0)
-            value += _ON_CONDITION * excess**2
-            slope[:count] += (4 * _ON_CONDITION * excess * by_gram) @ Y[:count]
-        return self.weight * value, self.weight * slope
+def accepted_cv(N: int) -> tuple[float, float]:
+    """Return the factor and the floor that a set's CV keeps to when shells are spread together."""
+    return _ACCEPTED_FACTOR, _ACCEPTED_FLOOR * allowed_cv(N)[1]
 
 
-def _condition_limits(of_repulsion: Array) -> dict[int, float]:
-    """Return limits for the fits that need one, by their number of harmonics."""
-    limits: dict[int, float] = {}
-    for L in range(min(2 * len(of_repulsion), _HIGHEST_ORDER), 0, -2):
-        condition = of_repulsion[L // 2 - 1]
-        # A fit is never worse conditioned than one of higher order, and usually far better.
-        if _CONDITION * _IMPLIED * condition < min(limits.values(), default=np.inf):
-            limits[(L + 1) * (L + 2) // 2] = _CONDITION * condition
-    return limits
+def _squared_limits(start: Array, goals: Array, factor: float, floor: float) -> Array:
+    """Return the highest squared CV for each goal, given a factor on the start's and a floor."""
+    at_start = goals @ directions.powers(quat.z_onto(start))
+    of_random_set = goals.sum(axis=1) / len(start)
+    return np.maximum(factor**2 * at_start, floor**2 * of_random_set) + 1e-300
 
 
-def _log_condition(gram: Array) -> tuple[float, Array]:
-    """Return a smooth form of the log of a fit's condition, and its slope by the Gram matrix."""
-    gram.flat[:: len(gram) + 1] += _RIDGE * gram[0, 0]
-    inverse = np.linalg.inv(gram)
-    # A high power of a matrix is all but its largest eigenvalue, and costs less than finding that.
-    powers, logarithm = np.array([gram, inverse]), 0.0
-    for squarings in range(_SQUARINGS + 1):
-        powers = powers @ powers if squarings else powers
-        traces = powers.trace(axis1=1, axis2=2)
-        powers /= traces[:, None, None]
-        logarithm += np.log(traces.prod()) / 2**squarings
-    return logarithm / 2, (powers[0] - powers[1]) @ inverse / 2
+def _keeps_its_cv(u: Array, start: Array, goals: Array) -> bool:
+    squared_cvs = goals @ directions.powers(quat.z_onto(u))
+    return bool((squared_cvs <= _squared_limits(start, goals, *accepted_cv(len(u)))).all())
 
 
-class _Cost:
-    """The crowding of all directions and of some groups, plus the penalties of each set."""
+def constraints_of(members: slice, u: Array, goals: Array, is_part: bool = False) -> Constraints:
+    """Return the limits of a set that starts as the directions u.
 
-    def __init__(self, constraints: list[_Constraints], groups: list[Array]) -> None:
-        self.constraints, self.groups = constraints, groups
-        count = max(
-            max(len(constraint.weights), *constraint.conditions, 6) for constraint in constraints
-        )
-        L = _sphere.highest_order(count)
-        self.harmonics = Objective(_sphere.unit_factors(L), symmetric=True)
-
-    def __call__(self, u: Array, doublings: int, strictness: float) -> tuple[float, Array]:
-        cosines = u @ u.T
-        value, by_cosine = _crowding(cosines, doublings)
-        for group in self.groups:
-            block, fraction = np.ix_(group, group), len(group) / len(u)
-            crowding, slope = _crowding(cosines[block], doublings)
-            value += fraction * crowding
-            by_cosine[block] += fraction * slope
-        Y = self.harmonics.features(quat.z_onto(u))
-        by_harmonic = np.zeros_like(Y)
-        for constraint in self.constraints:
-            own = constraint.members
-            on_angle, slope = constraint.on_angle(cosines[own, own])
-            by_cosine[own, own] += strictness * slope
-            on_harmonics, slope = constraint.on_harmonics(Y[:, own])
-            by_harmonic[:, own] += slope
-            value += strictness * (on_angle + on_harmonics)
-        jacobian = self.harmonics.jacobian(Y).reshape(len(Y), 3, len(u))
-        torque = strictness * np.einsum("kav,kv->va", jacobian, by_harmonic)
-        return value, 2 * by_cosine @ u + np.cross(torque, u)
+    The first row of `goals` has the band weights of its prior. Any others are only kept a little
+    below what is accepted.
+    """
+    N, repulsion = len(u), directions.Repulsion.of(len(u))
+    factor, floor = allowed_cv(N)
+    if is_part:
+        floor *= _FLOOR_OF_A_PART
+    limits = _squared_limits(u, goals, *accepted_cv(N)) / _BELOW_ACCEPTED**2
+    limits[0] = _squared_limits(u, goals, factor, floor)[0]
+    return Constraints(
+        members,
+        harmonic_weights(goals, limits, N),
+        max(repulsion.angle - _ANGLE_LOSS, _ANGLE_FRACTION * repulsion.angle),
+        condition_limits(N, _CONDITION),
+    )
 
 
-def _interleaved(sets: Sequence[Array], rng: np.random.Generator) -> Array:
-    """Return all sets, each turned as a whole away from the larger ones."""
-    placed: dict[int, Array] = {}
-    for position in sorted(range(len(sets)), key=lambda position: -len(sets[position])):
-        taken = np.concatenate([np.zeros((0, 3)), *placed.values()])
-        # A mirror image averages just as well, and fits the others differently.
-        rotated = (
-            sets[position]
-            * (1, 1, rng.choice((-1, 1)))
-            @ quat.to_matrices(quat.haar(rng, _ROTATIONS))
-        )
-        placed[position] = min(rotated, key=lambda u: np.abs(u @ taken.T).max(initial=0))
-    return np.concatenate([placed[position] for position in range(len(sets))])
-
-
-def _good_set(N: int, goal: Array, rng: np.random.Generator) -> Array:
+def good_set(N: int, goal: Array, rng: np.random.Generator) -> Array:
     """Return directions that are good by themselves: the shipped ones, if there are any."""
     q = packing.newest("linear", N)
     if q is None:
@@ -201,39 +102,94 @@ def _good_set(N: int, goal: Array, rng: np.random.Generator) -> Array:
     return quat.z_axes(q)
 
 
+def interleaved(sets: Sequence[Array], rng: np.random.Generator) -> Array:
+    """Return all sets, each rotated as a whole away from the larger ones."""
+    placed: dict[int, Array] = {}
+    for number in sorted(range(len(sets)), key=lambda number: -len(sets[number])):
+        taken = np.concatenate([np.zeros((0, 3)), *placed.values()])
+        # A mirror image averages just as well, and fits the others differently.
+        mirrored = sets[number] * (1, 1, rng.choice((-1, 1)))
+        rotated = mirrored @ quat.to_matrices(quat.haar(rng, _ROTATIONS))
+        placed[number] = min(rotated, key=lambda u: np.abs(u @ taken.T).max(initial=0))
+    return np.concatenate([placed[number] for number in range(len(sets))])
+
+
+def spans(sizes: Sequence[int] | Array) -> list[slice]:
+    """Return the slices of sets of these sizes, one after another."""
+    ends = np.cumsum(sizes).tolist()
+    return [slice(end - int(N), end) for N, end in zip(sizes, ends, strict=True)]
+
+
+def spread(
+    cost: Cost,
+    sets: Sequence[Array],
+    accepts: Sequence[Callable[[Array], bool]],
+    rng: np.random.Generator,
+    effort: float,
+) -> list[Array]:
+    """Move the sets to a low cost, from several interleavings, as far as each `accepts`."""
+    V, members = sum(map(len, sets)), spans([len(u) for u in sets])
+    starts = max(1, round(effort * min(_STARTS, _PAIRS / V**2)))
+    candidates = [interleaved(sets, rng) for _ in range(starts)]
+    for doublings, strictness, iterations in _STAGES:
+        energy = partial(cost, doublings=doublings, strictness=strictness)
+        iterations = round(min(1, _FEW / V) * iterations)
+        relaxed = [relax(energy, u, 1e-9, iterations) for u in candidates]
+        ranks = np.argsort([energy(u)[0] for u in relaxed])
+        candidates = [relaxed[rank] for rank in ranks[: max(1, len(ranks) // 3)]]
+    u = candidates[0]
+    for doublings, strictness, iterations in _STRICTER_STAGES:
+        if all(is_accepted(u[span]) for is_accepted, span in zip(accepts, members, strict=True)):
+            break
+        energy = partial(cost, doublings=doublings, strictness=strictness)
+        u = relax(energy, u, 1e-9, round(min(1, _FEW / V) * iterations))
+    return [
+        _nearest_accepted(start, u[span], is_accepted)
+        for start, span, is_accepted in zip(sets, members, accepts, strict=True)
+    ]
+
+
+def _nearest_accepted(start: Array, wanted: Array, is_accepted: Callable[[Array], bool]) -> Array:
+    """Return `wanted`, or else a set on the way back to a rotated copy of its `start`."""
+    left, _, right = np.linalg.svd(start.T @ wanted)
+    aligned = start @ left @ right
+    for fraction in (1, 0.75, 0.5, 0.25):
+        u = quat.normalize(aligned + fraction * (wanted - aligned))
+        if is_accepted(u):
+            return u
+    return aligned
+
+
+def groups_of(sizes: Array) -> list[Array]:
+    """Return the members of each shell and of each part, if there are several of both."""
+    shells, parts = sizes.shape
+    if shells == 1 or parts == 1:
+        return []
+    shell, part = np.divmod(np.repeat(np.arange(sizes.size), sizes.ravel()), parts)
+    of_shells = [np.flatnonzero(shell == number) for number in range(shells)]
+    return of_shells + [np.flatnonzero(part == number) for number in range(parts)]
+
+
 def spread_together(
-    sizes: Sequence[Sequence[int]], priors: Sequence[Prior], rng: np.random.Generator, effort: float
+    sizes: Array, goals: Sequence[Array], rng: np.random.Generator, effort: float
 ) -> list[Array]:
     """Return (N, 3) directions for each part of each shell in turn, which all lie far apart.
 
-    `sizes` has a row for each shell and a column for each part, and `priors` are the shells', about
-    z. The parts of a shell lie apart among themselves too, and so do the shells of a part.
+    `sizes` has a row for each shell and a column for each part. Each shell's `goals` have a row of
+    band weights for its prior, and may have more for other tissues to check. Each part is held like
+    a shell of its own, so if there are several, the parts come first.
     """
-    shells, parts = np.shape(sizes)
-    ends = np.cumsum(sizes)
-    spans = [slice(end - N, end) for N, end in zip(np.ravel(sizes).tolist(), ends, strict=True)]
-
-    def held(span: slice, prior: Prior) -> tuple[Array, _Constraints]:
-        goal = directions.goal_of(prior, span.stop - span.start)
-        u = _good_set(span.stop - span.start, goal, rng)
-        return u, _Constraints.of(span, u, goal, is_part=parts > 1)
-
-    pairs = [held(span, priors[position // parts]) for position, span in enumerate(spans)]
-    sets, constraints = [u for u, _ in pairs], [constraint for _, constraint in pairs]
-    for shell, prior in enumerate(priors if parts > 1 else []):
-        whole = slice(spans[shell * parts].start, spans[(shell + 1) * parts - 1].stop)
-        constraints.append(replace(held(whole, prior)[1], weight=_ON_WHOLE))
-    groups = []
-    if shells > 1 and parts > 1:
-        groups += [np.r_[constraint.members] for constraint in constraints[len(spans) :]]
-        groups += [np.r_[tuple(spans[part::parts])] for part in range(parts)]
-    cost = _Cost(constraints, groups)
-    count = max(1, round(effort * min(_STARTS, _PAIRS / ends[-1] ** 2)))
-    candidates = [_interleaved(sets, rng) for _ in range(count)]
-    fraction = min(1, _FEW / ends[-1])
-    for doublings, strictness, iterations in _STAGES:
-        energy = partial(cost, doublings=doublings, strictness=strictness)
-        relaxed = [relax(energy, u, 1e-9, round(fraction * iterations)) for u in candidates]
-        ranks = np.argsort([energy(u)[0] for u in relaxed])
-        candidates = [relaxed[rank] for rank in ranks[: max(1, len(ranks) // 3)]]
-    return [candidates[0][span] for span in spans]
+    parts = sizes.shape[1]
+    sets, constraints, accepts = [], [], []
+    for number, span in enumerate(spans(sizes.ravel())):
+        N = span.stop - span.start
+        own_goals = goals[number // parts][:, : len(directions.bands(N))]
+        sets.append(good_set(N, own_goals[0], rng))
+        constraints.append(constraints_of(span, sets[-1], own_goals, is_part=parts > 1))
+        accepts.append(partial(_keeps_its_cv, start=sets[-1], goals=own_goals))
+    if parts > 1:
+        for span, own_goals in zip(spans(sizes.sum(axis=1)), goals, strict=True):
+            whole = good_set(span.stop - span.start, own_goals[0], rng)
+            limits = constraints_of(span, whole, own_goals[:1], is_part=True)
+            constraints.append(replace(limits, weight=_ON_WHOLE))
+    return spread(Cost(constraints, groups_of(sizes)), sets, accepts, rng, effort)

@@ -12,6 +12,8 @@ from gfo._support.parallel import one_thread
 
 Energy = Callable[[Array], tuple[float, Array]]
 CLOSEST = 1 - 1e-16
+#: In numbers of double precision: 16 MB, which is more than the arrays of one step.
+_LARGE_BLOCK = 2**21
 
 
 def sphere_energy(u: Array) -> tuple[float, Array]:
@@ -34,6 +36,9 @@ def relax(energy: Energy, x: Array, tolerance: float, iterations: int = 1000) ->
         gradient -= unit * (unit * gradient).sum(axis=1, keepdims=True)
         return value, (gradient / length).ravel()
 
+    # glibc returns freed memory to the system, and each step then pays for fresh pages, unless it
+    # has seen a larger block freed. This one spares a third of the time in a new process.
+    np.empty(_LARGE_BLOCK)
     options = {"maxiter": min(iterations, 100_000 // len(x)), "ftol": tolerance, "gtol": 1e-10}
     found = scipy.optimize.minimize(
         function, x.ravel(), jac=True, method="L-BFGS-B", options=options

@@ -68,7 +68,7 @@ def protocol(
         layout.entitle(ax, title)
     left, right = bottom.subplots(1, 2)
     _order(left, shells, colours)
-    _errors(right, found, D, snr, cvs or {})
+    _errors(right, shells.tables, D, snr, cvs or {})
     return pages.finished(figure, path, overwrite)
 
 
@@ -95,9 +95,9 @@ def _order(ax: Axes, shells: Shells, colours: Array) -> None:
 
 
 def _errors(
-    ax: Axes, shells: list[ShellGeometry], D: Any, snr: float, others: Mapping[str, Sequence[float]]
+    ax: Axes, shells: list[Array], D: Any, snr: float, others: Mapping[str, Sequence[float]]
 ) -> None:
-    budgets = [evaluate.error_budget(shell.q, shell.eigenvalues, D, snr=snr) for shell in shells]
+    budgets = [evaluate.error_budget(None, table, D, snr=snr) for table in shells]
     numbers, noise = np.arange(len(shells)), 100 * np.array([row.noise for row in budgets])
     edges = np.arange(len(shells) + 1) - 0.5
     for voxels, style in ((1, "-"), (VOXELS, ":")):

@@ -18,6 +18,7 @@ from gfo._support.messages import warn
 from gfo._support.parallel import check_jobs, one_thread
 from gfo.protocol import _load, _sets, _shells
 from gfo.protocol._layout import lay_out
+from gfo.protocol._recipe import Recipe, tissues_of
 from gfo.tissues import _signals as signals
 
 
@@ -28,6 +29,7 @@ def build(
     b0: int = ...,
     leading_b0: int | None = ...,
     parts: int | None = ...,
+    favour: str = ...,
     sets: str = ...,
     edition: int | None = ...,
     D: Any = ...,
@@ -50,6 +52,7 @@ def build(
     b0: int = ...,
     leading_b0: int | None = ...,
     parts: int | None = ...,
+    favour: str = ...,
     sets: str = ...,
     edition: int | None = ...,
     D: Any = ...,
@@ -71,6 +74,7 @@ def build(
     b0: int = 0,
     leading_b0: int | None = None,
     parts: int | None = None,
+    favour: str = "whole",
     sets: str = "matched",
     edition: int | None = None,
     D: Any = None,
@@ -138,21 +142,20 @@ def build(
     recipes = _recipes(requests, sets, edition, D, seed, effort)
     limits = GradientLimits(max_gradient, max_slew)
     _load.check_reach(requests, limits)
+    parts_come_first = checks.choice(favour, "favour", ("whole", "parts")) == "parts"
     part = scan.fields.get("part", np.zeros(len(scan))).astype(int)
-    volumes = {}
-    for shell in range(len(requests)):
-        for run in range(part.max() + 1):
-            own = np.flatnonzero((scan.shell == shell) & (part == run))
-            volumes[_sets.Piece(shell, run, len(own))] = own
+    assert scan.shell is not None
+    of_shells = [np.flatnonzero(scan.shell == shell) for shell in range(len(requests))]
+    sizes = np.array([np.bincount(part[volumes]) for volumes in of_shells])
     rotations = np.tile(np.eye(3), (len(scan), 1, 1))
     with one_thread:
-        for piece, R in _sets.make(recipes, [*volumes], rng, check_jobs(n_jobs), progress).items():
-            rotations[volumes[piece]] = R
+        made = _sets.make(recipes, sizes, parts_come_first, rng, check_jobs(n_jobs), progress)
+        sets_of_shells = [np.concatenate(parts_of_shell) for parts_of_shell in made]
         if edition is None:
-            by_shell = [rotations[scan.shell == shell] for shell in range(len(requests))]
-            rotation = _load.easiest_rotation(requests, by_shell, limits, rng)
-            weighted = np.concatenate(list(volumes.values()))
-            rotations[weighted] = rotation @ rotations[weighted]
+            rotation = _load.easiest_rotation(requests, sets_of_shells, limits, rng)
+            sets_of_shells = [rotation @ R for R in sets_of_shells]
+    for volumes, R in zip(of_shells, sets_of_shells, strict=True):
+        rotations[volumes] = R
     scan = replace(scan, btens=tensors.rotate(rotations, scan.btens), rotations=rotations)
     _load.check_scan(scan, requests, limits, seed)
     return scan if full_output else scan.btens
@@ -165,7 +168,7 @@ def _recipes(
     D: Any,
     seed: int,
     effort: float,
-) -> list[_sets.Recipe]:
+) -> list[Recipe]:
     """Check all that says how the sets are made, before any search."""
     is_shipped = checks.choice(sets, "sets", ("matched", "shipped")) == "shipped"
     if edition is not None and not is_shipped:
@@ -177,10 +180,10 @@ def _recipes(
         tensors.warn_of_unlikely_b(np.array(bare))
     effort, recipes = checks.positive(effort, "effort"), []
     for request in requests:
-        tissues = _sets.tissues_of(request, requests, D)
+        tissues = tissues_of(request, requests, D)
         if not request.waveform:
             signals.mix(tissues, request.B[None])
-        recipes.append(_sets.Recipe(request, tissues, is_shipped, edition, seed, effort))
+        recipes.append(Recipe(request, tissues, is_shipped, edition, seed, effort))
     return recipes
 
 

@@ -24,8 +24,13 @@ from gfo.protocol import _order
 from gfo.protocol._layout import MOST_PARTS, apportion
 from gfo.tissues import _signals as signals
 
-#: Shares that add up to this much are meant as the whole, as are 0.33, 0.33 and 0.33.
+#: Fractions that add up to this much are meant as the whole, as are 0.33, 0.33 and 0.33.
 _WHOLE = 0.98
+#: Volumes whose orientations differ by less than this angle, in radians, are repeats. Motion
+#: correction moves a repeated direction by a degree or two.
+_REPEAT = np.radians(3)
+#: The search from the best simple division gets this fraction of the effort of the main one.
+_FROM_SIMPLE = 0.2
 
 
 def divide(
@@ -57,8 +62,8 @@ def divide(
     >>> np.bincount(divide(gfo.btensors(gfo.load(30, "linear"), (0, 0, 1)), [0.4]))
     array([12, 18])
     """
-    shells, rng = shells_of(btens, labels), checks.generator(seed)
-    fractions, weights = _fractions(parts)
+    shells, seed = shells_of(btens, labels), checks.integer(seed, "seed", 0)
+    fractions, counts = _fractions(parts)
     tensors.check_b(shells.scan.btens)
     lengths = [len(members) for members in shells.members]
     if max(lengths) > checks.MAX_N:
@@ -66,18 +71,27 @@ def divide(
             f"a shell has {max(lengths)} volumes, past the limit of {checks.MAX_N}; divide the "
             "runs of the scan one by one"
         )
-    is_b0 = [tensors.is_b0_shell(table) for table in shells.tables]
-    sizes = apportion(lengths, fractions, is_b0)
-    if not sizes.sum(axis=0)[weights > 0].all():
+    sizes = apportion(lengths, fractions)
+    for of_shell, table in zip(sizes, shells.tables, strict=True):
+        if tensors.is_b0_shell(table):
+            _give_each_part_one(of_shell, counts)
+    if not sizes.sum(axis=0)[counts > 0].all():
         raise ValueError(
-            f"{len(shells.scan)} volumes leave a part empty; ask for fewer parts, or larger shares"
+            f"{len(shells.scan)} volumes leave a part empty; ask for fewer parts, or larger "
+            "fractions"
         )
+    totals = sizes.sum(axis=0)
+    of_whole_table = [_in_turn(totals), _in_order(totals)]
     part = np.empty(len(shells.scan), int)
-    for members, own in zip(tracked(shells.members, "divide"), sizes, strict=True):
+    for members, of_shell in zip(tracked(shells.members, "divide"), sizes, strict=True):
+        others = [division[members] for division in of_whole_table]
         with one_thread:
-            X = _factor(shells.scan[members], D)
-            part[members] = _order.split(X.T @ X, own, weights, rng) if X.any() else _in_turn(own)
-    lacking = [shells.name(shell) for shell, own in enumerate(sizes) if not own[weights > 0].all()]
+            volumes = shells.scan[members]
+            K, K_of_test = covariances(volumes, D)
+            part[members] = best_division(
+                K, K_of_test, volumes.btens, of_shell, counts, seed, others
+            )
+    lacking = [shells.name(shell) for shell, own in enumerate(sizes) if not own[counts > 0].all()]
     if lacking:
         warn(
             f"some parts have no volume of {listed(lacking)}; ask for fewer parts, or add "
@@ -87,38 +101,104 @@ def divide(
 
 
 def _fractions(parts: Any) -> tuple[Array, Array]:
-    """Return shares that add up to 1, and how much each part counts: a rest does not."""
+    """Return fractions that add up to 1, and whether each part counts: a rest does not."""
     if isinstance(parts, numbers.Real):
         if 0 < float(parts) < 1:
-            raise ValueError(f"parts is a count; for a share, pass a list such as [{parts}]")
+            raise ValueError(f"parts is a count; for a fraction, pass a list such as [{parts}]")
         parts = np.ones(checks.integer(parts, "parts", 1, MOST_PARTS))
     fractions = checks.finite(parts, "parts")
     if fractions.ndim != 1 or not 0 < len(fractions) <= MOST_PARTS or (fractions <= 0).any():
         raise ValueError(
-            f"parts must be a count, or a list of up to {MOST_PARTS} shares above zero; got {parts}"
+            f"parts must be a count, or a list of up to {MOST_PARTS} fractions above zero; got "
+            f"{parts}"
         )
-    weights = np.ones(len(fractions))
+    counts = np.ones(len(fractions))
     if fractions.sum() < _WHOLE:
-        return np.append(fractions, 1 - fractions.sum()), np.append(weights, 0)
-    return fractions / fractions.sum(), weights
+        return np.append(fractions, 1 - fractions.sum()), np.append(counts, 0)
+    return fractions / fractions.sum(), counts
 
 
-def _factor(volumes: Protocol, D: Any) -> Array:
-    """Return X, where X.T X is the covariance of the signals of one shell."""
+def _give_each_part_one(sizes: Array, counts: Array) -> None:
+    """Move b = 0 volumes to the parts that have none. The rest gives up even its last one."""
+    for part in np.flatnonzero(sizes == 0):
+        spare = sizes - counts if counts[part] else sizes - 1
+        if spare.max() > 0:
+            sizes[spare.argmax()] -= 1
+            sizes[part] += 1
+
+
+def best_division(
+    K: Array,
+    K_of_test: Array,
+    btens: Array,
+    sizes: Array,
+    counts: Array,
+    seed: int,
+    others: Sequence[Array] = (),
+) -> Array:
+    """Return the part of each volume of one shell, given its `covariances`.
+
+    In the test, its worst part is no worse than that of any simple division, nor of the `others`.
+    """
+    if not K.any():
+        return _in_turn(sizes)
+    parts, rng = len(sizes), np.random.default_rng(seed)
+
+    def score(part: Array) -> float:
+        return _order.score(_order.variances(K, part, parts), counts)
+
+    def worst_in_test(part: Array) -> float:
+        return float((_order.variances(K_of_test, part, parts) * counts).max())
+
+    simple = [_in_turn(sizes), _in_order(sizes), _repeats_apart(btens, sizes)]
+    simple += [part for part in others if np.array_equal(np.bincount(part, minlength=parts), sizes)]
+    searched = [
+        _order.improve(K, _order.at_random(sizes, rng), counts, rng),
+        _order.improve(K, min(simple, key=score), counts, rng, _FROM_SIMPLE),
+    ]
+    to_match = min(map(worst_in_test, simple))
+    return min((part for part in searched + simple if worst_in_test(part) <= to_match), key=score)
+
+
+def covariances(volumes: Protocol, D: Any) -> tuple[Array, Array]:
+    """Return the covariance of one shell's signals: in the expected tissues, and in a test.
+
+    Without `D` the test is the fibre that gfo reports CVs for. It only guards the result.
+    """
     shell = ShellGeometry.acquired(volumes.btens)
+    has_rotations = volumes.rotations is not None and not np.isnan(volumes.rotations).any()
     if shell.kind is not Kind.SPHERICAL:
-        return shell.factor(signals.mix(D, np.diag(shell.eigenvalues)[None]))
-    if (
-        not shell.eigenvalues.any()
-        or volumes.rotations is None
-        or np.isnan(volumes.rotations).any()
-    ):
-        return np.zeros((0, len(volumes)))
-    # Pores see how a spherical waveform is turned.
-    return factor_of(Prior.sobolev(), as_quaternions(volumes.rotations))
+        B = np.diag(shell.eigenvalues)[None]
+        expected = shell.factor(signals.mix(D, B))
+        fibre: list[tuple[float, signals.Model]] = [(1, signals.Gaussian(np.diag(tensors.PAPER_D)))]
+        test = shell.factor(fibre) if D is None else expected
+    elif shell.eigenvalues.any() and has_rotations:  # pores see how a spherical waveform lies
+        assert volumes.rotations is not None
+        expected = test = factor_of(Prior.sobolev(), as_quaternions(volumes.rotations))
+    else:
+        expected = test = np.zeros((0, len(volumes)))
+    return expected.T @ expected, test.T @ test
 
 
 def _in_turn(sizes: Array) -> Array:
     """Return parts that take turns, so that each is spread through the scan."""
     progress = np.concatenate([np.arange(size) / size for size in sizes])
-    return np.repeat(np.arange(len(sizes)), sizes)[np.argsort(progress, kind="stable")]
+    return _in_order(sizes)[np.argsort(progress, kind="stable")]
+
+
+def _in_order(sizes: Array) -> Array:
+    """Return parts that follow one another."""
+    return np.repeat(np.arange(len(sizes)), sizes)
+
+
+def _repeats_apart(btens: Array, sizes: Array) -> Array:
+    """Return parts that take turns at the repeats of each orientation."""
+    anisotropic = btens - tensors.trace(btens)[:, None, None] * np.eye(3) / 3
+    vectors = anisotropic.reshape(-1, 9)
+    vectors = vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
+    # For tensors with a symmetry axis, this product is P_2 of the cosine between their axes.
+    is_repeat = vectors @ vectors.T > 1 - 1.5 * np.sin(_REPEAT) ** 2
+    first_of_its_kind = is_repeat.argmax(axis=1)
+    part = np.empty(len(btens), int)
+    part[np.argsort(first_of_its_kind, kind="stable")] = _in_turn(sizes)
+    return part

@@ -49,20 +49,15 @@ def lay_out(
     return replace(Protocol(encodings[shell], shell=shell), timing=timing, fields=fields)
 
 
-def apportion(counts: Sequence[int], fractions: Array, is_needed: Sequence[bool] = ()) -> Array:
-    """Return the (shells, parts) sizes. What rounding takes from a part, later shells repay.
-
-    Every part gets a volume of a shell that `is_needed`, if that has enough.
-    """
+def apportion(counts: Sequence[int], fractions: Array) -> Array:
+    """Return the (shells, parts) sizes. What rounding takes from a part, later shells repay."""
     sizes, owed = np.zeros((len(counts), len(fractions)), int), np.zeros(len(fractions))
-    for shell, (own, N) in enumerate(zip(sizes, counts, strict=True)):
-        own[:] = N * fractions + 1e-9
-        owed += N * fractions - own
-        lucky = np.argsort(-owed, kind="stable")[: N - own.sum()]
-        own[lucky] += 1
-        owed[lucky] -= 1
-        while any(is_needed[shell : shell + 1]) and own.min() == 0 and own.max() > 1:
-            own[[own.argmin(), own.argmax()]] += (1, -1)
+    for of_shell, N in zip(sizes, counts, strict=True):
+        of_shell[:] = N * fractions + 1e-9
+        owed += N * fractions - of_shell
+        rounded_up = np.argsort(-owed, kind="stable")[: N - of_shell.sum()]
+        of_shell[rounded_up] += 1
+        owed[rounded_up] -= 1
     return sizes
 
 

@@ -9,28 +9,49 @@ from gfo._support.checks import Array
 
 #: A search makes up to this many swaps, and fewer once it has weighed this many pairs.
 _SWAPS, _PAIRS = 5000, 5e7
-#: For each volume. A large shell needs that many to get far from a random division.
+#: The fewest swaps for each volume. A large shell needs that many to get far from a random start.
 _FEWEST_SWAPS = 0.2
 #: The order of a shell gets this fraction of that, since every protocol waits for it.
 _FOR_ORDER = 0.12
 #: Volumes that were swapped stay put for up to this many swaps, so that the search moves on.
 _REST = 8
+#: A search returns the division with the best worst part. The sum over all counts this much too.
+_OF_THE_SUM = 0.1
 
 
-def split(
-    K: Array, sizes: Array, weights: Array, rng: np.random.Generator, effort: float = 1
+def variances(K: Array, part: Array, parts: int) -> Array:
+    """Return the variance of each part's mean; 0 for an empty part."""
+    members = np.eye(parts)[part]
+    sizes = np.maximum(members.sum(axis=0), 1)
+    return ((K @ members) * members).sum(axis=0) / sizes**2
+
+
+def score(part_variances: Array, counts: Array) -> float:
+    """Rank a division by the parts that count; the lower the better."""
+    of_those = part_variances * counts
+    return float(of_those.max() + _OF_THE_SUM * of_those.sum())
+
+
+def at_random(sizes: Array, rng: np.random.Generator) -> Array:
+    """Return the part of each volume, in a random division."""
+    return rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+
+
+def improve(
+    K: Array, start: Array, counts: Array, rng: np.random.Generator, effort: float = 1
 ) -> Array:
-    """Return the part of each volume, for a low weighted sum of the variances of the parts' means.
+    """Swap volumes between parts, to lower the variances of those parts for which `counts` is 1.
 
     It is a tabu search: it always makes the best swap that is allowed, even one that does harm.
     """
-    N = len(K)
-    volumes, part = np.arange(N), rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
-    weights = weights / np.maximum(sizes, 1) ** 2
+    N, parts = len(K), len(counts)
+    volumes, part = np.arange(N), start.copy()
+    weights = counts / np.maximum(np.bincount(part, minlength=parts), 1) ** 2
     distances = K.diagonal()[:, None] + K.diagonal() - 2 * K
     # How much each volume covaries with the sum of each part.
-    pulls = np.eye(len(sizes))[part].T @ K
-    cost, best_cost, best = 0.0, 0.0, part.copy()
+    pulls = np.eye(parts)[part].T @ K
+    current = variances(K, part, parts) * counts
+    best_score, best = score(current, counts), part.copy()
     resting_until = np.zeros(N)
     swaps = max(min(_SWAPS, _PAIRS / N**2), _FEWEST_SWAPS * N)
     swaps = int(min(N * N, effort * swaps)) + 1
@@ -41,17 +62,17 @@ def split(
         change *= weights[part, None]
         change[part[:, None] == part] = np.inf
         change[resting_until > swap] = np.inf
-        change = change + change.T
-        i, j = divmod(int(change.argmin()), N)
-        if np.isinf(change[i, j]):
+        i, j = divmod(int((change + change.T).argmin()), N)
+        if np.isinf(change[i, j] + change[j, i]):
             continue
+        current[part[i]] += change[i, j]
+        current[part[j]] += change[j, i]
         pulls[part[i]] += K[j] - K[i]
         pulls[part[j]] -= K[j] - K[i]
         part[i], part[j] = part[j], part[i]
-        resting_until[[i, j]] = swap + 1 + rest
-        cost += change[i, j]
-        if cost < best_cost:
-            best_cost, best = cost, part.copy()
+        resting_until[i], resting_until[j] = swap + 1 + rest
+        if (new_score := score(current, counts)) < best_score:
+            best_score, best = new_score, part.copy()
     return best
 
 
@@ -60,7 +81,8 @@ def within_shell(K: Array, rng: np.random.Generator) -> Array:
     N = len(K)
     if N < 4 or not K.any():
         return np.arange(N)
-    half = split(K, np.array([N // 2, N - N // 2]), np.array([1, 0]), rng, _FOR_ORDER)
+    start = at_random(np.array([N // 2, N - N // 2]), rng)
+    half = improve(K, start, np.array([1, 0]), rng, _FOR_ORDER)
     first = _greedy(K, [], np.flatnonzero(half == 0))
     return np.array(_greedy(K, first, np.flatnonzero(half == 1)))
 

@@ -17,10 +17,14 @@ from gfo._support.checks import Array
 from gfo._support.messages import warn
 from gfo._support.parallel import progress_bar
 from gfo.cost import _priors as priors
+from gfo.cost._modes import Modes
 from gfo.optimize import optimize
 from gfo.tissues import _signals as signals
 
 _MOST = 512
+#: The modes that a set cannot cancel give an estimate of its CV, which searches beat by up to 3
+#: times. A target that is this many times lower is refused without a search.
+_HOPELESS = 10
 #: The CV does not fall steadily with N, so the search ends only after this many misses in a row.
 _PATIENCE = 3
 
@@ -155,6 +159,7 @@ def plan(
     test_tissues += [np.diag(tensors.PAPER_D)] * (D is None)
     cases = [(encoding, tissue) for encoding in encodings for tissue in test_tissues]
     prior = priors.for_encodings(encodings, D)
+    _check_reach(prior, target)
     found: dict[int, tuple[Array, list[float]]] = {}
 
     @cache
@@ -199,3 +204,14 @@ def plan(
     if not full_output and result.limit == "noise":
         warn(str(result).replace("\n", " "))
     return result if full_output else R
+
+
+def _check_reach(prior: priors.Prior, target: float) -> None:
+    modes = Modes.of(prior._in_own_frame()[0])
+    is_out_of_reach = np.cumsum(modes.sizes) > modes.freedom(_MOST)
+    estimate = np.sqrt(modes.weights[is_out_of_reach].sum() / _MOST)
+    if estimate > _HOPELESS * target:
+        raise ValueError(
+            f"N = {_MOST} would reach a CV of only about {estimate:.0e}; raise the target, or call "
+            "gfo.optimize with a larger N"
+        )

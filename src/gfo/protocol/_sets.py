@@ -1,158 +1,150 @@
-"""The rotations of each shell and part, rotated and re-optimised against each other."""
+"""The rotations of all shells and parts of a scan, which are made to suit one another."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from gfo import library
-from gfo._estimators.geometry import factor_of
 from gfo._geometry import quaternions as quat
 from gfo._geometry import shapes, tensors
-from gfo._geometry.rotations import as_quaternions
 from gfo._support.checks import Array
+from gfo._support.messages import warn
 from gfo._support.parallel import Workers, progress_bar
-from gfo.cost._priors import Prior, for_encodings
+from gfo.optimize import _directions as directions
 from gfo.optimize import _joint as joint
-from gfo.optimize._api import optimize
-from gfo.protocol import _order
-from gfo.protocol._shells import Request
-from gfo.tissues import _signals as signals
-from gfo.tissues._pores import Mixture, Pore
+from gfo.optimize import _parts
+from gfo.protocol._recipe import Recipe, in_order
 
 #: A set is rotated away from the others in up to so many tries, or until so many pairs are weighed.
 _FEWEST_TRIES, _MOST_TRIES, _PAIRS = 10, 500, 2e8
 #: Matching this many rotations at an effort of 1 takes some 4 s, which repays starting processes.
 _WORTH_WORKERS = 300
-
-
-class Piece(NamedTuple):
-    """The volumes of one shell in one part of the scan."""
-
-    shell: int
-    part: int
-    N: int
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """How the set of one shell is made."""
-
-    request: Request
-    D: Any
-    is_shipped: bool
-    edition: int | None
-    seed: int
-    effort: float
-
-    def prior(self) -> tuple[Prior, Array]:
-        """Return the shell's prior, and the axes A such that its set R is our set R A.T."""
-        if self.request.waveform:
-            return Prior.from_waveform(*self.request.waveform, D=self.D), np.eye(3)
-        eigenvalues, axes, _ = shapes.classify(self.request.B, shapes.ROUNDING)
-        return for_encodings(np.diag(eigenvalues)[None], self.D), axes
-
-    def key(self) -> Hashable:
-        """Return what is equal for shells that can share a set."""
-        g, dt = self.request.waveform or (self.request.B, 0)
-        return g.tobytes(), dt
-
-    def rotations(self, N: int, n_jobs: int) -> Array:
-        """Return N rotations that are made by themselves, in acquisition order."""
-        prior, axes = self.prior()
-        search: dict[str, Any] = dict(
-            seed=self.seed, effort=self.effort, n_jobs=n_jobs, progress=False
-        )
-        sizes = library.available(edition=self.edition) if self.is_shipped else {}
-        if self.is_shipped and not (self.request.has_axis and "linear" in sizes):
-            is_there = N in sizes["gfo"]
-            R = library.load(N, edition=self.edition) if is_there else optimize(N, **search)
-            R = R @ tensors.principal(self.request.B)[1].T @ axes  # best with rising eigenvalues
-        elif N in sizes.get("linear", ()):
-            R = library.load(N, "linear", edition=self.edition)
-        else:
-            R = optimize(N, prior=prior, **search)
-        return _in_order(R, prior, self.seed) @ axes.T
-
-
-def _in_order(R: Array, prior: Prior, seed: int) -> Array:
-    X = factor_of(prior, as_quaternions(R))
-    return R[_order.within_shell(X.T @ X, np.random.default_rng(seed))]
-
-
-def tissues_of(request: Request, requests: list[Request], D: Any) -> Any:
-    """Return a shell's tissues. Pores are for shells with a waveform; the others take the rest."""
-    if D is None or request.waveform or not any(other.waveform for other in requests):
-        return D
-    return [one for one in signals.listed(D) if not isinstance(one, Pore | Mixture)] or None
+#: In µm²/ms. A shell must also keep its limits for a stick that is as fast as free water, which
+#: is the hardest tissue there is.
+_FASTEST_STICK = 3.0
 
 
 def make(
     recipes: list[Recipe],
-    pieces: list[Piece],
+    sizes: Array,
+    parts_come_first: bool,
     rng: np.random.Generator,
     n_jobs: int,
     progress: bool | None,
-) -> dict[Piece, Array]:
-    """Return the rotations of each piece."""
-    joint_pieces = [piece for piece in pieces if recipes[piece.shell].request.has_axis]
-    if (
-        recipes[0].is_shipped
-        or len(joint_pieces) < 2
-        or sum(piece.N for piece in joint_pieces) > joint.MOST
-    ):
-        joint_pieces = []
-    keys = {
-        piece: (recipes[piece.shell].key(), piece.N)
-        for piece in pieces
-        if piece not in joint_pieces
-    }
-    jobs = {key: (recipes[piece.shell], piece.N) for piece, key in keys.items()}
-    work = 0 if recipes[0].is_shipped else recipes[0].effort * sum(N for _, N in jobs)
+) -> list[list[Array]]:
+    """Return the rotations of each part of each shell, given their (shells, parts) sizes."""
+    is_divided = sizes.shape[1] > 1 and not parts_come_first
+    # A shell that is divided afterwards is first made as one set.
+    made_sizes = sizes.sum(axis=1, keepdims=True) if is_divided else sizes
+    together = _designed_together(recipes, sizes)
+    alone = [shell for shell in range(len(recipes)) if shell not in together]
+    wanted = [(recipes[shell], int(N)) for shell in alone for N in made_sizes[shell]]
+    with progress_bar(len(wanted) + bool(together), "protocol", progress) as bar:
+        made = iter(_made_alone(wanted, n_jobs, bar.update))
+        design = _whole_shells_first if is_divided else _spread_together
+        spread = (
+            design([recipes[shell] for shell in together], sizes[together], rng) if together else []
+        )
+    sets = dict(zip(together, spread, strict=True))
+    taken = [_anisotropies(R, recipes[shell].request.B) for shell in sets for R in sets[shell]]
+    for shell in alone:
+        B, sets[shell] = recipes[shell].request.B, []
+        for _ in made_sizes[shell]:
+            sets[shell].append(_rotated_away(next(made), B, taken, rng))
+            taken.append(_anisotropies(sets[shell][-1], B))
+        if is_divided:
+            sets[shell] = recipes[shell].divided(sets[shell][0], sizes[shell])
+    return [sets[shell] for shell in range(len(recipes))]
+
+
+def _designed_together(recipes: list[Recipe], sizes: Array) -> list[int]:
+    """Return the shells whose directions are optimised together."""
+    shells = [shell for shell, recipe in enumerate(recipes) if recipe.request.has_axis]
+    if recipes[0].is_shipped or sizes[shells].size < 2:
+        return []
+    if sizes[shells].sum() <= joint.MOST:
+        return shells
+    if len(shells) > 1:
+        warn(
+            f"{sizes[shells].sum()} directions are past the {joint.MOST} that can be spread apart "
+            "together. Each shell is as good as ever, but directions of different shells may "
+            f"nearly coincide; if that matters, ask for at most {joint.MOST}"
+        )
+    return []
+
+
+def _made_alone(
+    wanted: list[tuple[Recipe, int]], n_jobs: int, done: Callable[[], object]
+) -> list[Array]:
+    """Return a set for each pair of a recipe and a size. Equal ones are made once."""
+    keys = [(recipe.key(), N) for recipe, N in wanted]
+    jobs = dict(zip(keys, wanted, strict=True))
+    work = sum(0 if recipe.is_shipped else recipe.effort * N for recipe, N in jobs.values())
     # The workers share out the sets, or if there is only one, the descents of its search.
     jobs_for_sets = n_jobs if work >= _WORTH_WORKERS else 1
     jobs_for_descents = n_jobs if len(jobs) == 1 else 1
     largest_first = sorted(jobs, key=lambda key: -key[1])
     tasks = [(*jobs[key], jobs_for_descents) for key in largest_first]
     made = {}
-    with progress_bar(len(jobs) + bool(joint_pieces), "protocol", progress) as bar:
-        with Workers(jobs_for_sets) as workers:
-            for key, R in zip(largest_first, workers.starmap(Recipe.rotations, tasks), strict=True):
-                made[key] = R
-                bar.update()
-        sets = _jointly(recipes, joint_pieces, rng) if joint_pieces else {}
-    for piece, key in keys.items():
-        taken = [_anisotropies(R, recipes[other.shell].request.B) for other, R in sets.items()]
-        sets[piece] = _rotated_away(made[key], recipes[piece.shell].request.B, taken, rng)
-    return sets
+    with Workers(jobs_for_sets) as workers:
+        for key, R in zip(largest_first, workers.starmap(Recipe.rotations, tasks), strict=True):
+            made[key] = R
+            done()
+    return [made[key] for key in keys]
 
 
-def _jointly(
-    recipes: list[Recipe], pieces: list[Piece], rng: np.random.Generator
-) -> dict[Piece, Array]:
-    """Return the rotations of shells with an axis of symmetry, designed as one whole."""
-    priors, frames = {}, {}
-    sizes: dict[int, list[int]] = {}
-    for piece in pieces:
-        sizes.setdefault(piece.shell, []).append(piece.N)
-    for shell in sizes:
-        prior, axes = recipes[shell].prior()
-        frames[shell] = shapes.classify(recipes[shell].request.B, shapes.ROUNDING).axes
-        priors[shell] = prior._along(axes.T @ frames[shell][:, 2])
-    spread = joint.spread_together([*sizes.values()], [*priors.values()], rng, recipes[0].effort)
-    sets = {}
-    for piece, u in zip(pieces, spread, strict=True):
-        R = _in_order(quat.to_matrices(quat.z_onto(u)), priors[piece.shell], recipes[0].seed)
-        sets[piece] = R @ frames[piece.shell].T
-    return sets
+def _spread_together(
+    recipes: list[Recipe], sizes: Array, rng: np.random.Generator
+) -> list[list[Array]]:
+    """Design shells with a symmetry axis together, with each part held like a shell."""
+    goals = [_goals(recipe) for recipe in recipes]
+    spread = iter(joint.spread_together(sizes, goals, rng, recipes[0].effort))
+    return [[_carried_onto(next(spread), recipe) for _ in sizes.T] for recipe in recipes]
+
+
+def _whole_shells_first(
+    recipes: list[Recipe], sizes: Array, rng: np.random.Generator
+) -> list[list[Array]]:
+    """Design them together, with each whole shell held and its worst part as good as can be."""
+    effort = recipes[0].effort
+    shells = [_divided(recipe, own) for recipe, own in zip(recipes, sizes, strict=True)]
+    sets = [shell.improved(rng, effort) for shell in shells]
+    if len(shells) > 1:
+        sets = _parts.spread_together(shells, sets, rng, effort)
+    return [
+        [_carried_onto(u[part], recipe) for part in joint.spans(own)]
+        for u, recipe, own in zip(sets, recipes, sizes, strict=True)
+    ]
+
+
+def _divided(recipe: Recipe, sizes: Array) -> _parts.DividedShell:
+    """Return the shell as it would be designed for one run, and then divided."""
+    R = recipe.rotations(recipe.request.N, n_jobs=1)
+    u = np.concatenate(recipe.divided(R, sizes)) @ recipe.frame[:, 2]
+    return _parts.DividedShell(u, sizes, _goals(recipe))
+
+
+def _goals(recipe: Recipe) -> Array:
+    """Return a shell's band weights: for its prior, and by default for the hardest tissue too."""
+    N = recipe.request.N
+    of_prior = directions.goal_of(recipe.prior_about_z, N)
+    if recipe.D is not None:
+        return of_prior[None]
+    across, _, along = tensors.rotate(recipe.frame.T, recipe.request.B).diagonal()
+    x = np.array([_FASTEST_STICK * (along - across)])
+    return np.vstack([of_prior, directions.stick_weights(x, directions.bands(N))])
+
+
+def _carried_onto(u: Array, recipe: Recipe) -> Array:
+    """Return rotations that carry a shell's symmetry axis onto directions, in acquisition order."""
+    R = quat.to_matrices(quat.z_onto(u))
+    return in_order(R, recipe.prior_about_z, recipe.seed) @ recipe.frame.T
 
 
 def _anisotropies(R: Array, B: Array) -> Array:
     """Return the anisotropic parts of the b-tensors as unit 9-vectors; none for a sphere."""
     anisotropic = B - np.trace(B) / 3 * np.eye(3)
     size = np.linalg.norm(anisotropic)
-    if size <= 1e-9 * np.trace(B):
+    if size <= shapes.ROUNDING * np.trace(B):
         return np.zeros((0, 9))
     return tensors.rotate(R, anisotropic / size).reshape(-1, 9)
 

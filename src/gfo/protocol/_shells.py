@@ -58,8 +58,24 @@ def parse(shells: Sequence[Any], units: str | None, timing: Any) -> list[Request
     for position, (item, own) in enumerate(pairs):
         request = _request(item, f"shell {position}", units)
         name = f"the shell {encodings.as_text(tensors.principal(request.B)[0])}:{request.N}"
-        requests.append(request._replace(timing=times.typed(common | times.typed(own)), name=name))
+        own_timing = times.typed(common | times.typed(own))
+        requests.append(request._replace(timing=own_timing, name=name))
+        _check_echo_time(requests[-1])
     return requests
+
+
+def _check_echo_time(request: Request) -> None:
+    """Refuse an encoding that would not have ended by the echo."""
+    timing = request.timing
+    if request.waveform:
+        what, duration = "waveform", gradients.duration(*request.waveform)
+    else:
+        what, duration = "pair of pulses", timing.get("Delta", 0) + timing.get("delta", 0)
+    if duration > times.longest_encoding(timing):
+        raise ValueError(
+            f"the {what} of {request.name} lasts {duration:g} s, which is longer than its echo "
+            f"time of {timing['te']:g} s; raise te, or for a stimulated echo give tm too"
+        )
 
 
 def _without_times(shell: Any) -> tuple[tuple[Any, ...], Any]:

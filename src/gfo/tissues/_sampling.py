@@ -11,8 +11,8 @@ from gfo.tissues import _signals as signals
 
 def axial_grid(axes: Array, order: int) -> tuple[Array, Array]:
     """Return the grid for a tissue that is symmetric about the last of its axes."""
-    rotations, weights = signals.grid_rotations(EulerGrid(order, half=True))
-    return rotations[:: order + 1] @ axes.T, weights[:: order + 1] * (order + 1)
+    rotations, weights = signals.sphere_rotations(order)
+    return rotations @ axes.T, weights
 
 
 def sample_grid(model: signals.Model, order: int) -> tuple[Array, Array]:

@@ -154,6 +154,13 @@ def _kept_rotations(grid: EulerGrid) -> tuple[Array, Array]:
     return quat.to_matrices(q), weights
 
 
+@cache
+def sphere_rotations(L: int) -> tuple[Array, Array]:
+    """Return the matrices and weights of `SphereGrid(L)`. They are shared too."""
+    q, weights = SphereGrid(L).points()
+    return quat.to_matrices(q), weights
+
+
 def orders(B: Array, models: list[Model], lowest: int = 0) -> Iterator[int]:
     """Yield rising grid orders, from one that may suffice for these signals."""
     return orders_for(_sharpness(B, models), lowest)
@@ -218,7 +225,7 @@ def _bands_on_sphere(shape: shapes.Shape, models: list[Model], L: int) -> list[A
     """Return `Spectrum.bands` of an encoding with a symmetry axis, from its directions alone."""
     grid = SphereGrid(L)
     across, _, along = shape.eigenvalues
-    u = grid.directions()
+    u = sphere_rotations(L)[0][:, :, 2]
     btens = across * np.eye(3) + (along - across) * u[:, :, None] * u[:, None]
     even_bands = grid.transform(np.array([signal(btens) for signal in models]))
     axis = int(np.abs(shape.axes[:, 2]).argmax())

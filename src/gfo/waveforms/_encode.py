@@ -14,7 +14,7 @@ from gfo._geometry.gradients import Waveform
 from gfo._geometry.limits import GradientLimits, is_met
 from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
 from gfo._geometry.shapes import Kind
-from gfo._scan import fingerprint
+from gfo._scan import fingerprint, times
 from gfo._scan.record import Protocol, as_protocol
 from gfo._scan.shells import Shells, shells_of
 from gfo._support import checks
@@ -85,6 +85,7 @@ def encode(
         _Shell.of(scan[members], waveforms[source.index], source.is_own or has_users_rotations)
         for members, source in zip(found.members, _sources.choose(waveforms, found), strict=True)
     ]
+    _check_echo_times(shells, found)
     G = np.empty((len(scan), *waveforms[0].g.shape))
     for members, shell in zip(found.members, shells, strict=True):
         G[members] = realise(shell.source, shell.btens, shell.R)
@@ -114,6 +115,19 @@ def _with_rotations(scan: Protocol, rotations: Rotations) -> Protocol:
     if len(R) != len(scan):
         raise ValueError(f"there are {len(R)} rotations for {len(scan)} b-tensors; pass one each")
     return replace(scan, rotations=R)
+
+
+def _check_echo_times(shells: list[_Shell], found: Shells) -> None:
+    if found.scan.te is None:
+        return
+    for number, (shell, row) in enumerate(zip(shells, found.describe(), strict=True)):
+        duration = gradients.duration(*shell.source)
+        if row.b and duration > times.longest_encoding(row.timing):
+            warn(
+                f"the waveform of {found.name(number)} lasts {duration:g} s, which is longer than "
+                f"its echo time of {row.timing['te']:g} s; correct the duration or the table"
+            )
+            return
 
 
 def _check_limits(G: Array, dt: float, limits: GradientLimits, shells: Shells) -> None:

@@ -2,14 +2,20 @@
 
 import numpy as np
 
+from gfo._geometry import tensors
 from gfo._support.checks import Array
 from gfo.io._tables import vectors as _vectors
+
+
+def is_unweighted(btens: Array) -> Array:
+    """Say which volumes are written with b = 0, at three decimals in s/mm²."""
+    return np.asarray((1e3 * tensors.trace(btens)).round(3) == 0)
 
 
 def text(btens: Array) -> str:
     """Return a name line and unit x y z b rows, of which no two are equal."""
     b, u, _ = _vectors.from_btensors(btens, "Philips")
-    if round(b[0], 3) != 0 and not b.round(3).all():
+    if is_unweighted(btens).any() and not is_unweighted(btens)[0]:
         raise ValueError(
             "a Philips table with b = 0 volumes must start with one; move one to the front, as "
             "protocol.build does with b0=1 or more"

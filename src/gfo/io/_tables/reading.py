@@ -28,6 +28,7 @@ from gfo.io._tables import (
     ge,
     mddmri,
     mrtrix,
+    part_note,
     siemens,
     six_columns,
     timed,
@@ -82,7 +83,9 @@ def _of_arrays(path: Path, kind: str) -> str | None:
         array = finite(_binary.read_npy(path), "the array")
         if are_directions(array):
             return "directions"
-        return kind if tensors.are_tensors(array) else None
+        # Identities are the spherical b-tensors of b = 3, since as a set they would be of no use.
+        are_identities = array.shape[1:] == (3, 3) and np.allclose(array, np.eye(3))
+        return kind if are_identities or tensors.are_tensors(array) else None
     variables = _binary.read_mat(path)
     has_xps = any(name.startswith("xps.") for name in variables)
     return kind if has_xps or ("R" not in variables and mddmri.six_columns_in(variables)) else None
@@ -230,7 +233,7 @@ def _read(path: Path, format: str | None, options: Options) -> Protocol:
     if format in SHAPELESS:
         table = fsl.find(path, options.bvec)[0] if format == "fsl" else path
         options = replace(options, shape=bdelta.resolve(given, table, format))
-    scan = as_protocol(_READERS[format](path, options))
+    scan = part_note.read_into(as_protocol(_READERS[format](path, options)), path, format)
     if given is not None:
         bdelta.check_against_file(scan.btens, options.shape, table, format)
     return scan

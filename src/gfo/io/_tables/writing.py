@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import glob
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +17,10 @@ from gfo._scan import fingerprint
 from gfo._scan.record import Protocol, as_protocol
 from gfo._support.checks import Array, choice, finite
 from gfo._support.files import PathLike, write_files
-from gfo._support.messages import warn
+from gfo._support.messages import listed, warn
 from gfo.io import _binary, _formats
 from gfo.io._formats import FORMATS
-from gfo.io._tables import bdelta, fsl, ge, mddmri, mrtrix, philips, siemens, six_columns
+from gfo.io._tables import bdelta, fsl, ge, mddmri, mrtrix, part_note, philips, siemens, six_columns
 from gfo.io._tables.options import SHAPELESS
 from gfo.io._tables.reading import separating
 from gfo.io._tables.series import split_into_series
@@ -80,42 +82,51 @@ def write_btensors(
     }
     if format not in (None, *formats.values()):
         warn(f"each name gives its own format, so format {format!r} was not used")
-    series = _series(scan, parts, split)
+    part = None if parts is None else _whole_numbers(parts, "parts", len(scan))
     numbers = None if volumes is None else _whole_numbers(volumes, "volumes", len(scan))
-    lists: dict[Path, str] = {}
+    if part is not None:
+        scan = replace(scan, fields={**scan.fields, "part": part})
+    series = _series(scan, part, split, must_start_at_b0="philips" in formats.values())
+    has_xps = "xps" in formats.values()
     tables: dict[Path, str | bytes] = {}
     companions: dict[Path, str] = {}
+    lists: dict[Path, str] = {}
     folders = set()
     for whole, kind in formats.items():
         for suffix, rows in series.items():
-            name, part = _of_series(whole, suffix), scan[rows]
+            name, table = _of_series(whole, suffix), scan[rows]
             if numbers is not None:
                 lists[_list_name(whole, suffix)] = ",".join(map(str, numbers[rows])) + "\n"
             folders |= {name.parent} - {whole.parent}
-            tables |= _files(name, kind, part, affine)
+            tables |= _files(name, kind, table, affine)
             # An MRtrix table notes its shapes itself, but an old file of them must not outlive it.
             if kind in SHAPELESS and (kind != "mrtrix" or bdelta.beside(name, kind).exists()):
-                companions |= _shapes(name, kind, part.btens)
-            if "xps" not in formats.values() and (separators := separating(part)):
+                companions |= _shapes(name, kind, table.btens)
+            if not has_xps and (separators := separating(table)):
                 warn(
                     f"{name.name} cannot hold the {separators} that keeps shells apart; write an "
                     "xps too"
                 )
-    if "xps" not in formats.values() and fingerprint.recorded(scan):
+    if not has_xps and fingerprint.recorded(scan):
         warn(
             "only an xps (.mat) keeps the rotations that were matched to the waveform; write one "
             "too"
         )
     write_files(tables | companions | lists, overwrite, dry_run, folders)
+    if part is not None:
+        _mention_old_parts(formats, tables)
     return [*tables, *lists]
 
 
-def _series(scan: Protocol, parts: ArrayLike | None, split: bool) -> dict[str, Array]:
+def _series(
+    scan: Protocol, part: Array | None, split: bool, must_start_at_b0: bool
+) -> dict[str, Array]:
     """Return the volumes of each table, by what is added to its name."""
     runs = {"": np.arange(len(scan))}
-    if parts is not None:
-        part = _whole_numbers(parts, "parts", len(scan))
+    if part is not None:
         runs = {f"part{number + 1}": np.flatnonzero(part == number) for number in np.unique(part)}
+        if must_start_at_b0:
+            runs = {name: _with_b0_first(rows, scan) for name, rows in runs.items()}
     if not split:
         return runs
     return {
@@ -123,6 +134,26 @@ def _series(scan: Protocol, parts: ArrayLike | None, split: bool) -> dict[str, A
         for run, rows in runs.items()
         for name, own in split_into_series(scan[rows]).items()
     }
+
+
+def _with_b0_first(rows: Array, scan: Protocol) -> Array:
+    """Move the first b = 0 volume among these to the front, if there is one."""
+    first = philips.is_unweighted(scan.btens[rows]).argmax()
+    return np.append(rows[first], np.delete(rows, first))
+
+
+def _mention_old_parts(names: Iterable[Path], written: Collection[Path]) -> None:
+    """Warn of tables that an earlier call with more parts has left under these names."""
+    old = []
+    for name in names:
+        escaped = name.with_name(glob.escape(name.name))
+        pattern = _of_series(escaped, "part[0-9]*").relative_to(name.parent)
+        old += [str(path) for path in name.parent.glob(str(pattern)) if path not in written]
+    if old:
+        warn(
+            f"{listed(sorted(old))}: left from an earlier run, and no part of this scan; remove "
+            "what you no longer need"
+        )
 
 
 def _whole_numbers(given: ArrayLike, name: str, V: int) -> Array:
@@ -173,7 +204,8 @@ def _files(
         return dict(fsl.files(path, scan.btens, affine))
     if format in ("xps", "npy"):
         return {path: mddmri.xps(scan) if format == "xps" else _binary.npy_bytes(scan.btens)}
-    return {path: _formats.separated(path, _WRITERS[format](scan.btens))}
+    text = _WRITERS[format](scan.btens)
+    return {path: _formats.separated(path, part_note.added(text, scan, format))}
 
 
 def _shapes(path: Path, format: str, btens: Array) -> dict[Path, str]:

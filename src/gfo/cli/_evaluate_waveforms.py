@@ -1,0 +1,74 @@
+"""`gfo evaluate` with gradient waveforms: sets that play one, and whole exports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import gfo
+from gfo.cli import _printing as printing
+from gfo.cli import _table_options as tables
+from gfo.cli import _waveform_options as waveforms
+from gfo.cli._arguments import Arguments
+from gfo.cli._options import Array
+
+#: A name, its scan, the shell of each volume, and the CV of each shell by tissue.
+Judged = tuple[str, "gfo.Protocol", Array, dict[str, list[float]]]
+
+
+def sets(by_name: dict[str, Array], arguments: Arguments) -> list[Judged]:
+    """Print the errors of each set when it plays --waveform."""
+    ((g, dt),) = waveforms.read([arguments.waveform], arguments, arguments.gmax)
+    if arguments.b_value is not None:
+        (B,) = gfo.protocol.outline([((g, dt), arguments.b_value, 1)]).btens
+        g = gfo.waveforms.reshape(g, dt, B)
+    rows = []
+    cvs: dict[str, dict[str, list[float]]] = {name: {} for name in by_name}
+    for tissue, D in waveforms.test_tissues(arguments).items():
+        for name, R in by_name.items():
+            errors = _errors(R, (g, dt), D, arguments)
+            cvs[name][tissue] = [errors["CV"]]
+            row = {"set": name, "N": str(len(R)), "tissue": tissue}
+            rows.append(row | {what: printing.error(value) for what, value in errors.items()})
+    print(f"Errors of the powder average as fractions, for {arguments.waveform}, with sizes in um:")
+    printing.records(rows)
+    B = gfo.waveforms.btensor(g, dt)
+    return [
+        (name, gfo.Protocol(gfo.btensors(R, B)), np.zeros(len(R), int), cvs[name])
+        for name, R in by_name.items()
+    ]
+
+
+def exports(arguments: Arguments) -> Iterator[Judged]:
+    """Print the errors of each shell of the waveforms that `gfo waveforms` wrote."""
+    timings = waveforms.timing(arguments, len(arguments.items))
+    for name, timing in zip(arguments.items, timings, strict=True):
+        if arguments.gmax is None:
+            raise ValueError(
+                f"{name} holds no amplitude; pass --gmax, in T/m, as gfo waveforms printed it"
+            )
+        G, dt = gfo.io.read_waveforms(name, gmax=arguments.gmax, **timing)
+        scan = gfo.waveforms.to_protocol(G, dt)
+        labels, cvs = tables.shells(scan, arguments), {}
+        shells = waveforms.each_shell(G, dt, labels)
+        for tissue, D in waveforms.test_tissues(arguments).items():
+            rows = [_errors(None, shell, D, arguments) for shell in shells]
+            columns = {what: [row[what] for row in rows] for what in rows[0]}
+            print(f"{name}, {tissue}. ", end="")
+            waveforms.report(scan, labels, columns)
+            cvs[tissue] = columns["CV"]
+        yield name, scan, labels, cvs
+
+
+def _errors(R: Array | None, waveform: Any, D: Any, arguments: Arguments) -> dict[str, float]:
+    budget = gfo.evaluate.error_budget(R, waveform, D, snr=arguments.snr, noise=arguments.noise)
+    errors = {"CV": budget.rotation, "bias": budget.bias}
+    if arguments.snr is not None:
+        errors |= {"noise": budget.noise, "total": budget.total}
+    if l := arguments.invariant:
+        estimator = "weighted" if arguments.weighted else "paper"
+        of_invariants = gfo.evaluate.invariant_errors(R, waveform, D, l, estimator=estimator)
+        errors |= {f"S_{l} bias": of_invariants.bias[l], f"S_{l} RMS": of_invariants.rms[l]}
+    return errors

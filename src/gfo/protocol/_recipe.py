@@ -1,0 +1,104 @@
+"""How the set of one shell is made by itself."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gfo import library
+from gfo._estimators.geometry import factor_of
+from gfo._geometry import shapes, tensors
+from gfo._geometry.rotations import as_quaternions
+from gfo._scan.record import Protocol
+from gfo._support.checks import Array
+from gfo.cost._priors import Prior, for_encodings
+from gfo.optimize._api import optimize
+from gfo.protocol import _order
+from gfo.protocol._divide import best_division, covariances
+from gfo.protocol._shells import Request
+from gfo.tissues import _signals as signals
+from gfo.tissues._pores import Mixture, Pore
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A shell, with all that decides its set."""
+
+    request: Request
+    D: Any
+    is_shipped: bool
+    edition: int | None
+    seed: int
+    effort: float
+
+    @cached_property
+    def frame(self) -> Array:
+        """The principal axes of its b-tensor, with any symmetry axis last."""
+        return shapes.classify(self.request.B, shapes.ROUNDING).axes
+
+    @cached_property
+    def _prior(self) -> tuple[Prior, Array]:
+        """Its prior, and the axes A such that a set R for that prior is our set R A.T."""
+        if self.request.waveform:
+            return Prior.from_waveform(*self.request.waveform, D=self.D), np.eye(3)
+        eigenvalues = shapes.classify(self.request.B, shapes.ROUNDING).eigenvalues
+        return for_encodings(np.diag(eigenvalues)[None], self.D), self.frame
+
+    @cached_property
+    def prior_about_z(self) -> Prior:
+        """The prior of a shell with a symmetry axis, with that axis carried onto z."""
+        prior, axes = self._prior
+        return prior._along(axes.T @ self.frame[:, 2])
+
+    def key(self) -> Hashable:
+        """Return what is equal for shells that can share a set."""
+        g, dt = self.request.waveform or (self.request.B, 0)
+        return g.tobytes(), dt
+
+    def rotations(self, N: int, n_jobs: int) -> Array:
+        """Return N rotations, in acquisition order."""
+        prior, axes = self._prior
+        search: dict[str, Any] = dict(
+            seed=self.seed, effort=self.effort, n_jobs=n_jobs, progress=False
+        )
+        sizes = library.available(edition=self.edition) if self.is_shipped else {}
+        has_shipped_directions = self.request.has_axis and "linear" in sizes
+        if self.is_shipped and not has_shipped_directions:
+            is_there = N in sizes["gfo"]
+            R = library.load(N, edition=self.edition) if is_there else optimize(N, **search)
+            R = R @ tensors.principal(self.request.B)[1].T @ axes  # best with rising eigenvalues
+        elif N in sizes.get("linear", ()):
+            R = library.load(N, "linear", edition=self.edition)
+        else:
+            R = optimize(N, prior=prior, **search)
+        return in_order(R, prior, self.seed) @ axes.T
+
+    def divided(self, R: Array, sizes: Array) -> list[Array]:
+        """Divide its rotations into parts as `divide` would, each in acquisition order."""
+        (prior, axes), btens = self._prior, tensors.rotate(R, self.request.B)
+        if self.request.waveform:
+            K = K_of_test = _covariance(R, prior)
+        else:
+            K, K_of_test = covariances(Protocol(btens, R), self.D)
+        part = best_division(K, K_of_test, btens, sizes, np.ones(len(sizes)), self.seed)
+        parts = [R[part == number] @ axes for number in range(len(sizes))]
+        return [in_order(own, prior, self.seed) @ axes.T for own in parts]
+
+
+def in_order(R: Array, prior: Prior, seed: int) -> Array:
+    """Order rotations so that an interrupted scan still averages well."""
+    return R[_order.within_shell(_covariance(R, prior), np.random.default_rng(seed))]
+
+
+def _covariance(R: Array, prior: Prior) -> Array:
+    X = factor_of(prior, as_quaternions(R))
+    return X.T @ X
+
+
+def tissues_of(request: Request, requests: list[Request], D: Any) -> Any:
+    """Return a shell's tissues. Pores are for shells with a waveform; the others take the rest."""
+    if D is None or request.waveform or not any(other.waveform for other in requests):
+        return D
+    return [one for one in signals.listed(D) if not isinstance(one, Pore | Mixture)] or None

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+import gfo
+from tests import oracles
+
+
+@pytest.mark.parametrize("design", ["linear", "esr-s2"])
+@pytest.mark.parametrize("B", [(0, 1, 1), (2, 0, 0)])
+def test_directions_that_meet_another_axis_get_a_warning_whose_advice_works(design, B):
+    R = gfo.load(30, design)
+    with pytest.warns(gfo.GFOWarning, match="symmetric about x"):
+        gfo.btensors(R, B)
+    with pytest.warns(gfo.GFOWarning, match="symmetric about x") as caught:
+        assert gfo.evaluate.cv(R, B, oracles.D) > 0.1
+    advised = [float(word) for word in str(caught[0].message).split("B = (")[1][:-1].split(",")]
+    assert sorted(advised) == sorted(B)
+    assert (
+        max(gfo.evaluate.cv(R[:, :, 2], B, oracles.D), gfo.evaluate.cv(R, advised, oracles.D))
+        < 0.005
+    )
+
+
+def test_other_sets_may_meet_any_axis():
+    for R in (
+        gfo.load(3),
+        gfo.load(30),
+        gfo.optimize(12, B=(0, 1, 1)),
+        np.eye(3),
+        oracles.HALF_TURNS,
+    ):
+        assert np.allclose(gfo.btensors(R, (0, 1, 1)).trace(0, 1, 2), 2)
+
+
+@pytest.mark.parametrize(
+    ("shell", "limit"),
+    [("linear:76000:6", "75000 s/mm²"), ("linear:80:6 --units ms/um2", "75 ms/um2")],
+)
+def test_the_limit_of_b_is_given_in_the_unit_that_was_typed(run, shell, limit):
+    printed = run(f"protocol {shell} -o a.b", 2)
+    assert f"limit of {limit}" in printed and "divide by" not in printed
