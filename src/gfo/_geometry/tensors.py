@@ -127,6 +127,20 @@ def trace(tensors: Array) -> Array:
     return np.trace(tensors, axis1=-2, axis2=-1)
 
 
+def orientations(btens: Array) -> Array:
+    """Return the anisotropic parts of (V, 3, 3) tensors as unit 9-vectors; zero for a sphere.
+
+    With a symmetry axis, two of them are √3 times the sine of the angle between their axes apart.
+    """
+    b = trace(btens)
+    vectors = (btens - b[:, None, None] / 3 * np.eye(3)).reshape(-1, 9)
+    lengths = np.linalg.norm(vectors, axis=1)
+    is_anisotropic = lengths > _TYPED_ROUNDING * b
+    return np.divide(
+        vectors, lengths[:, None], out=np.zeros_like(vectors), where=is_anisotropic[:, None]
+    )
+
+
 def is_b0(b: Any) -> Any:
     """Say whether b counts as zero. Such a volume needs no direction, and has no orientation."""
     return b <= _HIGHEST_B0 * (1 + 1e-8)  # 50 s/mm² must pass, however it was rounded

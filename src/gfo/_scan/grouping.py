@@ -1,8 +1,9 @@
 """Telling the jitter of one shell from the small steps between several, in linear time.
 
-Volumes are first cut wherever b or the shape leaves a gap wider than the *reach*, which is the
-tolerance times b, or the floor. A run that is left may be longer than the reach. It stays whole if
-it is a *cloud* around one value, and is cut at its steps if it is a *ladder*.
+Shells whose b varies with the direction are set aside first (`cross_terms`). The other volumes are
+cut wherever b or the shape leaves a gap wider than the *reach*, which is the tolerance times b, or
+the floor. A run that is left may be longer than the reach. It stays whole if it is a *cloud* around
+one value, and is cut at its steps if it is a *ladder* of b-values.
 
 Each threshold names the kind of table that it is there for. b is in ms/µm², but in s/mm² in those
 examples.
@@ -16,8 +17,12 @@ import numpy as np
 
 from gfo._geometry.shapes import EQUAL, RELATED
 from gfo._geometry.tensors import is_b0
+from gfo._scan import cross_terms
 from gfo._scan.partitions import SLACK, cut
 from gfo._support.checks import Array
+
+#: The fraction of b to which the volumes of a shell agree by default, as those of HCP do.
+TOLERANCE = 0.025
 
 #: Scanners round b by less than this. Exact repeats at 290, 300 and 310 are one shell, but those
 #: at 6000, 6090 and 6180 are meant.
@@ -25,22 +30,22 @@ _ROUNDING = 0.03
 #: Values closer than this are one b, printed with few decimals.
 _PRINTED = 1e-4
 
-#: A ladder is cut at each step over this share of its largest, because a q-space grid skips some
+#: A ladder is cut at each step over this fraction of its largest, because a q-space grid skips some
 #: values of q² and so has double steps.
 _SMALLEST_STEP = 0.3
-#: Levels are exact repeats, as in a typed table, if each is narrower than this share of a step.
+#: Levels are exact repeats, as in a typed table, if each is narrower than this fraction of a step.
 _EXACT = 0.1
 
-#: A cloud has a deviation of at most this many reaches. Jitter spread evenly over one reach to
-#: either side, as from 2925 to 3075, has 0.58.
+#: A cloud has a standard deviation of at most this many reaches. Jitter spread evenly over one
+#: reach to either side, as from 2925 to 3075, has 0.58.
 _CLOUD = 0.72
-#: From this deviation on it could be a fine ladder too, as 975, 985, ... 1025 is.
+#: From this standard deviation on it could be a fine ladder too, as 975, 985, ... 1025 is.
 _DOUBTFUL_CLOUD = 0.6
-#: At low b the floor is a large share of b, so a cloud must also be narrow against b itself. The
+#: At low b the floor is a large fraction of b, so a cloud must also be narrow against b itself. The
 #: IVIM ladder 10, 20, 30, 40 is not.
 _NARROW = 0.04
-#: Steps up to this share of the reach are rounding to 5 s/mm², which widens a cloud at low b:
-#: 50, 55, ... 70 may deviate by this much of b.
+#: Steps up to this fraction of the reach are rounding to 5 s/mm², which widens a cloud at low b:
+#: 50, 55, ... 70 may have a standard deviation of this fraction of b.
 _FINE_STEP, _NARROW_IF_ROUNDED = 0.4, 0.12
 #: An exact ladder needs no word once it spans this many reaches. 0, 10, 20 does not.
 _PLAIN_LADDER = 2
@@ -48,20 +53,23 @@ _PLAIN_LADDER = 2
 #: On a dense q-space grid, the gaps leave short runs that look like jitter. Such a run is cut if a
 #: ladder within this factor in b has steps that are not much larger.
 _NEARBY, _SIMILAR_STEP = 2, 0.75
-#: A floor above this was typed to get a single reference, even from an IVIM table.
+#: A floor above this was typed to get a single b = 0 shell, even from an IVIM table.
 _USUAL_FLOOR = 0.02
 #: In an IVIM table, 0, 5 and 10 are kept apart down to this step.
 _IVIM_STEP = 5e-4
 
 #: Two shells such as 310 and 330 may be one, scanned twice. That is said if no other comes within
-#: this many of their steps, and their step is below both these shares, of the reach and of b.
+#: this many of their steps, and their step is below both these fractions, of the reach and of b.
 _LONE, _NEAR_MISS_OF_REACH, _NEAR_MISS_OF_B = 3, 2, 0.1
-#: Advice names the tolerance up to this share of b, and past it the floor, which suits low b.
+#: Advice names the tolerance up to this fraction of b, and past it the floor, which suits low b.
 _LARGEST_ADVISED_TOLERANCE = 0.2
+#: A note names up to this many ranges of b, and past that their span.
+_LISTED_RANGES = 4
+_SEPARATES = "keeps them apart"
 
 
 def fractions(eigenvalues: Array) -> Array:
-    """Return the (2, V) shares of b in the largest eigenvalue, and outside the smallest."""
+    """Return the (2, V) fractions of b in the largest eigenvalue, and outside the smallest."""
     b = eigenvalues.sum(axis=1, keepdims=True)
     low, _, high = np.where(b > 0, eigenvalues / np.where(b > 0, b, 1), 1 / 3).T
     return np.array([high, 1 - low])
@@ -95,19 +103,30 @@ class _Steps(NamedTuple):
         return self.is_exact and self.largest > _ROUNDING
 
 
+class _Doubt(NamedTuple):
+    """Some b-values that could be grouped in another way, and the options that would do that."""
+
+    what: str
+    effect: str
+    lowest: float
+    highest: float
+    options: dict[str, float]
+
+
 @dataclass
 class Grouping:
     """Cuts volumes into shells, and keeps what was doubtful."""
 
-    b: Array
-    shapes: Array  #: as from `fractions`
+    btens: Array
+    eigenvalues: Array
     tolerance: float
     floor: float
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[_Doubt] = field(default_factory=list)
     #: The b and the least step of each ladder that was found.
     _ladders: list[tuple[float, float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        self.b, self.shapes = self.eigenvalues.sum(axis=1), fractions(self.eigenvalues)
         self.reach = np.maximum(self.tolerance * self.b, self.floor)
         #: A tensor that lies wholly within the floor has no shape that could be told from another.
         self.is_resolved = self.b > self.floor + SLACK
@@ -115,7 +134,10 @@ class Grouping:
     def shells(self, members: Array) -> list[Array]:
         """Return the shells among volumes that nothing but their b-tensors separates."""
         self._ladders = []
-        pending, runs = [members], []
+        varying = self._with_cross_terms(members)
+        others = np.setdiff1d(members, np.concatenate([members[:0], *varying]))
+        pending = [others] if len(others) else []
+        runs = []
         while pending:
             run = pending.pop()
             pieces = self._at_gaps(run)
@@ -127,8 +149,17 @@ class Grouping:
                 runs.append(run)
         lowest = self.b[members][self.is_resolved[members]].min(initial=np.inf)
         found = [piece for run in runs for piece in self._like_neighbours(run, lowest)]
+        found += varying
         self._doubt_near_misses(found)
         return found
+
+    def _with_cross_terms(self, members: Array) -> list[Array]:
+        """Return the shells whose b varies with the direction, unless the user wants finer ones."""
+        weighted = members[~is_b0(self.b[members])]
+        if self.tolerance < TOLERANCE or not len(weighted):
+            return []
+        runs = by_shape(self.eigenvalues, weighted)
+        return [shell for run in runs for shell in cross_terms.shells(self.btens, run, self.reach)]
 
     def _at_gaps(self, run: Array) -> list[Array]:
         pieces = cut(run, self.b, self.reach)
@@ -152,7 +183,7 @@ class Grouping:
         if is_cloud and not steps.are_meant:
             if b.std() > _DOUBTFUL_CLOUD * reach:
                 finer = _SMALLEST_STEP * steps.largest
-                self._doubt(b, "were taken for one shell with jitter", finer, "keeps them apart")
+                self._doubt(b, "were taken for one shell with jitter", finer, _SEPARATES)
             return self._at_steps_of_shape(run)
         centres = [self.b[level].mean() for level in steps.levels]
         self._ladders.append((b.mean(), np.diff(centres).min()))
@@ -167,10 +198,8 @@ class Grouping:
         b = self.b[run].mean()
         for shape in self.shapes:
             if 2 * b * shape[run].std() > _CLOUD * self.reach[run].max() + SLACK:
-                self.doubts.append(
-                    f"the shape at b = {b:.4g} ms/µm² changes in small steps, which were "
-                    "kept apart; a higher tolerance (--tolerance) joins them"
-                )
+                what = "have shapes that change in small steps, which were kept apart"
+                self.doubts.append(_Doubt(what, "joins them", b, b, {}))
                 return _Steps.of(run, shape).levels
         return [run]
 
@@ -188,7 +217,7 @@ class Grouping:
                 return [run]
             what = f"were kept apart, as the table samples b = {lowest:.3g} too"
             past_usual = 1.1 * _USUAL_FLOOR
-            self._doubt(b, what, max(b.max(), past_usual), "makes them one reference")
+            self._doubt(b, what, max(b.max(), past_usual), "makes them one b = 0 shell")
             return cut(run, self.b, _IVIM_STEP)
         steps = _Steps.of(run, self.b)
         nearby = [step for at, step in self._ladders if 1 / _NEARBY < at / b.mean() < _NEARBY]
@@ -224,12 +253,35 @@ class Grouping:
             options = {"tolerance": _rounded_up(reach / b.min())}
         else:
             options = {"floor": _rounded_up(reach)}
-        keywords = ", ".join(f"{name}={value:g}" for name, value in options.items())
-        flags = " ".join(f"--{name} {value:g}" for name, value in options.items())
-        self.doubts.append(
-            f"b-values from {b.min():.4g} to {b.max():.4g} ms/µm² {what}; "
-            f"{keywords} ({flags}) {effect}"
-        )
+        self.doubts.append(_Doubt(what, effect, b.min(), b.max(), options))
+
+    def notes(self) -> list[str]:
+        """Return a sentence for each kind of doubt, with options that settle all of that kind."""
+        by_kind: dict[tuple[str, str], list[_Doubt]] = {}
+        for doubt in self.doubts:
+            by_kind.setdefault((doubt.what, doubt.effect), []).append(doubt)
+        return [_note(doubts) for doubts in by_kind.values()]
+
+
+def _note(doubts: list[_Doubt]) -> str:
+    what, effect = doubts[0].what, doubts[0].effect
+    ranges = sorted({(doubt.lowest, doubt.highest) for doubt in doubts})
+    texts = [
+        f"from {low:.4g} to {high:.4g}" if high > low else f"at {low:.4g}" for low, high in ranges
+    ]
+    where = " and ".join(dict.fromkeys(texts))
+    if len(set(texts)) > _LISTED_RANGES:
+        where = f"in {len(set(texts))} ranges from {ranges[0][0]:.4g} to {ranges[-1][1]:.4g}"
+    strongest = min if effect == _SEPARATES else max
+    options = {
+        name: strongest(doubt.options[name] for doubt in doubts if name in doubt.options)
+        for name in ("tolerance", "floor")
+        if any(name in doubt.options for doubt in doubts)
+    }
+    keywords = ", ".join(f"{name}={value:g}" for name, value in options.items())
+    flags = " ".join(f"--{name} {value:g}" for name, value in options.items())
+    remedy = f"{keywords} ({flags})" if options else "a higher tolerance (--tolerance)"
+    return f"b-values {where} ms/µm² {what}; {remedy} {effect}"
 
 
 def _rounded_up(value: float) -> float:

@@ -14,19 +14,17 @@ from numpy.typing import ArrayLike
 from gfo._geometry import encodings, shapes, tensors
 from gfo._scan import order
 from gfo._scan.conditions import Conditions, conditions
-from gfo._scan.grouping import Grouping, fractions
+from gfo._scan.grouping import TOLERANCE, Grouping
 from gfo._scan.partitions import SLACK, grouped, numbered, ranked
 from gfo._scan.record import Protocol, as_protocol
 from gfo._support.checks import Array, positive
 from gfo._support.messages import warn
 
-#: The fraction of b to which the volumes of a shell agree, as those of HCP do.
-TOLERANCE = 0.025
 #: In ms/µm²: the least tolerance. Imaging gradients add up to about this much to any b.
 FLOOR = 0.015
 #: Two shells of the user's whose b agrees to this fraction do not come from a finer tolerance.
 _SAME_B = 0.01
-#: In ms/µm². References this close differ in signal by under 1%.
+#: In ms/µm². b = 0 volumes this close differ in signal by under 1%.
 _SAME_B0 = 0.003
 
 
@@ -153,9 +151,8 @@ def shells_of(
         return _given(scan, ranked(scan.labels, conditions(scan, None).index))
     found = conditions(scan, scan.labels)
     index, doubts = _by_encoding(scan.btens, found.index, tolerance, floor)
-    if doubts and not quiet:
-        more = f" (and {len(doubts) - 1} more such places)" if len(doubts) > 1 else ""
-        warn(doubts[0] + more)
+    for doubt in [] if quiet else doubts:
+        warn(doubt)
     return Shells(scan, found, index)
 
 
@@ -164,12 +161,12 @@ def _by_encoding(
 ) -> tuple[Array, list[str]]:
     """Return the shell of each volume, and the doubts about that as sentences."""
     values = np.maximum(np.linalg.eigvalsh(btens), 0)
-    grouping = Grouping(values.sum(axis=1), fractions(values), tolerance, floor)
+    grouping = Grouping(btens, values, tolerance, floor)
     found = [shell for members in grouped(condition) for shell in grouping.shells(members)]
     means = np.array([values[shell].mean(axis=0) for shell in found])
     firsts = [shell[0] for shell in found]
     positions = order.of_shells(means, condition[firsts], tolerance, floor)
-    doubts = list(dict.fromkeys(grouping.doubts))
+    doubts = grouping.notes()
     if floor >= max(1, grouping.b.max()):
         doubts.insert(
             0, f"floor = {floor:g} joins every b; it is in ms/µm², where 0.015 is 15 s/mm²"

@@ -27,9 +27,10 @@ def warn(message: str) -> None:
 
 
 def listed(items: Sequence[str], most: int = 5) -> str:
-    """Join the first few items, for a message."""
-    more = f"; and {len(items) - most} more" if len(items) > most else ""
-    return "; ".join(items[:most]) + more
+    """Join the first few items, for a message. Put the most important first."""
+    if len(items) <= most + 1:  # "and 1 more" would be no shorter than the item
+        return "; ".join(items)
+    return "; ".join(items[:most]) + f"; and {len(items) - most} more"
 
 
 def significant(value: float, digits: int = 3) -> str:

@@ -69,7 +69,8 @@ def assess(outputs: list[Output], outcomes: list[Outcome]) -> Array:
         if outcome.was_spoiled:
             named["spoiled"][output.name] = 0
     for cause, fractions in named.items():
-        items = [f"{name}, expected error {e:.1%}" if e else name for name, e in fractions.items()]
+        worst_first = sorted(fractions.items(), key=lambda item: -item[1])
+        items = [f"{name}, expected error {e:.1%}" if e else name for name, e in worst_first]
         if items:
             warn(_MESSAGES[cause].format(listed(items)))
     return np.array(errors)

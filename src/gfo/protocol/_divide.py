@@ -193,9 +193,7 @@ def _in_order(sizes: Array) -> Array:
 
 def _repeats_apart(btens: Array, sizes: Array) -> Array:
     """Return parts that take turns at the repeats of each orientation."""
-    anisotropic = btens - tensors.trace(btens)[:, None, None] * np.eye(3) / 3
-    vectors = anisotropic.reshape(-1, 9)
-    vectors = vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
+    vectors = tensors.orientations(btens)
     # For tensors with a symmetry axis, this product is P_2 of the cosine between their axes.
     is_repeat = vectors @ vectors.T > 1 - 1.5 * np.sin(_REPEAT) ** 2
     first_of_its_kind = is_repeat.argmax(axis=1)

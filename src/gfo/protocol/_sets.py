@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gfo._geometry import quaternions as quat
-from gfo._geometry import shapes, tensors
+from gfo._geometry import tensors
 from gfo._support.checks import Array
 from gfo._support.messages import warn
 from gfo._support.parallel import Workers, progress_bar
@@ -141,12 +141,7 @@ def _carried_onto(u: Array, recipe: Recipe) -> Array:
 
 
 def _anisotropies(R: Array, B: Array) -> Array:
-    """Return the anisotropic parts of the b-tensors as unit 9-vectors; none for a sphere."""
-    anisotropic = B - np.trace(B) / 3 * np.eye(3)
-    size = np.linalg.norm(anisotropic)
-    if size <= shapes.ROUNDING * np.trace(B):
-        return np.zeros((0, 9))
-    return tensors.rotate(R, anisotropic / size).reshape(-1, 9)
+    return tensors.orientations(tensors.rotate(R, B))
 
 
 def _rotated_away(R: Array, B: Array, others: list[Array], rng: np.random.Generator) -> Array:
