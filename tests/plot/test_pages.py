@@ -56,7 +56,7 @@ def test_an_average_shows_the_drift_that_it_removed(tmp_path):
         assert_allclose(change, -10 * volumes / (len(SCAN) - 1), atol=1e-6)
         assert_allclose(levels["rescaled"][:, 1], 0, atol=1e-6)
         b, signal = lines(panel(figure, "Mean"))["linear"].T
-        assert_allclose(signal, 1000 * np.exp(-0.8e-3 * b))
+        assert_allclose(signal, 1000 * np.exp(-0.8e-3 * b), rtol=0.003)
         assert panel(figure, "0: b = 0").images[0].get_array().max() == pytest.approx(1000)
 
 

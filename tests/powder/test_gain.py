@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 
 import gfo
 from gfo import Protocol, io, powder
+from gfo.powder._level_changes import find_change
+from gfo.powder._levels import measure
 from tests.oracles import save_image, save_xps
 
 FIRST, SECOND = (
@@ -31,34 +33,154 @@ def head(levels, rng, sigma=20):
     return data, S0[..., 0]
 
 
-def named_options(*arguments, **options):
-    with warnings.catch_warnings(record=True, action="always") as notes:
+def notes(*arguments, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
         powder.average(*arguments, **options)
-    return [str(note.message).partition("--rescale ")[2].partition(")")[0] for note in notes]
+    return [str(note.message) for note in caught]
+
+
+def named_options(*arguments, **options):
+    """Return the corrections that the warnings advise."""
+    text = " ".join(notes(*arguments, **options))
+    return re.findall(r"--rescale (\w+)", text)
+
+
+def error(data, S0, scan, **options):
+    with warnings.catch_warnings(action="ignore"):
+        found = powder.average(data, scan, sigma=20, **options)[S0 > 0]
+    return np.abs(found.sum(axis=0) / S0.sum() / TRUE - 1).max()
+
+
+def spherical_scan(levels, b0_volumes, rng):
+    """Return 32 voxels with little noise, and their b-tensors."""
+    b = np.where(np.isin(np.arange(len(levels)), b0_volumes), 0, 1.0)
+    data = rng.normal(1000 * np.exp(-0.7 * b) * levels, 1, (32, len(b)))
+    return data, b[:, None, None] * np.eye(3) / 3
 
 
 @pytest.mark.parametrize(
-    ("levels", "named", "rescale"),
+    ("levels", "advice"),
     [
-        (GAIN, ["series"], "series"),
-        (DRIFT, ["series", "drift"], "drift"),
-        (SAWTOOTH, ["series", "drift"], ["series", "drift"]),
-        (GAIN * DRIFT, ["series", "drift"], ["drift", "series"]),
+        (GAIN, ["series"]),
+        (DRIFT, ["drift"]),
+        (SAWTOOTH, ["series", "drift"]),
+        (GAIN * DRIFT, ["series", "drift"]),
     ],
 )
-def test_each_fault_is_named_and_corrected(levels, named, rescale, rng):
+def test_the_advice_names_each_fault_and_corrects_it(levels, advice, rng):
     data, S0 = head(levels, rng)
-    assert named_options(data, SCAN) == named
-    found = powder.average(data, SCAN, rescale=rescale, sigma=20)[S0 > 0]
-    assert_allclose(found.sum(axis=0) / S0.sum(), TRUE, rtol=0.006)
-    assert_allclose(powder.average(CLEAN * levels, SCAN, rescale=rescale), TRUE)
+    assert list(dict.fromkeys(named_options(data, SCAN))) == advice
+    assert error(data, S0, SCAN) > 0.05
+    # The last few volumes come after the last b = 0 volume, and keep a little of the drift.
+    assert error(data, S0, SCAN, rescale=advice) < 0.006
+    if advice == ["series"]:
+        assert_allclose(powder.average(CLEAN * levels, SCAN, rescale=advice), TRUE)
 
 
 def test_what_is_left_is_still_named(rng):
-    assert named_options(head(SAWTOOTH, rng)[0], SCAN, rescale="series") == ["drift"]
+    assert "drift" in named_options(head(SAWTOOTH, rng)[0], SCAN, rescale="series")
     assert named_options(head(GAIN, rng)[0], SCAN, rescale="drift") == ["series"]
     assert named_options(head(DRIFT, rng)[0], SCAN.btens) == ["drift"]
-    assert named_options(head(GAIN, rng)[0], SCAN.btens) == ["drift"]
+
+
+def test_a_step_is_not_called_drift_nor_removed_as_one(rng):
+    data, S0 = head(GAIN, rng)
+    (note,) = notes(data, SCAN.btens)
+    assert "between volumes 18 and 24" in note and "--runs" in note and "drift" not in note
+    assert "no drift was removed" in notes(data, SCAN.btens, rescale="drift")[0]
+    assert error(data, S0, SCAN.btens, rescale="drift") == error(data, S0, SCAN.btens)
+
+
+@pytest.mark.parametrize("b0_volumes", [[0, 1, 32, 33], [0, 32], [0, 1, 62, 63]])
+@pytest.mark.parametrize("levels", [np.repeat([1, 0.88], 32), np.linspace(1, 0.8, 64)])
+def test_two_places_cannot_tell_a_step_from_a_drift(b0_volumes, levels, rng):
+    data, btens = spherical_scan(levels, b0_volumes, rng)
+    for rescale in (None, "drift"):
+        (note,) = notes(data, btens, rescale=rescale)
+        assert "cannot tell a step from a drift" in note and "--runs" in note
+
+
+def test_a_drift_is_not_extrapolated(rng):
+    levels = np.minimum(1, 1 - 0.002 * np.arange(64))
+    data, btens = spherical_scan(levels, [0, 9, 18, 27, 36, 45], rng)
+    labels = np.arange(64) > 45  # one more shell, with no b = 0 volume of its own
+    btens[labels] *= 2
+    found = powder.average(data, btens, rescale="drift").mean(axis=0)
+    assert found[2] == pytest.approx(data[:, labels].mean() / levels[45], rel=1e-3)
+
+
+@pytest.mark.parametrize("count", [2, 3, 5, 8, 20])
+def test_scatter_seldom_draws_a_warning(count, rng):
+    volumes = 7 * np.arange(count)
+    warned = 0
+    for _ in range(400):
+        samples = rng.normal(1000 * rng.normal(1, 0.02, count), 1, (32, count))
+        warned += find_change(measure(samples, volumes), np.arange(7 * count)) is not None
+    assert warned <= 16
+
+
+@pytest.mark.parametrize("count", [3, 4, 5, 8, 20])
+def test_a_clean_drift_of_five_percent_is_found_and_removed(count, rng):
+    V = 7 * count - 6
+    data, btens = spherical_scan(np.linspace(1, 0.95, V), 7 * np.arange(count), rng)
+    assert "drift" in named_options(data, btens)
+    with warnings.catch_warnings(action="ignore"):
+        found = powder.average(data, btens, rescale="drift").mean(axis=0)
+    assert_allclose(found, 1000 * np.exp([0, -0.7]), rtol=1e-3)
+
+
+@pytest.mark.parametrize("count", [6, 12, 20])
+def test_a_drift_that_levels_off_is_no_step(count, rng):
+    time = np.linspace(0, 1, 7 * count)
+    data, btens = spherical_scan(0.9 + 0.1 * np.exp(-4 * time), 7 * np.arange(count), rng)
+    assert "drift" in named_options(data, btens)
+
+
+def test_one_odd_b0_volume_is_named_and_excluding_it_helps(rng):
+    levels = np.where(np.arange(56) == 21, 0.8, 1)
+    data, btens = spherical_scan(levels, 7 * np.arange(8), rng)
+    (note,) = notes(data, btens)
+    assert note.startswith("volume 21 is -20.0%") and "--exclude" in note
+    assert powder.average(data, btens, exclude=[21])[:, 0].mean() == pytest.approx(1000, abs=1)
+
+
+@pytest.mark.parametrize("has_series", [True, False])
+@pytest.mark.parametrize("kind", ["inversion", "by brightness", "by voxel"])
+def test_another_contrast_is_kept_apart_and_not_rescaled(kind, has_series, rng):
+    data, S0 = head(1, rng)
+    ratios = {
+        "inversion": np.full(S0.shape, 0.3),
+        "by brightness": 0.6 + 0.2 * S0,
+        "by voxel": rng.uniform(0.65, 0.95, S0.shape),
+    }[kind]
+    data[..., 24:] *= ratios[..., None]
+    (note,) = notes(data, SCAN if has_series else SCAN.btens)
+    assert "different contrasts" in note and "rescale" not in note
+    apart = powder.average(data, replace(SCAN, labels=np.repeat([0, 1], 24)))[S0 > 0]
+    assert_allclose(apart[:, [0, 2]].sum(axis=0) / S0.sum(), TRUE[:2], rtol=0.01)
+
+
+def test_runs_make_series_of_one_image(run, rng):
+    data, btens = spherical_scan(np.repeat([1, 0.9], 32), [0, 1, 32, 33], rng)
+    btens[34:] *= 2
+    save_image("a.nii", data.reshape(4, 4, 2, 64))
+    io.write_btensors("a.npy", btens)
+    line = "average a.nii a.npy -o m.nii --overwrite"
+    assert "--runs" in run(line)
+    for more in ("", "--drop 0,5", "--sigma 1 --sigma 2"):
+        assert "note" not in run(f"{line} --runs 32,32 --rescale series {more}")
+        found = nib.load("m.nii").get_fdata().mean(axis=(0, 1, 2))
+        assert_allclose(found, 1000 * np.exp([0, -0.7, -0.7]), rtol=1e-3)
+    assert "differ in te are kept apart" in run(f"{line} --runs 32,32 --te 0.07 --te 0.1")
+    assert "32 + 31 = 63 volumes, and there are 64" in run(f"{line} --runs 32,31", status=2)
+
+
+def test_series_with_one_b0_volume_get_one_note_and_a_true_summary(run, rng):
+    data, btens = spherical_scan(np.repeat([1, 0.99, 1.01, 1], 8), [0, 8, 16, 24], rng)
+    save_image("a.nii", data.reshape(4, 4, 2, 32))
+    io.write_btensors("a.npy", btens)
+    printed = run("average a.nii a.npy -o m.nii --runs 8,8,8,8 --rescale series --rescale drift")
+    assert printed.count("note:") == 1 and "Applied: series rescaled" in printed
 
 
 def test_small_differences_noise_and_other_echo_times_draw_no_word(rng):

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry.rotations import as_matrices
 from gfo._geometry.tensors import as_table
+from gfo._scan.fields import RUN
+from gfo._scan.partitions import ranked
 from gfo._support.checks import Array
 
 
@@ -149,6 +151,13 @@ def as_protocol(btens: Protocol | ArrayLike) -> Protocol:
     """Return a record, given one or bare b-tensors."""
     given: Any = btens
     return given if isinstance(given, Protocol) else Protocol(given)
+
+
+def series_of(scan: Protocol) -> Array:
+    """Number the groups of volumes that may each have a gain of their own."""
+    blank = np.zeros(len(scan))
+    joined = blank if scan.series is None else scan.series
+    return ranked(joined, scan.fields.get("s_ind", blank), scan.fields.get(RUN, blank))
 
 
 def only_part(scan: Protocol) -> int | None:

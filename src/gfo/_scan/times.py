@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gfo._support import parsing
-from gfo._support.checks import positive
+from gfo._support.checks import Array, positive
 
 #: Lengths and spacings of the encoding's pulses, and diffusion times. At b = 0 there are none.
 _OF_PULSES = r"t_?(d|diff|ramp)|tau|(big_?|small_?|capital_)?delta|ramp_time|diffusion_?time"
@@ -19,6 +19,9 @@ _SPELLINGS = {"TE": "te", "TR": "tr", "TI": "ti", "TM": "tm", "δ": "delta", "Δ
 _ROUNDING = 1e-4
 #: Scanners lengthen TR by a few percent to fit a series, which hardly changes the signal.
 _SAME_TR = 0.05
+#: Converters round times differently, and scanners shift TE by tenths of a millisecond between
+#: series. Within this fraction, the times in two sidecars are the same.
+SAME_IN_SIDECARS = 0.005
 #: In seconds. A longer time was given in ms; only TR, TI and saturation times reach seconds.
 _LONGEST, _LONGEST_RECOVERY = 2.0, 100.0
 
@@ -43,10 +46,20 @@ def usual_name(name: str) -> str:
     return _SPELLINGS.get(name, name)
 
 
+def differ(name: str, stated: Array) -> bool:
+    """Say whether sidecars state more than one value of a time. NaN is no value."""
+    spread = max(SAME_IN_SIDECARS, tolerance(name))
+    return bool(np.nanmax(stated) > np.nanmin(stated) * (1 + spread))
+
+
+def longest(name: str) -> float:
+    """Return the longest that a time can be, in seconds."""
+    return _LONGEST_RECOVERY if name in ("tr", "ti", "ts") else _LONGEST
+
+
 def check_seconds(name: str, time: float) -> None:
     """Refuse a time that cannot be in seconds."""
-    longest = _LONGEST_RECOVERY if name in ("tr", "ti", "ts") else _LONGEST
-    if not 0 <= time <= longest:
+    if not 0 <= time <= longest(name):
         raise ValueError(f"{name} is in seconds, so 80 ms is 0.08; got {time:g}")
 
 

@@ -35,6 +35,13 @@ def register(commands: Any) -> None:
         help="Weight the volumes to make up for uneven orientations, in place of a plain mean.",
     )
     options.add_snr(parser, "It is used by --weighted, --target and --invariants.")
+    parser.add_argument(
+        "--runs",
+        type=options.integers,
+        metavar="SIZES",
+        help="The numbers of volumes of the runs that were joined into the image, such as 32,32. "
+        "Each run is then a series, which can have its own gain, --sigma and --te.",
+    )
     parser.add_argument("--mask", help="An image. The results are 0 wherever it is 0.")
     parser.add_argument(
         "--no-sidecars",
@@ -216,9 +223,11 @@ def _applied(arguments: Arguments, overview: gfo.powder.Overview) -> list[str]:
     sigma = f"sigma {' and '.join(arguments.sigma or [])}"
     if arguments.sigma and arguments.noise != "gaussian":
         words.append(f"noise floor removed, for {sigma}")
-    if arguments.rescale:
+    if overview._rescaled:
         change = f"{overview.factors.min() - 1:+.1%} to {overview.factors.max() - 1:+.1%}"
-        words.append(f"{' and '.join(dict.fromkeys(arguments.rescale))} rescaled, by {change}")
+        words.append(f"{' and '.join(overview._rescaled)} rescaled, by {change}")
+    elif arguments.rescale:
+        words.append("nothing rescaled")
     if arguments.exclude:
         words += _excluded(overview.excluded, arguments)
     if arguments.grad_dev:

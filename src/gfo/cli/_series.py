@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import gfo
+from gfo._scan import times
+from gfo._scan.fields import RUN
 from gfo._support.messages import warn
 from gfo.cli import _table_options as tables
 from gfo.cli._arguments import Arguments
@@ -33,7 +36,9 @@ def pairs(arguments: Arguments) -> list[Pair]:
     headers = [gfo.io.image_info(image) for image in images]
     if len(images) != len(names):
         raise ValueError("give each image with its table after it: IMAGE TABLE [IMAGE TABLE ...]")
-    each = tables.options_for(arguments, len(names))
+    each = tables.options_for(
+        arguments, len(names), skip="te" if _has_te_of_runs(arguments) else ""
+    )
     return [
         Pair(image, header, name, tables.format_of(name, keywords), keywords)
         for image, header, name, keywords in zip(images, headers, names, each, strict=True)
@@ -62,11 +67,40 @@ def read(series: list[Pair], axes: str, arguments: Arguments) -> gfo.Protocol:
             )
         read_tables.append((pair.image, table))
     scan = gfo.Protocol.join(table for _, table in read_tables)
+    if arguments.runs:
+        scan = _with_runs(scan, first, arguments)
+    typed = set(scan.timing) if _has_te_of_runs(arguments) else set()
     if not arguments.no_sidecars:
         images = [pair.image for pair in series]
         scan = gfo.io.add_sidecars(scan, images, drop=arguments.drop or ())
-    _report_times(scan, read_tables)
+    _report_times(scan, read_tables, typed)
     return scan
+
+
+def _has_te_of_runs(arguments: Arguments) -> bool:
+    """Say whether --te is given for each run, rather than for each table."""
+    if not (arguments.has("runs") and arguments.has("te")):
+        return False
+    return len(arguments.te) not in (1, len(arguments.items) // 2)
+
+
+def _with_runs(scan: gfo.Protocol, volumes: int, arguments: Arguments) -> gfo.Protocol:
+    """Return the scan with the run of each volume, and any echo times of the runs."""
+    sizes = arguments.runs
+    if sum(sizes) != volumes or 0 in sizes:
+        raise ValueError(
+            f"--runs gives {' + '.join(map(str, sizes))} = {sum(sizes)} volumes, and there are "
+            f"{volumes}; give the size of every run, as it was before any --drop"
+        )
+    runs = np.delete(np.repeat(np.arange(len(sizes)), sizes), arguments.drop or [])
+    timing = dict(scan.timing)
+    if _has_te_of_runs(arguments):
+        if scan.te is not None:
+            raise ValueError("the table holds its own echo times; leave out --te")
+        given = tables.values_for(arguments, "te", len(sizes), "run")
+        checked = [np.nan if te is None else times.typed({"te": te})["te"] for te in given]
+        timing["te"] = np.array(checked)[runs]
+    return replace(scan, timing=timing, fields={**scan.fields, RUN: runs})
 
 
 def _table(pair: Pair, keywords: dict[str, Any], arguments: Arguments) -> gfo.Protocol:
@@ -101,15 +135,18 @@ def _remedy(format: str | None, volumes: int, listed: int) -> str:
     return "pass the table of this scan"
 
 
-def _report_times(scan: gfo.Protocol, series: list[tuple[str, gfo.Protocol]]) -> None:
+def _report_times(
+    scan: gfo.Protocol, series: list[tuple[str, gfo.Protocol]], typed: set[str]
+) -> None:
     """Say where each series' times came from, and which of them keep volumes apart."""
     first = 0
     for image, table in series:
         timing = scan[first : first + len(table)].timing
         first += len(table)
-        known = {name: times for name, times in timing.items() if not np.isnan(times).all()}
-        from_table = [_span(name, t) for name, t in known.items() if name in table.timing]
-        from_sidecar = [_span(name, t) for name, t in known.items() if name not in table.timing]
+        known = {name: values for name, values in timing.items() if (values > 0).any()}
+        own = typed | set(table.timing)
+        from_table = [_span(name, t) for name, t in known.items() if name in own]
+        from_sidecar = [_span(name, t) for name, t in known.items() if name not in own]
         if from_table:
             print(f"{image}: {', '.join(from_table)}, from its table or an option")
         if from_sidecar:
@@ -118,13 +155,13 @@ def _report_times(scan: gfo.Protocol, series: list[tuple[str, gfo.Protocol]]) ->
     blank = 0 * scan.btens
     apart = [
         name
-        for name, times in scan.timing.items()
-        if gfo.powder.shells(gfo.Protocol(blank, timing={name: times})).any()
+        for name, values in scan.timing.items()
+        if gfo.powder.shells(gfo.Protocol(blank, timing={name: values})).any()
     ]
     if apart:
         print(f"Volumes that differ in {' or '.join(apart)} are kept apart.")
 
 
-def _span(name: str, times: Any) -> str:
-    low, high = np.nanmin(times), np.nanmax(times)
+def _span(name: str, values: Any) -> str:
+    low, high = np.nanmin(values), np.nanmax(values)
     return f"{name} = {low:g} s" if low == high else f"{name} = {low:g} to {high:g} s"

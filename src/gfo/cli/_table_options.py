@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -104,15 +105,21 @@ def add_options(parser: Parser) -> None:
     )
 
 
-def options_for(arguments: Arguments, count: int) -> list[dict[str, Any]]:
-    """Return the keywords with which to read each of `count` tables."""
+def options_for(arguments: Arguments, count: int, *, skip: str = "") -> list[dict[str, Any]]:
+    """Return the keywords with which to read each of `count` tables, but for one to `skip`."""
     each: list[dict[str, Any]] = [arguments.given("follow", "drop") for _ in range(count)]
-    for name, values in arguments.given(*_EACH).items():
-        values = options.for_each(values, count, name, "table")
-        for keywords, value in zip(each, values, strict=True):
-            if value != "auto":
-                keywords[name] = _number(value, name) if name in _NUMBERS else value
+    for name in arguments.given(*(name for name in _EACH if name != skip)):
+        for keywords, value in zip(each, values_for(arguments, name, count), strict=True):
+            if value is not None:
+                keywords[name] = value
     return each
+
+
+def values_for(arguments: Arguments, name: str, count: int, what: str = "table") -> list[Any]:
+    """Return the value of a repeated option for each table or run, with None for "auto"."""
+    texts = options.for_each(getattr(arguments, name), count, name, what)
+    parse = partial(_number, name=name) if name in _NUMBERS else str
+    return [None if text == "auto" else parse(text) for text in texts]
 
 
 def _number(text: str, name: str) -> Any:

@@ -14,7 +14,7 @@ from gfo._support.messages import significant
 from gfo.plot import _pages as pages
 from gfo.plot._axes import Axes
 from gfo.powder._api import overview_of
-from gfo.powder._gain import NOTABLE
+from gfo.powder._level_changes import NOTABLE
 from gfo.powder._overview import Overview
 
 _HEIGHT = 3.8

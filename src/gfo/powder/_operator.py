@@ -15,7 +15,7 @@ from gfo._scan.shells import Shells
 from gfo._support.checks import Array
 from gfo.powder import _expected_errors
 from gfo.powder._corrections import Corrections, Slab
-from gfo.powder._gain import Levels
+from gfo.powder._gain import Gain
 from gfo.powder._noise import NoiseFloor
 from gfo.powder._output_group import OutputGroup
 from gfo.powder._outputs import Output
@@ -46,7 +46,7 @@ class Operator:
         self._is_used = np.zeros(len(shells.scan), bool)
         for output in outputs:
             self._is_used[output.volumes] = True
-        self.gain = Levels(shells, self._is_used, corrections)
+        self.gain = Gain(shells, self._is_used, corrections)
         #: What `rescale` multiplies each volume by.
         self.factors = np.ones(len(shells.scan))
         if corrections.predicts_samples:

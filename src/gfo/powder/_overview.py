@@ -9,7 +9,7 @@ import numpy as np
 
 from gfo._scan.shells import ShellInfo
 from gfo._support.checks import Array
-from gfo.powder._gain import is_tissue
+from gfo.powder._levels import is_tissue
 from gfo.powder._operator import Operator, Report
 
 
@@ -34,6 +34,8 @@ class Overview:
     factors: Array = field(repr=False)
     #: (V,) the fraction of its voxels in which each volume was excluded.
     excluded: Array = field(repr=False)
+    #: Those of "series" and "drift" that `rescale` could do.
+    _rescaled: tuple[str, ...] = field(default=(), repr=False)
 
 
 def overview(
@@ -55,4 +57,5 @@ def overview(
         levels=operator.gain.found,
         factors=operator.factors,
         excluded=operator.corrections.excluded_fractions(),
+        _rescaled=tuple(sorted(operator.gain.rescaled, reverse=True)),
     )

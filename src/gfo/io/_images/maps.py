@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gfo._scan.fields import RUN
+from gfo._scan.partitions import ranked
 from gfo._support.checks import Array, choice
 from gfo.io import _formats, _text
 from gfo.io._images.reading import Image
@@ -64,15 +66,18 @@ def _sigma(given: Any, series: Series) -> tuple[Any, Array | None]:
     is_list = isinstance(given, list | tuple)
     if not is_list or any(isinstance(item, list) for item in given):  # nested lists are one map
         return _read(given, like, what), None
-    if len(given) not in (1, len(series.images)):
+    sigma_of = series.index
+    if len(given) != len(series.images) and RUN in series.scan.fields:
+        sigma_of = ranked(series.index, series.scan.fields[RUN])
+    count = max(len(series.images), sigma_of.max() + 1)
+    if len(given) not in (1, count):
         raise ValueError(
-            f"sigma is given {len(given)} times for {len(series.images)} series; give it once, or "
-            "once for each"
+            f"sigma is given {len(given)} times for {count} series; give it once, or once for each"
         )
     maps = [as_array(_read(item, like, what), "sigma") for item in given]
     if any(not one.ndim and not one > 0 for one in maps):
         raise ValueError(f"sigma must be positive, got {', '.join(map(str, given))}")
-    return np.stack(np.broadcast_arrays(*maps), axis=-1), series.index
+    return np.stack(np.broadcast_arrays(*maps), axis=-1), sigma_of
 
 
 def _deviation(given: Any, format: str, like: Image) -> Any:

@@ -1,28 +1,22 @@
-"""Several images as the series of one scan: their rows in its table, and their BIDS sidecars."""
+"""Several images as the series of one scan: their rows in its table, and their times."""
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._scan import times
+from gfo._scan import record, times
+from gfo._scan.fields import UNLIKE_RUNS
 from gfo._scan.record import Protocol, as_protocol
 from gfo._support.checks import Array, integer
 from gfo._support.files import PathLike
 from gfo._support.messages import warn
-from gfo.io import _text
+from gfo.io._images import sidecars
 from gfo.io._images.reading import Image
-
-_FIELDS = {"EchoTime": "te", "RepetitionTime": "tr", "InversionTime": "ti"}
-#: Converters round times differently, and scanners shift TE by tenths of a millisecond between
-#: series. Within this fraction, a sidecar's time is that of an earlier series.
-_SAME_TIME = 0.005
 
 
 class Series:
@@ -35,6 +29,8 @@ class Series:
         self.images = [Image(path) for path in paths]
         if not self.images:
             raise ValueError("there is no image to average; pass one, or a list of them")
+        for image in self.images:
+            sidecars.refuse_phase_by_name(image)
         for other in self.images[1:]:
             other.check_grid(self.images[0], "this series")
         self.sizes = [image.volumes for image in self.images]
@@ -70,37 +66,57 @@ class Series:
 
     def with_sidecars(self) -> Protocol:
         """Return the scan, with those times from the sidecars that it does not have itself."""
-        sidecars = [_sidecar(image) for image in self.images]
+        stated = {name: np.full(len(self.scan), np.nan) for name in sidecars.KEYS.values()}
+        has_unlike_runs = np.zeros(len(self.scan), bool)
+        kept_of_images = np.split(self.kept, np.cumsum(self.sizes)[:-1])
+        for number, (image, kept) in enumerate(zip(self.images, kept_of_images, strict=True)):
+            sidecar, rows = sidecars.read(image), self.index == number
+            for name, values in sidecar.times.items():
+                stated[name][rows] = values[kept]
+            for name, of_runs in sidecar.of_runs.items() if rows.any() else ():
+                of_volumes = _times_of_runs(self.scan[rows], image, name, of_runs)
+                has_unlike_runs |= rows & (of_volumes is None)
+                stated[name][rows] = np.nan if of_volumes is None else of_volumes
+        fields = dict(self.scan.fields)
+        if has_unlike_runs.any():
+            fields[UNLIKE_RUNS] = has_unlike_runs
+        return replace(self.scan, timing=self._timing(stated), fields=fields)
+
+    def _timing(self, stated: dict[str, Array]) -> dict[str, Array]:
+        """Merge the sidecars' times, with 0 for none and NaN for unknown, with the table's."""
         timing = dict(self.scan.timing)
-        for name in _FIELDS.values():
-            parts = [
-                sidecar.get(name, np.full(size, np.nan))
-                for sidecar, size in zip(sidecars, self.sizes, strict=True)
-            ]
-            stated = np.concatenate(parts)[self.kept]
-            if np.isnan(stated).all():
+        #: The times that each image lacks, by whether the other images differ in them.
+        lacking: dict[int, dict[bool, list[str]]] = {}
+        for name, values in stated.items():
+            if not (values > 0).any():
                 continue
+            or_nan = np.where(values > 0, values, np.nan)
             if name in timing:
-                timing[name] = self._completed(name, timing[name], stated)
+                timing[name] = self._completed(name, timing[name], or_nan)
                 continue
-            stated = _rounded_alike(stated, np.full(len(stated), np.nan))
-            # A sidecar that has no inversion time says that there was no inversion.
-            silent = [
-                self.images[i].path.name
-                for i in np.unique(self.index[np.isnan(stated)])
-                if name != "ti" or not sidecars[i]
-            ]
-            differs = np.nanmax(stated) > np.nanmin(stated) * (1 + times.tolerance(name))
-            if not silent or differs:
-                timing[name] = stated
-            if silent:
-                effect = "is kept apart" if differs else "is taken to be like the others"
-                warn(f"no sidecar gives {name} for {', '.join(silent)}, which {effect}")
-        return replace(self.scan, timing=timing)
+            is_unknown, differs = np.isnan(values), times.differ(name, values)
+            if not is_unknown.any():
+                timing[name] = _rounded_alike(or_nan)
+            elif differs:  # 0 keeps a series that has no such time apart from one that may have
+                timing[name] = _rounded_alike(values)
+            for image in np.unique(self.index[is_unknown]):
+                lacking.setdefault(image, {}).setdefault(differs, []).append(name)
+        for image, names in lacking.items():
+            is_apart = True in names
+            effect = (
+                "the other series differ in that, so it is kept apart from them"
+                if is_apart
+                else "it is taken to be like the others"
+            )
+            warn(
+                f"no sidecar gives {' or '.join(names[is_apart])} for "
+                f"{self.images[image].path.name}; {effect}"
+            )
+        return timing
 
     def _completed(self, name: str, own: Array, stated: Array) -> Array:
         """Return the table's times, and the sidecars' where it has none."""
-        tolerance = max(_SAME_TIME, times.tolerance(name))
+        tolerance = max(times.SAME_IN_SIDECARS, times.tolerance(name))
         overruled = np.flatnonzero(np.abs(stated - own) > tolerance * own)
         if len(overruled):
             first = overruled[0]
@@ -126,43 +142,32 @@ def _sizes(parts: Array) -> str:
     return " and ".join(map(str, np.unique(parts, return_counts=True)[1]))
 
 
-def _rounded_alike(stated: Array, own: Array) -> Array:
+def _times_of_runs(scan: Protocol, image: Image, name: str, values: list[float]) -> Array | None:
+    """Return a time for each volume of an image whose runs differ in it, or else warn."""
+    own = scan.timing.get(name, np.full(len(scan), np.nan))
+    is_labelled = scan.labels is not None and len(set(scan.labels)) > 1
+    if is_labelled or len(np.unique(own)) > 1:  # the user has kept the runs apart
+        return own
+    meaning = {"te": "echo times", "ti": "inversion times"}.get(name, f"values of {name}")
+    found = (
+        f"the sidecar of {image.path.name} says that it was joined from runs with {meaning} of "
+        f"{' and '.join(f'{time:g}' for time in values)} s"
+    )
+    runs = record.series_of(scan)
+    if runs.max() + 1 != len(values):
+        warn(
+            f"{found}, which do not belong in one average. To keep them apart, give the sizes of "
+            f"the {len(values)} runs with --runs (the `series` of a Protocol)"
+        )
+        return None
+    warn(f"{found}. They were taken to be in that order; if they are not, {name} is mislabelled")
+    return np.array(values)[runs]
+
+
+def _rounded_alike(stated: Array, own: Iterable[float] = ()) -> Array:
     """Replace each time by the first that is nearly the same, from the table's `own` if any is."""
     usual = [time for time in dict.fromkeys([*own, *stated]) if not np.isnan(time)]
     found = stated.copy()
     for time in reversed(usual):
-        found[np.abs(stated - time) <= _SAME_TIME * time] = time
+        found[np.abs(stated - time) <= times.SAME_IN_SIDECARS * time] = time
     return found
-
-
-def _sidecar(image: Image) -> dict[str, Array]:
-    """Return the times of each volume, by name. A bad sidecar is passed over with a warning."""
-    path = image.path.with_name(image.stem + ".json")
-    if not path.is_file():
-        return {}
-    try:
-        return _times(path, image.volumes)
-    except (ValueError, OSError) as error:
-        warn(
-            f"{path} was not used, so its series may be merged with unlike ones ({error}); correct "
-            "it, or pass sidecars=False (--no-sidecars)"
-        )
-        return {}
-
-
-def _times(path: Path, volumes: int) -> dict[str, Array]:
-    content = json.loads(_text.decode(path))
-    if not isinstance(content, dict):
-        raise ValueError("it holds no JSON object")
-    found = {}
-    for field, name in _FIELDS.items():
-        if content.get(field) is None:
-            continue
-        try:
-            found[name] = np.broadcast_to(np.array(content[field], float), volumes)
-        except (ValueError, TypeError):
-            raise ValueError(f"{field} is neither one number nor {volumes} of them") from None
-        for time in np.unique(found[name]):
-            times.check_seconds(name, time)
-    # Converters write 0 for a time that does not apply.
-    return {name: values for name, values in found.items() if values.any()}
