@@ -1,4 +1,5 @@
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -29,3 +30,16 @@ def test_coverage_is_judged_with_the_weights_and_against_brute_force():
     reported = float(re.search(r"error (\S+)%", str(notes[0].message))[1]) / 100
     assert oracles.cv(R, (0, 0, 2), D) / 3 < reported < oracles.cv(R, (0, 0, 2), D)
     powder.average(np.ones(30), btens, weights=powder.weights(btens))  # a warning would fail
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_advised_weights_bring_an_uneven_shell_nearer_to_the_truth(seed):
+    R = Rotation.random(30, seed).as_matrix()
+    btens = oracles.tensors(R, (0, 0, 2))
+    signals = np.exp(-np.einsum("vij,tij->tv", btens, oracles.tensors(haar(300), np.diag(D))))
+    with pytest.warns(gfo.GFOWarning, match="--weighted"):
+        plain = powder.average(signals, btens)
+    with warnings.catch_warnings(record=True, action="always") as notes:
+        weighted = powder.average(signals, btens, weights=powder.weights(btens))
+    assert not any("--weighted" in str(note.message) for note in notes)
+    assert weighted.std() < plain.std() / 2

@@ -72,7 +72,9 @@ def test_unlike_waveforms_never_share_a_shell(pair, tmp_path):
     io.write_btensors(tmp_path / "a.mat", joined)
     back = io.read_protocol(tmp_path / "a.mat")
     assert sizes(outline(*pair)) == [1, 3, 3] and sizes(joined) == sizes(back) == [2, 3, 3]
-    assert loadmat(tmp_path / "a.mat", simplify_cells=True)["xps"]["gfo_format"][0] == 2
+    assert (
+        loadmat(tmp_path / "a.mat", simplify_cells=True)["xps"]["gfo_format"][0] == 3
+    )  # it has series too
     G = waveforms.encode(pair[::-1], DT, back, match=False)
     for volume, g in ((1, pair[0]), (5, pair[1])):
         played, own = np.linalg.norm(G[volume], axis=1), np.linalg.norm(g, axis=1)

@@ -170,3 +170,12 @@ def unrotate(pair: Any) -> tuple[Array, Waveform]:
             "these waveforms are not rotations of one another; pass those of one shell"
         )
     return R, Waveform((G @ R).mean(axis=0), dt)
+
+
+def without_fsl_flip(affine: Array) -> Array:
+    """Return an affine under which FSL's convention reads vectors in plain voxel axes.
+
+    FSL negates x if the determinant is positive. Negating all three axes makes it negative, and
+    changes no b-tensor.
+    """
+    return affine * [-1, -1, -1, 1] if np.linalg.det(affine[:3, :3]) > 0 else affine

@@ -33,12 +33,15 @@ def numbers(text: str) -> tuple[float, ...]:
 
 
 def integers(text: str) -> list[int]:
-    """Parse a list of whole numbers and ranges, such as 6-30,44."""
+    """Parse a list of whole numbers and ranges, such as 6-30,44. It may be in brackets."""
+    bare = re.sub(r" *- *", "-", text).strip("[]() \t\r\n,;")
+    if not bare and text.strip():
+        return []
     found: list[int] = []
-    for item in re.split(r"\s*,\s*|\s+", text.strip()):
+    for item in re.split(r"\s*[,;]\s*|\s+", bare):
         ends = [int(end) for end in item.split("-")] if re.fullmatch(r"\d+(-\d+)?", item) else []
         if not ends or max(ends) > _LARGEST_IN_A_LIST:
-            raise ValueError(f"{text!r} is not a list such as 6-30,44")
+            raise ValueError(f"{text.strip()[:80]!r} is not a list such as 6-30,44")
         found += range(min(ends), max(ends) + 1)
     return found
 

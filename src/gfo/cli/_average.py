@@ -153,7 +153,7 @@ def _sigma(text: str) -> float | str:
 
 
 def _exclude(text: str) -> list[int] | str:
-    if not re.fullmatch(r"[\d,\s-]*", text) or Path(text).is_file():
+    if not re.fullmatch(r"[][\d,\s-]*", text) or Path(text).is_file():
         return text
     try:
         return parsing.integers(text) if text.strip() else []

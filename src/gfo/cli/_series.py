@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import gfo
+from gfo._geometry.gradients import without_fsl_flip
 from gfo._scan import times
 from gfo._scan.fields import RUN
 from gfo._support.messages import warn
@@ -57,7 +58,9 @@ def read(series: list[Pair], axes: str, arguments: Arguments) -> gfo.Protocol:
             continue
         keywords = pair.keywords | {"drop": dropped}
         if pair.format == "fsl" and axes == "scanner":
-            keywords["affine"] = pair.header.affine
+            affine = pair.header.affine
+            is_plain = arguments.grad_dev_format == "tortoise"
+            keywords["affine"] = without_fsl_flip(affine) if is_plain else affine
         table = _table(pair, keywords, arguments)
         rows = len(table) + len(dropped)
         if rows != volumes:

@@ -42,7 +42,11 @@ _EACH: dict[str, dict[str, Any]] = {
         "choices": ("scale", "ignore", "auto"),
         "help": "Say whether the squared length of a vector scales its b-value, or means nothing.",
     },
-    "columns": {"help": "Name the columns in their order, such as b,x,y,z or xx,xy,xz,yy,yz,zz."},
+    "columns": {
+        "help": "Name the columns in their order, such as b,x,y,z or xx,xy,xz,yy,yz,zz. "
+        "Times may be among them, in seconds or ms, as in x,y,z,b,TE,TI,TR. Name a column skip "
+        "to ignore it."
+    },
     "off_diagonal": {
         "choices": ("sqrt2", "plain", "double", "auto"),
         "help": "The factor by which xy, xz and yz are multiplied in a table of six columns.",
@@ -133,7 +137,8 @@ def format_of(path: str, keywords: dict[str, Any]) -> str | None:
     """Return the format that a table is read in with these options, or None if it is no table."""
     if "bvec" in keywords:
         return "fsl"
-    return gfo.io.table_format(path, format=keywords.get("format"))
+    found = gfo.io.table_format(path, format=keywords.get("format"))
+    return "mdt" if found is None and "columns" in keywords else found
 
 
 def kept_volumes(count: int, arguments: Arguments) -> Array:

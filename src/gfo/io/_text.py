@@ -253,22 +253,32 @@ def read_column(path: Path) -> list[float] | list[str]:
 
     In a column, or between commas, semicolons or tabs, an item may be several words.
     """
-    lines = [re.split(r"[#%]", line)[0] for line in decode(path).splitlines()]
-    rows = [_items(line) for line in lines if _WORDS.search(line)]
-    if not rows or all(_NUMBER.fullmatch(word) for word in " ".join(rows[-1]).split()):
+    # Within a word, as in "run#2" or "50%", those signs start no comment.
+    lines = [re.split(r"(?:^|[\s,;])[#%]", line)[0] for line in decode(path).splitlines()]
+    lines = [line for line in lines if _WORDS.search(line)]
+    rows = [_items(line) for line in lines]
+    if not rows or all(_NUMBER.fullmatch(word) for word in _WORDS.findall(lines[-1])):
         values = read_table(path).array()
         if 1 in values.shape:
             return values.ravel().tolist()
     elif len(rows) == 1:
-        return rows[0] if len(rows[0]) > 1 else rows[0][0].split()
+        return rows[0] if len(rows[0]) > 1 else [_unquoted(word) for word in rows[0][0].split()]
     elif max(map(len, rows)) == 1:
         return [row[0] for row in rows]
     raise ValueError("it must be one row or one column, with a number or a name for each volume")
 
 
 def _items(line: str) -> list[str]:
-    cells = (" ".join(_WORDS.findall(cell)) for cell in re.split(r"[,;\t]", line))
-    return [cell for cell in cells if cell]
+    cells = re.findall(r' *"(?:[^"]|"")*" *(?=[,;\t]|$)|[^,;\t]+', line)
+    items = (" ".join(_unquoted(cell.strip()).split()) for cell in cells)
+    return [item for item in items if item]
+
+
+def _unquoted(cell: str) -> str:
+    """Remove the quotes around a whole cell. Those within it are part of its text."""
+    if re.fullmatch(r'"([^"]|"")*"', cell):
+        return cell[1:-1].replace('""', '"')
+    return cell[1:-1] if re.fullmatch(r"'[^']*'", cell) else cell
 
 
 def one_line(text: str) -> str:

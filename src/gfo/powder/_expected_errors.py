@@ -22,6 +22,8 @@ _SPOILED_OF_S0, _SPOILED_OF_SIGNAL = 0.009, 0.1
 _MESSAGES = {
     "coverage": "poor coverage of orientations in {}. The average is kept, but it depends on how "
     "the tissue lies; weights (--weighted) can correct an uneven shell, but not a gap",
+    "gap": "poor coverage of orientations in {}, even with these weights. The average is kept, but "
+    "it depends on how the tissue lies; only more orientations would help",
     "support": "the data cannot support {}. Choose targets nearer to the b-values and shapes that "
     "were measured and not excluded, in enough orientations",
     "exclusion": "exclude leaves little of {}, in some or all voxels. The result is kept; "
@@ -59,7 +61,8 @@ def assess(outputs: list[Output], outcomes: list[Outcome]) -> Array:
         signal = output.signal or np.inf
         errors.append(total / signal)
         if output.error > limit and not output.band:
-            cause = "support" if output.assumptions else "coverage"
+            is_weighted = np.ptp(output.weights) > 0
+            cause = "support" if output.assumptions else "gap" if is_weighted else "coverage"
             named[cause][output.name] = output.error / signal
         # A correction is blamed if it takes an error past the limit, or is past it by itself.
         if added > limit or output.error <= limit < total:

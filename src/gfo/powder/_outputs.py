@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from gfo._estimators.bands import ESTIMATORS, WeightedEstimator
 from gfo._estimators.geometry import ShellGeometry
 from gfo._geometry import tensors
+from gfo._scan.fields import NO_DIRECTION
 from gfo._scan.shells import Shells
 from gfo._support import checks
 from gfo._support.checks import Array
@@ -53,6 +54,9 @@ def _mean(name: str, shells: Shells, volumes: Array, w: Array, size: int) -> Out
         return Output(name, volumes, w[:, None], 0.0, 1.0, size)
     test_tissues = Ensemble.test_tissues(table)
     error, signal = test_tissues.error(table, w[:, None], test_tissues.means(table) @ w[:, None])
+    if NO_DIRECTION in shells.scan.fields:
+        # The coverage of made-up directions says nothing of the true ones.
+        error *= not (shells.scan.fields[NO_DIRECTION][volumes] == 1).any()
     return Output(name, volumes, w[:, None], error.item(), signal.item(), size)
 
 

@@ -42,11 +42,13 @@ def overview(
     rows: list[ShellInfo], operator: Operator, report: Report, volume_of: Callable[[int], Array]
 ) -> Overview:
     """Gather it. `volume_of` returns one result as an (x, y, z) volume."""
-    outputs, first = range(len(rows)), volume_of(0)
-    slice_number = int(np.nansum(first, axis=(0, 1)).argmax())
-    sampled_voxels = np.unravel_index(operator.gain.voxels, first.shape, "F")
+    outputs = range(len(rows))
+    sampled_voxels = np.unravel_index(operator.gain.voxels, volume_of(0).shape, "F")
     samples = np.array([volume_of(output)[sampled_voxels] for output in outputs], float)
-    in_tissue = np.ma.masked_invalid(samples[:, is_tissue(np.nan_to_num(samples[0]))])
+    # The first result shows best where the tissue is, unless it has been excluded.
+    guide = int(np.isfinite(samples).sum(axis=1).argmax())
+    slice_number = int(np.nansum(volume_of(guide), axis=(0, 1)).argmax())
+    in_tissue = np.ma.masked_invalid(samples[:, is_tissue(np.nan_to_num(samples[guide]))])
     return Overview(
         shells=rows,
         error=report.error[: len(rows)],

@@ -1,3 +1,6 @@
+import csv
+from pathlib import Path
+
 import nibabel as nib
 import numpy as np
 import pytest
@@ -5,6 +8,8 @@ from numpy.testing import assert_allclose
 
 from gfo import io, powder
 from gfo.io._images import reading, writing
+from tests.io.images.samples import SIGNAL, TABLE
+from tests.oracles import save_image
 
 AFFINE = np.array([[2, 0.1, 0, -30], [0, 2, 0, 5], [0, 0, 3, 1], [0, 0, 0, 1]])
 
@@ -102,3 +107,37 @@ def test_errors_leave_nothing_behind(tmp_path, data, linear_table, name):
         with pytest.raises(ValueError, match="cut short"):
             io.average_nifti(path, linear_table, out)
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_the_output_has_one_extension():
+    image = nib.Nifti1Image(SIGNAL.reshape(1, 1, 1, 7), np.eye(4))
+    image.header.extensions.append(nib.nifti1.Nifti1Extension("afni", b"<AFNI_attributes/>"))
+    image.to_filename("a.nii")
+    io.average_nifti("a.nii", TABLE, "m.nii")
+    assert len(nib.load("m.nii").header.extensions) == 1
+
+
+@pytest.mark.parametrize(
+    ("typed", "shown"),
+    [
+        ("=1+1", "'=1+1"),
+        ("@SUM(A1)", "'@SUM(A1)"),
+        ('say "hi"', 'say "hi"'),
+        ('"""a"", b"', '"a", b'),
+        ("Tom's 50% run#2 # a comment", "Tom's 50% run#2"),
+    ],
+)
+def test_a_label_stays_text_in_a_spreadsheet(run, typed, shown):
+    save_image("a.nii", SIGNAL)
+    io.write_btensors("a.bval", TABLE)
+    Path("labels.txt").write_text(f"{typed}\n" * 7)
+    run("average a.nii a.bval --labels labels.txt -o m.nii")
+    rows = csv.reader(Path("m_shells.tsv").read_text().splitlines()[2:], delimiter="\t")
+    assert [row[-1] for row in rows] == [shown] * 2
+
+
+def test_coverage_is_not_judged_without_vectors(run):
+    save_image("a.nii", SIGNAL[:2])
+    Path("a.bval").write_text("0 1000\n")
+    printed = run("average a.nii a.bval --shape linear -o m.nii")
+    assert printed.count("note:") == 1 and "is not checked" in printed

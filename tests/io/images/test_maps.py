@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import gfo
 from gfo import io, powder
 from tests.oracles import save_image
 from tests.powder.simulation import SCAN, TISSUES, TOP, WHITE, error, magnitude, signals
@@ -37,23 +38,43 @@ def test_grad_dev_in_RAS_and_LAS_and_in_scanner_axes(run, rng):
     )
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_tortoise_s_deviation_is_in_plain_voxel_axes(run, rng, sign):
-    L, affine = rng.uniform(-0.02, 0.02, (120, 3, 3)), np.diag([2.0 * sign, 2, 2, 1])
-    scan, voxel = SCAN[~TOP], np.diag([sign, 1, 1])
+@pytest.mark.parametrize("table", ["dwi.bval", "dwi.b"])
+@pytest.mark.parametrize("axes", [(-1, -1, 1), (-1, 1, 1), (1, 1, 1)], ids=["LPS", "LAS", "RAS"])
+def test_tortoise_s_deviation_and_vectors_are_in_plain_voxel_axes(run, rng, axes, table):
+    L, affine = rng.uniform(-0.03, 0.03, (120, 3, 3)), np.diag([*2.0 * np.array(axes), 1])
+    scan = SCAN[~TOP]  # in voxel axes, as L is
     L[0] = 0
-    nine = (np.eye(3) + voxel @ L @ voxel).swapaxes(1, 2).reshape(*GRID, 9)
+    nine = (np.eye(3) + L).swapaxes(1, 2).reshape(*GRID, 9)
     nine[0, 0, 0] = 0  # outside its mask
-    io.write_btensors("dwi.bval", scan, affine=affine)
+    values, vectors = np.linalg.eigh(scan)
+    u, b = vectors[:, :, 2], 1e3 * values[:, 2]
+    np.savetxt("dwi.bval", [b])
+    np.savetxt("dwi.bvec", u.T)
+    np.savetxt("dwi.b", np.column_stack([u * axes, b]))
     save_image("dwi.nii", signals(scan, TISSUES[0], 120, L).reshape(*GRID, -1), affine)
     save_image("dev.nii", nine, affine)
-    line = "average dwi.nii dwi.bval --grad-dev dev.nii -o m.nii --overwrite"
+    line = f"average dwi.nii {table} --shape linear --grad-dev dev.nii -o m.nii --overwrite"
     assert "--grad-dev-format tortoise" in run(line, 2)
     assert "note" not in run(f"{line} --grad-dev-format tortoise")
     true = powder.average(signals(scan, TISSUES[0], 120), scan)
-    assert_allclose(nib.load("m.nii").get_fdata().reshape(120, 3), true, rtol=0.002)
+    assert_allclose(nib.load("m.nii").get_fdata().reshape(120, 3), true, rtol=0.003)
     save_image("dev.nii", L.reshape(*GRID, 9), affine)
     assert "L alone" in run(f"{line} --grad-dev-format tortoise", 2)
+
+
+@pytest.mark.parametrize(
+    "text", ["3-5", "[3, 4, 5]", "3 – 4\n5 # motion", "(3, 4, 5)\n", "[3 4 5]"]
+)
+def test_a_file_of_volumes_may_hold_ranges_and_brackets(run, saved_scan, text):
+    Path("bad.txt").write_text(text)
+    assert "volumes 3, 4, 5 excluded" in run("average k.nii k.bval --exclude bad.txt -o m.nii")
+
+
+def test_excluding_the_only_b0_volume_leaves_the_summary_of_the_rest(run):
+    btens = gfo.protocol.build(["linear:1000:12"], b0=1, sets="shipped")
+    io.write_btensors("a.bval", btens)
+    save_image("a.nii", np.broadcast_to(np.repeat([1000.0, 497], [1, 12]), (2, 2, 2, 13)))
+    assert " 497 " in run("average a.nii a.bval --exclude 0 -o m.nii")
 
 
 def test_repeated_options_all_count_or_are_each_for_a_series(run, rng):

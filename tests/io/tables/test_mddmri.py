@@ -171,3 +171,22 @@ def test_xps_without_bt_or_at_odds_with_itself(tmp_path):
         savemat(tmp_path / "a.mat", {"xps": xps})
         with pytest.raises(ValueError, match=cause):
             io.read_btensors(tmp_path / "a.mat")
+
+
+def test_series_and_words_come_back_from_an_xps(linear_table):
+    joined = gfo.Protocol.join(
+        gfo.Protocol(linear_table, labels=[word] * 25) for word in ("ö", "a b")
+    )
+    io.write_btensors("a_xps.mat", joined)
+    found = io.read_protocol("a_xps.mat")
+    assert found.labels.tolist() == joined.labels.tolist()
+    assert found.series.tolist() == [0] * 25 + [1] * 25
+
+
+@pytest.mark.parametrize("follow", [None, "a_ind"])
+def test_leading_b0_volumes_get_a_group_of_their_own(follow):
+    scan = gfo.protocol.build(["linear:1000:6"], b0=0, sets="shipped", full_output=True)
+    io.write_btensors("a_xps.mat", scan)
+    found = io.read_protocol("a_xps.mat", leading_b0=2, follow=follow)
+    assert sorted(row.volumes for row in gfo.powder.describe(found)) == [2, 6]
+    assert found.shell[:3].tolist() == [-1, -1, 0]

@@ -54,3 +54,9 @@ def test_siemens_layout(tmp_path, linear_table):
         linear_table / 2,
         atol=1e-7,
     )
+
+
+@pytest.mark.parametrize("ending", [");", ",)", ", ) ;"])
+def test_the_endings_that_real_rows_have(ending):
+    text = f"[directions=2]\nvector[0] = (1.0,0.0,0.0{ending}\nvector[1] = (0,0.5,0{ending}\n"
+    assert b_values(read_text("a.dvs", text, shape="linear", b_max=1000)) == [1000, 250]

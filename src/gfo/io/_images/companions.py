@@ -75,7 +75,13 @@ def _listing(shells: list[ShellInfo], columns: dict[str, Array]) -> str:
 
 
 def _word(label: Any) -> str:
-    return f"{label:g}" if isinstance(label, float) else _text.one_line(str(label))
+    """Return a label as a cell that a spreadsheet shows, and never runs as a formula."""
+    if not isinstance(label, str):
+        return f"{label:g}" if isinstance(label, float) else str(label)
+    text = _text.one_line(label)
+    if text.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[-+][\d.]+", text):
+        return f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if text.startswith('"') else text
 
 
 def shared_fields(scan: Protocol, groups: list[Array]) -> dict[str, Array]:

@@ -1,14 +1,17 @@
 """The files that go with a scan: its mask, noise map, gradient nonlinearity and outliers."""
 
 import os
+import re
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gfo._geometry.gradients import without_fsl_flip
 from gfo._scan.fields import RUN
 from gfo._scan.partitions import ranked
+from gfo._support import parsing
 from gfo._support.checks import Array, choice
 from gfo.io import _formats, _text
 from gfo.io._images.reading import Image
@@ -32,6 +35,9 @@ def read_corrections(
     like = series.images[0]
     is_in_scanner_axes = choice(axes, "axes", ("bvec", "scanner")) == "scanner"
     sigma, sigma_of = _sigma(sigma, series)
+    affine = like.affine
+    if deviation_format == "tortoise":
+        affine = without_fsl_flip(affine)
     return Corrections(
         like.shape,
         len(series.scan),
@@ -41,7 +47,7 @@ def read_corrections(
         noise=noise,
         excluded=None if exclude is None else _excluded(exclude, series),
         deviation=_deviation(deviation, deviation_format, like),
-        to_table_axes=to_scanner(like.affine) if is_in_scanner_axes else None,
+        to_table_axes=to_scanner(affine) if is_in_scanner_axes else None,
         rescale=rescale,
     )
 
@@ -81,7 +87,10 @@ def _sigma(given: Any, series: Series) -> tuple[Any, Array | None]:
 
 
 def _deviation(given: Any, format: str, like: Image) -> Any:
-    """Return L in the axes of the .bvec."""
+    """Return L in the axes of the .bvec that comes with it.
+
+    TORTOISE and qsiprep write both in plain voxel axes, and HCP both in FSL's.
+    """
     is_tortoise = choice(format, "deviation_format", ("hcp", "tortoise")) == "tortoise"
     if given is None:
         return None
@@ -99,10 +108,6 @@ def _deviation(given: Any, format: str, like: Image) -> Any:
         )
     L -= np.eye(3)
     L[is_blank] = 0
-    # It is in plain voxel axes, and a .bvec has x negated where the determinant is positive.
-    if np.linalg.det(like.affine[:3, :3]) > 0:
-        L[..., 0, 1:] *= -1
-        L[..., 1:, 0] *= -1
     return L
 
 
@@ -142,6 +147,9 @@ def _item(item: Any, series: Series) -> Image | Array:
         image.check_grid(like, "exclude")
         return image
     with _text.naming(Path(item)):
+        text = re.sub(r"[#%].*", "", _text.decode(Path(item)))
+        if re.search(r"\d *- *\d|[\[(]", text):  # ranges, or a list as a program prints it
+            return as_excluded(parsing.integers(text), like.shape, sizes[0])
         table = _text.read_table(Path(item))
         numbers = table.array() if table.rows else np.zeros((0, 1))
         are_flags = bool(np.isin(numbers, (0, 1)).all())

@@ -60,7 +60,9 @@ class Volumes:
         header.set_data_shape((*self.like.shape, len(volumes)))
         header.set_slope_inter(1, 0)
         extension = optional("nibabel.nifti1", "nifti").Nifti1Extension
-        header.extensions.append(extension("comment", _provenance.line().encode()))
+        # md-dmri's reader skips exactly one extension, so ours gives way to the scan's own.
+        ours = extension("comment", _provenance.line().encode())
+        header.extensions[:] = header.extensions[:1] or [ours]
         header.set_data_offset(0)  # nibabel then puts the data after any extensions
         with gzip.open(path, "wb", 1) if path.suffix.lower() == ".gz" else path.open("wb") as file:
             header.write_to(file)

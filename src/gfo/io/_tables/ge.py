@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gfo._geometry import tensors
 from gfo._support.checks import Array
 from gfo._support.messages import warn
 from gfo.io import _text
@@ -13,11 +14,17 @@ from gfo.io._tables import vectors as _vectors
 from gfo.io._tables.options import Options
 
 _COLUMNS = ["x", "y", "z", "b", "b_delta"]
+#: In seconds. With b in s/mm², which GE does not use, a column below this is rather an echo time.
+_LONGEST_TE = 0.25
 
 
 def read_table(table: _text.Table, options: Options) -> Array:
     """Read rows of x, y, z, b in ms/µm², and b_delta."""
     rows = columns.vectors_first(table, options, _COLUMNS)
+    is_unexplained = options.columns is None and options.units is None and not table.notes
+    could_be_te = (rows[:, 4] > 0) & (rows[:, 4] < _LONGEST_TE)
+    if is_unexplained and rows[:, 3].max() > tensors.MAX_B and could_be_te.all():
+        raise ValueError("its fifth column looks like an echo time, and not like GE's b_delta")
     b = rows[:, 3] / _vectors.unit_size(rows[:, 3], options.units, "ms/um2")
     try:
         b_delta = _vectors.as_b_delta(np.where(b > 0, rows[:, 4], 0), len(b))

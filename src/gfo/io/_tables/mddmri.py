@@ -1,6 +1,7 @@
 """md-dmri's xps struct."""
 
 import re
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,8 +21,9 @@ from gfo.io._tables.options import Options
 
 #: The fields that follow from the b-tensors, and are made anew for each file.
 _DERIVED = ("n", "b", "b_delta", "b_eta", "bt", "u")
-#: Format 2 adds the fingerprints of waveforms. A file that has none is still written as format 1.
-_FORMAT = 2
+#: Format 2 adds the fingerprints of waveforms, and 3 the series and the labels that are words. Each
+#: file has the lowest format that holds it.
+_FORMAT = 3
 
 
 def read(path: Path, options: Options) -> Protocol:
@@ -56,6 +58,9 @@ def read(path: Path, options: Options) -> Protocol:
         raise ValueError("its gfo fields are newer than this release reads; upgrade gfo-dmri")
     shell, R = fields.pop("gfo_shell", None), fields.pop("gfo_rotation", None)
     labels, follow = fields.pop("gfo_label", None), fields.pop("gfo_follow", np.zeros(1)).any()
+    series, words = fields.pop("gfo_series", None), fields.pop("gfo_word", None)
+    if words is not None:
+        labels = _from_codes(words.reshape(V, -1))
     scan = Protocol(
         btens,
         None if R is None else R.reshape(-1, 3, 3),
@@ -64,6 +69,7 @@ def read(path: Path, options: Options) -> Protocol:
         labels=labels,
         follow_labels=bool(follow),
         fields={name: values for name, values in fields.items() if name != "gfo_own_bt"},
+        series=None if series is None else series.astype(int),
     )
     if scan.rotations is None or "gfo_own_bt" not in fields:
         return scan
@@ -192,11 +198,34 @@ def xps(scan: Protocol) -> bytes:
             "gfo_label": labels.astype(float),
             "gfo_follow": np.full(V, float(scan.follow_labels)),
         }
-    if fingerprint.FIELD in scan.fields:
-        ours["gfo_format"] = np.full(V, float(_FORMAT))
+        if words:
+            ours["gfo_word"] = _to_codes(scan.labels)
+    if scan.series is not None:
+        ours["gfo_series"] = scan.series.astype(float)
+    if {"gfo_word", "gfo_series"} & ours.keys():
+        ours["gfo_format"] = np.full(V, 3.0)
+    elif fingerprint.FIELD in scan.fields:
+        ours["gfo_format"] = np.full(V, 2.0)
     elif ours:
         ours["gfo_format"] = np.ones(V)
     return _binary.mat_bytes({"xps": fields | ours})
+
+
+def _to_codes(words: Array) -> Array:
+    """Return a row of Unicode numbers for each word, padded with 0.
+
+    md-dmri keeps numeric fields in step when it drops or reorders volumes.
+    """
+    codes = np.zeros((len(words), max(1, *map(len, words))))
+    for row, word in zip(codes, words, strict=True):
+        row[: len(word)] = [ord(character) for character in word]
+    return codes
+
+
+def _from_codes(codes: Array) -> Array:
+    if not ((codes >= 0) & (codes <= sys.maxunicode)).all():
+        raise ValueError("xps.gfo_word holds numbers that are no characters; remove that field")
+    return np.array(["".join(chr(int(code)) for code in row if code) for row in codes])
 
 
 def averaged_xps(shells: list[ShellInfo], fields: dict[str, Array]) -> bytes:

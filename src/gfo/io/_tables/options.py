@@ -44,6 +44,9 @@ _ONLY = {
         ("fsl", "mrtrix", "philips", "ge", "camino", "mdt"),
         "its format settles what a length means",
     ),
-    "columns": (("text", "mrtrix", "philips", "ge"), "its format settles the order of its numbers"),
+    "columns": (
+        ("text", "mrtrix", "philips", "ge", "mdt"),
+        "its format settles the order of its numbers",
+    ),
     "off_diagonal": (("text",), "it is no table of six columns"),
 }

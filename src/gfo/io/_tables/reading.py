@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
 from gfo._geometry.rotations import are_directions
+from gfo._scan import fingerprint
+from gfo._scan.fields import NO_DIRECTION
 from gfo._scan.record import Protocol, as_protocol
 from gfo._scan.shells import shells_of
 from gfo._support.checks import Array, choice, finite, integer
@@ -161,6 +163,8 @@ def read_protocol(
         options = replace(options, drop=rows if repeats == 1 else ())
         is_fsl = bvec is not None and format is None
         scan = _read_by_name(path, "fsl" if is_fsl else format, options)
+        if bvec is False:
+            scan = replace(scan, fields={**scan.fields, NO_DIRECTION: np.ones(len(scan))})
         scan = _as_scanned(scan, leading_b0, repeats)
         if labels is not None:
             if follow not in (None, "shells", "labels"):
@@ -190,7 +194,26 @@ def _as_scanned(table: Protocol, leading_b0: int, repeats: int) -> Protocol:
     # Those at b = 0 have the times of the table's first row.
     scan = table[np.append(np.zeros(leading_b0, int), rows)]
     is_added = np.arange(len(scan)) < leading_b0
-    return replace(scan, btens=np.where(is_added[:, None, None], 0, scan.btens))
+    is_b0 = tensors.is_b0(tensors.trace(table.btens))
+
+    def regrouped(groups: Array) -> Array:
+        """Put the added volumes in the table's own group at b = 0, or else in a new one."""
+        new = "b0" if groups.dtype.kind == "U" else np.nanmax(groups) + 1
+        group = groups[leading_b0 + is_b0.argmax()] if is_b0.any() else new
+        return np.where(is_added, group, groups)
+
+    fields = dict(scan.fields)
+    if "a_ind" in fields:
+        fields["a_ind"] = regrouped(fields["a_ind"])
+    if fingerprint.FIELD in fields:  # they play no waveform
+        fields[fingerprint.FIELD] = (fields[fingerprint.FIELD].T * ~is_added).T
+    return replace(
+        scan,
+        btens=np.where(is_added[:, None, None], 0, scan.btens),
+        shell=None if scan.shell is None else np.where(is_added, -1, scan.shell),
+        labels=regrouped(scan.labels) if scan.follow_labels else scan.labels,
+        fields=fields,
+    )
 
 
 def _labels(labels: Any, V: int) -> Any:
@@ -208,8 +231,10 @@ def _labels(labels: Any, V: int) -> Any:
 def _read_by_name(path: Path, format: str | None, options: Options) -> Protocol:
     _formats.refuse_convertible(path)
     named = _formats.allowed(path, FORMATS, "a table of b-tensors", "the table's own file")
+    if (named or format) is None:
+        return _read_by_content(path, options)
     try:
-        return _read(path, named or format or _by_content(path), options)
+        return _read(path, named or format, options)
     except (ValueError, FileNotFoundError):
         if named is None or format in (None, named):
             raise
@@ -221,7 +246,30 @@ def _read_by_name(path: Path, format: str | None, options: Options) -> Protocol:
         raise
 
 
+def _read_by_content(path: Path, options: Options) -> Protocol:
+    format = _by_content(path)
+    try:
+        return _read(path, format, options)
+    except ValueError as error:
+        if options.columns is not None or format not in (None, "camino", "text", "ge"):
+            raise
+        table = _rows(path)
+        rows = np.nan_to_num(table.array())
+        lengths = np.linalg.norm(rows[:, :3], axis=1)
+        has_vectors = lengths.any() and np.allclose(lengths[lengths > 0], 1, atol=0.02)
+        if table.search("^VERSION") or not has_vectors or rows.shape[1] < 5:
+            raise
+        raise ValueError(
+            f"its rows have a vector and {rows.shape[1] - 3} more numbers, and nothing says what "
+            "those are; name them with columns=, as in --columns x,y,z,b,TE,TI,TR. It is in no "
+            f"usual layout, since {error}"
+        ) from None
+
+
 def _read(path: Path, format: str | None, options: Options) -> Protocol:
+    is_of_rows = format in (None, "mrtrix", "ge", "text", "camino")
+    if is_of_rows and timed.names_further_columns(options.columns):
+        format = "mdt"
     if format is None:
         width = _text.read_table(path, allow_nan=True).array().shape[1]
         raise ValueError(

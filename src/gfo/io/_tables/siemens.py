@@ -14,7 +14,8 @@ from gfo.io._tables.options import Options
 
 _PART = r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*"
 _VECTOR = re.compile(
-    rf"vector\s*\[\s*(\d+)\s*\]\s*=\s*\({_PART},{_PART},{_PART}(?:,\s*(\d+)\s*)?\)"
+    rf"vector\s*\[\s*(\d+)\s*\]\s*=\s*\({_PART},{_PART},{_PART}(?:,\s*(\d+)\s*)?"
+    r",?\s*\)[\s;,]*"
 )
 #: Our note of which volumes play the same waveform, so many a line.
 _LABELS, _IN_A_LINE = re.compile(r"^[ \t]*#\s*gfo waveforms:([ \t\d]*)", re.M), 25

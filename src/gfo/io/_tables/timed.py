@@ -1,6 +1,7 @@
-"""Camino's schemes and MDT's protocols: pulsed gradients with their times, in SI units."""
+"""Tables of vectors with further columns, such as times: Camino's, MDT's and the user's own."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from gfo._geometry.gradients import GAMMA
 from gfo._scan import times
 from gfo._scan.record import Protocol
 from gfo._support.checks import Array
+from gfo._support.messages import warn
 from gfo.io import _text
 from gfo.io._tables import vectors as _vectors
 from gfo.io._tables.options import Options
@@ -18,27 +20,68 @@ _VERSION = r"^VERSION ?: ?(\w+)"
 _AXES = ["gx", "gy", "gz"]
 _BVECTOR = [*_AXES, "b"]
 _STEJSKAL_TANNER = [*_AXES, "G", "Delta", "delta", "TE"]
-_CAMINO = {"BVECTOR": _BVECTOR, "STEJSKALTANNER": _STEJSKAL_TANNER, "1": _STEJSKAL_TANNER}
+_CAMINO = {
+    "BVECTOR": _BVECTOR,
+    "2": _BVECTOR,
+    "STEJSKALTANNER": _STEJSKAL_TANNER,
+    "1": _STEJSKAL_TANNER,
+}
+#: Our name for each column, by the pattern of the names that people give it, in any case.
+_SPELLINGS = {
+    **{rf"(g|bvec)?_?{axis}": f"g{axis}" for axis in "xyz"},
+    r"b(_?val(ue)?s?)?": "b",
+    r"g": "G",
+    r"b_?d(elta)?|(b_?)?shape": "b_delta",
+    r"max_?g|skip|_": "_",  # of no use here
+    **{name: name for name in ("te", "tr", "ti", "tm")},
+}
 #: A largest b above this is in s/m²: in s/mm² it would be past any table's limit.
 _SI = 1e6
 
 
 def format_of(table: _text.Table) -> str | None:
     """Return "camino" or "mdt" if the content shows it."""
-    names = _heading(table)
-    if any(map(times.is_time, names)):
+    if _has_further_columns(_heading(table)):
         return "mdt"
     if table.search(_VERSION) or table.array().shape[1] == len(_STEJSKAL_TANNER):
         return "camino"
     return None
 
 
+def names_further_columns(columns: str | Sequence[str] | None) -> bool:
+    """Say whether the user's names are of vectors, with more than MRtrix3's or GE's tables have."""
+    return columns is not None and _has_further_columns(_names(columns))
+
+
+def _has_further_columns(names: list[str]) -> bool:
+    return set(_AXES) <= set(names) and not set(names) <= {*_BVECTOR, "b_delta"}
+
+
+def _names(given: str | Sequence[str]) -> list[str]:
+    """Return our names for a list of columns."""
+    words = re.findall(r"\w+", given) if isinstance(given, str) else list(given)
+    return [_name(word) for word in words]
+
+
+def _name(word: str) -> str:
+    for pattern, name in _SPELLINGS.items():
+        if re.fullmatch(pattern, word, re.I):
+            return name
+    return "Delta" if word == "DELTA" else times.usual_name(word)
+
+
 def _heading(table: _text.Table) -> list[str]:
-    """Return the names of the columns, if a note lists them as MDT does."""
+    """Return the names of the columns, if a note lists them."""
     for note in reversed(table.notes):
-        words = re.findall(r"\w+", note)
-        names = [word.lower() if word.lower() in _BVECTOR else word for word in words]
-        if set(_AXES) <= set(names):
+        names = _names(note)
+        if not set(_AXES) <= set(names):
+            continue
+        if "gx" in note.lower():  # as MDT writes it
+            return names
+        # Any other note may be prose, so it must name every column. Beside x, y, z and b alone,
+        # "delta" is GE's b_delta.
+        is_ge = len(names) == 5 and "delta" in names
+        if "b" in names and len(names) == table.array().shape[1] and not is_ge:
             return names
     return []
 
@@ -55,19 +98,49 @@ def read_camino(table: _text.Table, options: Options) -> Protocol:
         names = _CAMINO[version[1].upper()]
     else:
         names = _BVECTOR if table.array(4, 7).shape[1] == 4 else _STEJSKAL_TANNER
-    return _record(table, names, options)
+    return _record(table.array(len(names)), names, options)
 
 
 def read_mdt(table: _text.Table, options: Options) -> Protocol:
-    """Read the columns that the header names."""
-    names = _heading(table)
-    if not names or len(set(names)) < len(names):
-        raise ValueError("its header must name each column once, as in #gx,gy,gz,Delta,delta,TE,b")
-    return _record(table, names, options)
+    """Read the columns that the user or the header names. Times may be in seconds or in ms."""
+    names = _heading(table) if options.columns is None else _names(options.columns)
+    known = {*_SPELLINGS.values()}
+    unknown = [name for name in names if name not in known and not times.is_time(name)]
+    if unknown and options.columns is not None:
+        raise ValueError(
+            f"columns has the unknown name {unknown[0]!r}; use x, y, z, b, b_delta, G, the times "
+            "TE, TI, TR, TM, Delta and delta, or skip"
+        )
+    if unknown:
+        warn(f"the column {' and '.join(unknown)} was not used, and separates no shells")
+    rows = table.array(len(names)) if names else table.array()
+    if names.count("Delta") == 2 and "delta" not in names:  # in capitals, both are DELTA
+        both = [place for place, name in enumerate(names) if name == "Delta"]
+        names[min(both, key=lambda place: np.nansum(rows[:, place]))] = "delta"
+    used = [name for name in names if name != "_"]
+    if not set(_AXES) <= set(used) or len(set(used)) < len(used):
+        raise ValueError(
+            "its header must name each column once, as in #gx,gy,gz,Delta,delta,TE,b; or name "
+            "them with columns= (--columns)"
+        )
+    return _record(_in_seconds(rows, names), names, options)
 
 
-def _record(table: _text.Table, names: list[str], options: Options) -> Protocol:
-    rows = table.array(len(names))
+def _in_seconds(rows: Array, names: list[str]) -> Array:
+    """Convert all times from ms, if any of them is too long to be in seconds."""
+    is_time = [times.is_time(name) for name in names]
+    longest = [times.longest(name) if times.is_time(name) else np.inf for name in names]
+    if not (rows > longest).any():
+        return rows
+    rows = rows / np.where(is_time, 1e3, 1)
+    if {"te", "tr"} <= set(names):
+        te, tr = (rows[:, names.index(name)] for name in ("te", "tr"))
+        if ((tr > 0) & (tr < te)).any():
+            raise ValueError("its TR is below its TE; give all times in seconds, or all in ms")
+    return rows
+
+
+def _record(rows: Array, names: list[str], options: Options) -> Protocol:
     columns = dict(zip(map(times.usual_name, names), rows.T, strict=True))
     timing = {name: column for name, column in columns.items() if times.is_time(name)}
     try:
@@ -78,11 +151,12 @@ def _record(table: _text.Table, names: list[str], options: Options) -> Protocol:
     except ValueError as error:
         raise ValueError(f"its columns were taken for {' '.join(names)}, but {error}") from None
     vectors = np.transpose([columns[axis] for axis in _AXES])
-    shape = "linear" if options.shape is None else options.shape
-    btens = _vectors.to_btensors(b, vectors, replace(options, shape=shape))
     is_b0 = tensors.is_b0(b)
+    shape = options.shape
+    if shape is None:
+        shape = np.where(b > 0, columns["b_delta"], 0) if "b_delta" in columns else "linear"
     return Protocol(
-        btens,
+        _vectors.to_btensors(b, vectors, replace(options, shape=shape)),
         timing={
             name: _filled(name, column, is_b0)
             for name, column in timing.items()
@@ -111,6 +185,8 @@ def _b_values(columns: dict[str, Array], options: Options) -> Array:
 def _filled(name: str, column: Array, is_b0: Array) -> Array:
     """Give b = 0 volumes whose echo time or the like is blank that of all the others."""
     is_blank = is_b0 & (np.nan_to_num(column) == 0)
+    if name in ("ti", "tm"):  # NaN says that this volume has no inversion, or no mixing period
+        is_blank &= ~np.isnan(column)
     others = np.unique(column[~is_blank])
     if times.is_of_pulses(name) or len(others) != 1:
         return column
