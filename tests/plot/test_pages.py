@@ -1,6 +1,7 @@
 """The pictures of a protocol and of an average show the numbers that they claim to."""
 
 import sys
+from itertools import combinations
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gfo
+from gfo.plot._comparison import Candidate, comparison
 from tests import oracles
 from tests.oracles import WAVE_FILE
 
@@ -39,10 +41,11 @@ def test_a_protocol_shows_its_order_its_axes_and_its_cvs():
         panel(figure, "Order").collections[0].get_offsets()[:, 1], gfo.powder.shells(SCAN)
     )
     table = SCAN.btens[SCAN.shell == 1]
-    points = panel(figure, "3: linear:2000").collections[0].get_offsets()
+    points = panel(figure, "3: linear").collections[0].get_offsets()
     assert_allclose(1 - (points**2).sum(axis=1), np.sqrt(table[:, 2, 2] / 2), atol=1e-9)
     cv = oracles.cv(gfo.load(30, "linear"), (0, 0, 2), oracles.D)
-    assert_allclose(lines(panel(figure, "Error"))["rotation"][-1], (3, 100 * cv), rtol=1e-3)
+    marks = panel(figure, "Error").collections[0].get_offsets()
+    assert_allclose(marks[-1], (3, 100 * cv), rtol=1e-3)
 
 
 def test_an_average_shows_the_drift_that_it_removed(tmp_path):
@@ -51,7 +54,7 @@ def test_an_average_shows_the_drift_that_it_removed(tmp_path):
         tmp_path / "a.nii", SCAN, tmp_path / "m.nii", rescale="drift", full_output=True
     )
     for figure in (gfo.plot.average(found), gfo.plot.average(drifting(), SCAN, rescale="drift")):
-        levels = lines(panel(figure, "Level"))
+        levels = lines(panel(figure, "Signal at b = 0"))
         volumes, change = levels["as scanned"].T
         assert_allclose(change, -10 * volumes / (len(SCAN) - 1), atol=1e-6)
         assert_allclose(levels["rescaled"][:, 1], 0, atol=1e-6)
@@ -89,3 +92,32 @@ def test_what_cannot_be_drawn_is_refused_before_the_work(run, line, monkeypatch)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "pip install matplotlib" in run(f"{line} --plot a.png", 2)
     assert not list(Path().iterdir())
+
+
+def test_compared_sets_are_drawn_by_test_case_and_not_as_a_scan():
+    sets = {"gfo": gfo.load(12), "esr": gfo.load(12, "esr")}
+    candidates = [
+        Candidate(name, gfo.Protocol(gfo.btensors(R, (0, 1, 2))), np.zeros(12, int), None, True)
+        for name, R in sets.items()
+    ]
+    figure = comparison(candidates, None, oracles.D, 30, False)
+    assert not any("Order" in ax.get_title() for ax in figure.axes)
+    marks = panel(figure, "Variation").collections[::2]
+    for R, mark in zip(sets.values(), marks, strict=True):
+        cv = oracles.cv(R, (0, 1, 2), oracles.D)
+        assert mark.get_offsets()[0, 1] == pytest.approx(100 * cv, rel=1e-3)
+
+
+@pytest.mark.parametrize("count", [5, 12])
+def test_titles_do_not_collide_and_slices_have_colour_bars(count):
+    btens = np.tile(np.eye(3) / 3, (count, 1, 1))
+    times = {"te": 0.05 + 0.01 * np.arange(count), "Delta": 0.02 + 0.001 * np.arange(count)}
+    scan = gfo.Protocol(
+        btens, timing=times, labels=[f"WIDE_LABEL_NUMBER_{i}" for i in range(count)]
+    )
+    figure = gfo.plot.average(np.ones((4, 4, 1, count)), scan)
+    figure.canvas.draw()
+    boxes = [ax.title.get_window_extent() for ax in figure.axes if ax.get_title()]
+    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
+    assert sum(image.colorbar is not None for ax in figure.axes for image in ax.images) == count
+    plt.close(figure)

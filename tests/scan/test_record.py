@@ -42,3 +42,19 @@ def test_a_record_and_an_array_are_never_added():
 def test_a_record_needs_a_row_for_each_volume(options):
     with pytest.raises(ValueError, match="each of the 3 volumes"):
         Protocol(linear([0, 1000, 1000]), **options)
+
+
+def test_records_print_as_labelled_tables():
+    scan = gfo.protocol.build(["linear:2000:12:te=0.08"], b0=2, sets="shipped", full_output=True)
+    title, heading, _, shell = repr(scan).splitlines()
+    assert "14 volumes" in title and "b (ms/µm²)" in heading and "te (s)" in heading
+    assert shell.split() == ["1", "12", "2.000", "1.00", "0.00", "0.08"]
+    rows = gfo.powder.describe(scan)
+    assert type(rows) is list and len(rows[1]) == 5 and len(repr(rows).splitlines()) == 3
+    assert "b = 2.000 ms/µm²" in repr(rows[1]) and "b (ms/µm²)" in str(rows[1])
+    assert "weighted_cv (%)" in str(gfo.powder.audit(scan)[1])
+    signal = np.exp(-0.7 * scan.btens.trace(0, 1, 2))
+    found = gfo.powder.estimate(signal, scan, ["linear:2000"], snr=100, full_output=True)
+    assert f"{found.values[0]:.4g}" in repr(found) and "error (%)" in repr(found)
+    card = gfo.evaluate.scorecard(gfo.load(12))
+    assert f"{card.worst:.2e}" in repr(card) and "fraction" in repr(card)

@@ -23,7 +23,7 @@ VOXELS = 100
 _GOOD_ENOUGH = {1: 1.2, VOXELS: 2}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Advice:
     """A verdict on a table. `print` it for two or three sentences."""
 
@@ -38,6 +38,9 @@ class Advice:
     _part: int | None = None
     #: The audits of all shells, so that a command prints the very figures of its verdict.
     _audits: Sequence[ShellAudit] = field(default=(), repr=False, compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Advice: {self}>"
 
     def __str__(self) -> str:
         row, noise = self.audit, self.audit.noise_cv or 0.0

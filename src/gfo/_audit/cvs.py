@@ -15,10 +15,13 @@ from gfo._estimators.geometry import ShellGeometry
 from gfo._geometry import quaternions as quat
 from gfo._geometry.shapes import Kind
 from gfo._geometry.tensors import PAPER_D
-from gfo._scan.shells import ShellInfo, shells_of
+from gfo._scan.shell_info import ShellInfo
+from gfo._scan.shells import shells_of
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.messages import significant
 from gfo._support.parallel import one_thread, tracked
+from gfo._support.tables import LabelledRecord
 from gfo.cost._priors import for_encodings
 from gfo.optimize import _joint as joint
 from gfo.optimize import optimize
@@ -29,15 +32,53 @@ from gfo.tissues._signals import Tissue
 _LARGEST = 256
 
 
-class ShellAudit(NamedTuple):
-    """The CVs from rotation of one shell, and from noise if an SNR was given."""
-
+class _Figures(NamedTuple):
     shell: ShellInfo
     cv: float
     weighted_cv: float
-    noise_gain: float  #: of the weights
-    matched_cv: float  #: which `protocol.build` would reach for the same shells
+    noise_gain: float
+    matched_cv: float
     noise_cv: float | None
+
+
+class ShellAudit(LabelledRecord, _Figures):
+    """The errors of the powder average of one shell, as `audit` returns them.
+
+    It is a named tuple. The CVs are fractions, and print in percent.
+
+    Attributes
+    ----------
+    shell : ShellInfo
+        The size, b-value and shape of the shell.
+    cv : float
+        The CV of the plain mean over the orientations of the tissue.
+    weighted_cv : float
+        The CV with the weights of `weights`.
+    noise_gain : float
+        The noise with those weights, over that of the plain mean.
+    matched_cv : float
+        The CV that `protocol.build` would stay within, for a new table of the same shells.
+    noise_cv : float or None
+        The CV that noise causes in one voxel, if an SNR was given.
+
+    See Also
+    --------
+    gfo.powder.audit : Returns one for each shell.
+
+    Examples
+    --------
+    >>> import gfo
+    >>> (row,) = gfo.powder.audit(gfo.btensors(gfo.load(30, "esr-s2"), (0, 0, 2)))
+    >>> print(f"{row.cv:.1%} now, and {row.matched_cv:.1%} with a new table")
+    0.3% now, and 0.1% with a new table
+    """
+
+    def _cells(self) -> list[tuple[str, str, str]]:
+        cvs = {"cv": self.cv, "weighted_cv": self.weighted_cv, "matched_cv": self.matched_cv}
+        cvs |= {} if self.noise_cv is None else {"noise_cv": self.noise_cv}
+        cells = [(name, f"{significant(100 * cv, 2):>7}", "%") for name, cv in cvs.items()]
+        of_shell = [cell for cell in self.shell._cells() if cell[0] != "b_eta"]
+        return [*of_shell, *cells, ("noise_gain", f"{self.noise_gain:.2f}", "×")]
 
 
 def audit(

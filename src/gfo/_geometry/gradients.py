@@ -25,7 +25,7 @@ _SAME_WAVEFORM = 0.03
 
 
 class Waveform(NamedTuple):
-    """A (T, 3) effective gradient in T/m, or (V, T, 3) of them, and the tissue spacing in seconds.
+    """A (T, 3) effective gradient in T/m, or (V, T, 3) of them, and the sample spacing in seconds.
 
     A plain pair `(g, dt)` is accepted in its place.
     """

@@ -10,10 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry.rotations import as_matrices
-from gfo._geometry.tensors import as_table
+from gfo._geometry.tensors import MAX_VOLUMES, as_table
 from gfo._scan.fields import RUN
 from gfo._scan.partitions import ranked
+from gfo._scan.shell_info import columns_of
 from gfo._support.checks import Array
+from gfo._support.tables import format_table
+
+#: A scan prints at most this many of its shells.
+_PRINTED_SHELLS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,14 +78,16 @@ class Protocol:
         return self.timing.get("te")
 
     def __repr__(self) -> str:
-        parts = [f"{len(self)} volumes"]
-        if self.shell is not None:
-            parts.append(f"{self.shell.max() + 1} shells")
+        from gfo._scan.shells import shells_of  # which itself needs this class
+
         known = [name for name in ("rotations", "labels") if getattr(self, name) is not None]
         extras = [*known, *self.timing, *self.fields]
-        if extras:
-            parts.append(f"with {', '.join(extras)}")
-        return f"<Protocol: {', '.join(parts)}>"
+        title = f"Protocol of {len(self)} volumes" + f", with {', '.join(extras)}" * bool(extras)
+        if len(self) > MAX_VOLUMES:
+            return title
+        rows = shells_of(self, quiet=True).describe()
+        more = f"\n... of {len(rows)} shells" * (len(rows) > _PRINTED_SHELLS)
+        return f"{title}\n{format_table(columns_of(rows[:_PRINTED_SHELLS]))}{more}"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.btens, dtype=dtype)

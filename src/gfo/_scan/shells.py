@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from types import MappingProxyType
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +14,7 @@ from gfo._scan.conditions import Conditions, conditions
 from gfo._scan.grouping import TOLERANCE, Grouping
 from gfo._scan.partitions import SLACK, grouped, numbered, ranked
 from gfo._scan.record import Protocol, as_protocol
+from gfo._scan.shell_info import ShellInfo
 from gfo._support.checks import Array, positive
 from gfo._support.messages import warn
 
@@ -26,28 +24,6 @@ FLOOR = 0.015
 _SAME_B = 0.01
 #: In ms/µm². b = 0 volumes this close differ in signal by under 1%.
 _SAME_B0 = 0.003
-
-
-class _Row(NamedTuple):
-    volumes: int
-    b: float
-    b_delta: float
-    b_eta: float
-    eigenvalues: tuple[float, float, float]
-
-
-class ShellInfo(_Row):
-    """A row of the table of shells. b and the rising eigenvalues are means, in ms/µm².
-
-    The others are attributes only: the tuple has five items, whatever the scan knows.
-    """
-
-    #: The shell's times in seconds, by name.
-    timing: Mapping[str, float] = MappingProxyType({})
-    #: The label of your own that its volumes share, if any.
-    label: Any = None
-    #: If two waveforms of the scan have one shape: its own, numbered from 1 by rising duration.
-    waveform: int | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,8 @@ def compare(
                 row |= _invariant(R, B, D, invariant, "weighted")
             rows.append(row)
     level = "" if snr is None else f", {noise} noise at SNR {snr:g}"
-    print(f"Errors of the powder average as fractions, for D = {printing.eigenvalues(D)}{level}:")
+    tissue = f"D = {printing.eigenvalues(D)} µm²/ms"
+    print(f"Errors of the powder average as fractions, for {tissue}{level}:")
     printing.records(rows)
 
 

@@ -36,6 +36,7 @@ class _Item(NamedTuple):
     labels: Array
     #: For waveforms: the CV of each shell, by tissue.
     cvs: dict[str, list[float]] | None = None
+    is_a_set: bool = False
 
 
 def register(commands: Any) -> None:
@@ -82,7 +83,9 @@ def register(commands: Any) -> None:
         help="For sets, also report the errors of the rotational invariant S_2 or S_4.",
     )
     options.add_order(parser)
-    options.add_plot(parser, options.PICTURE_OF_A_TABLE)
+    options.add_plot(
+        parser, f"{options.PICTURE_OF_A_TABLE}; or for sets and several tables, a comparison"
+    )
     options.add_overwrite(parser)
     group = waveforms.add_options(
         parser, "Waveforms are judged on it. The default is three cylinders."
@@ -138,7 +141,7 @@ def run(arguments: Arguments) -> None:
         sets, scans = _read(arguments)
         _apply_rules(arguments, has_sets=bool(sets), has_tables=bool(scans))
         if arguments.waveform:
-            items = [_Item(*found) for found in with_waveforms.sets(sets, arguments)]
+            items = [_Item(*found, True) for found in with_waveforms.sets(sets, arguments)]
         else:
             items, verdicts = _judge(sets, scans, arguments)
     if arguments.plot:
@@ -221,35 +224,34 @@ def _compare(sets: dict[str, Array], arguments: Arguments) -> list[_Item]:
         )
     if not (has_directions or arguments.B or arguments.D):
         for name, R in sets.items():
-            print(f"{name}: scorecard, the CV as a fraction over all orders of the axes:")
-            print(f"{gfo.evaluate.scorecard(R)}\n")
+            print(f"{name}: scorecard. {gfo.evaluate.scorecard(R)}\n")
     for D in _tissues(arguments):
         compare(sets, encodings, D, **arguments.given("snr", "noise", "weighted", "invariant"))
     items = []
     for name, R in sets.items():
         scan = gfo.Protocol(np.concatenate([gfo.btensors(R, B) for B in encodings]))
-        items.append(_Item(name, scan, np.repeat(np.arange(len(encodings)), len(R))))
+        items.append(_Item(name, scan, np.repeat(np.arange(len(encodings)), len(R)), is_a_set=True))
         if R.ndim == 2:
             print(f"{name}: {printing.overall(scan[: len(R)]).replace(' over all shells', '')}")
     return items
 
 
 def _plot(items: list[_Item], arguments: Arguments) -> None:
-    """Draw all items as one scan, in which their names tell the shells apart."""
-    _, scan, labels, cvs = items[0]
-    if len(items) > 1:
-        names = [Path(one.name).name for one in items for _ in one.labels]
-        scan = gfo.Protocol(np.concatenate([one.scan.btens for one in items]), labels=names)
-        firsts = np.cumsum([0, *(one.labels.max() + 1 for one in items)])
-        labels = np.concatenate([o.labels + first for o, first in zip(items, firsts, strict=False)])
-        cvs = {name: [cv for one in items for cv in (one.cvs or {})[name]] for name in cvs or {}}
-    keywords = arguments.given("snr", "overwrite")
-    D = _tissues(arguments)[0]
-    gfo.plot.protocol(scan, arguments.plot, D=D, labels=labels, cvs=cvs, **keywords)
+    """Draw one table as a scan, and anything else as a comparison."""
+    from gfo.plot._comparison import Candidate, comparison  # other commands need not wait for it
+
+    D, snr = _tissues(arguments)[0], options.SNR if arguments.snr is None else arguments.snr
+    first, path, overwrite = items[0], arguments.plot, arguments.overwrite
+    if len(items) > 1 or first.is_a_set:
+        comparison([Candidate(*item) for item in items], path, D, snr, overwrite)
+    else:
+        gfo.plot.protocol(
+            first.scan, path, D=D, snr=snr, labels=first.labels, cvs=first.cvs, overwrite=overwrite
+        )
 
 
 def _print_coverage(item: _Item) -> None:
-    name, scan, labels, _ = item
+    name, scan, labels = item.name, item.scan, item.labels
     rows, ranks = gfo.powder.spread(scan, labels=labels), gfo.powder.ranks(scan, labels=labels)
     columns = {"minimum angle": [f"{row.least_angle:.2f}".replace("nan", "-") for row in rows]}
     for l in sorted({l for row in rows for l in row.conditions}):
@@ -273,6 +275,6 @@ def _print_cvs(name: str, rows: Sequence[gfo.powder.ShellAudit], D: Any, snr: fl
         "CV of gfo's set": [printing.error(row.matched_cv) for row in rows],
         "CV from noise": [printing.error(row.noise_cv) for row in rows],
     }
-    case = f"D = {printing.eigenvalues(D)} and SNR {snr:g}"
+    case = f"D = {printing.eigenvalues(D)} µm²/ms and SNR {snr:g}"
     print(f"{name}: CV of each shell's powder average as a fraction, for {case}:")
     printing.shells([row.shell for row in rows], columns)

@@ -3,15 +3,28 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gfo
+from gfo._scan.shell_info import columns_of
+from gfo._support.tables import format_table
 
 #: An error below this is rounding, and is printed as 0.
 _ROUNDING = 1e-13
 #: More volumes than this are counted, not listed.
 _LISTED_VOLUMES = 12
+#: The unit of the columns whose headings match each pattern. Counts, names and costs have none.
+_UNITS = {
+    r"noise gain|L = \d+": "×",
+    r".*\b(CV|bias|total|RMS)\b.*|noise|scorecard": "frac.",
+    r"expected error": "%",
+    r"minimum angle": "deg",
+    r"B": "ms/µm²",
+    r"signal": "image units",
+    r"part \d+": "volumes",
+}
 
 
 def volumes(numbers: Sequence[int]) -> str:
@@ -37,33 +50,22 @@ def error(value: float | None) -> str:
 
 def shells(rows: Sequence[gfo.powder.ShellInfo], columns: Mapping[str, Sequence[str]] = {}) -> None:
     """Print the table of shells, with their times, labels and waveforms, and then these columns."""
-    cells = {
-        "shell": [str(number) for number in range(len(rows))],
-        "N": [str(row.volumes) for row in rows],
-        "b": [f"{row.b:.3f}" for row in rows],
-        "b_delta": [f"{round(row.b_delta, 2) + 0.0:.2f}" for row in rows],
-        "b_eta": [f"{row.b_eta:.2f}" for row in rows],
-    }
-    for name in rows[0].timing:
-        cells[f"{name} (s)"] = [f"{row.timing[name]:.5g}" for row in rows]
-    if any(row.label is not None for row in rows):
-        cells["label"] = [str(row.label).removesuffix(".0") for row in rows]
-    if any(row.waveform for row in rows):
-        cells["waveform"] = [str(row.waveform or "-") for row in rows]
-    table([*cells, *columns], list(zip(*cells.values(), *columns.values(), strict=True)))
+    table({**columns_of(rows), **columns})
 
 
 def records(rows: Sequence[Mapping[str, str]]) -> None:
     """Print a table whose rows all have the same keys, which are its headings."""
-    table(list(rows[0]), [list(row.values()) for row in rows])
+    table({heading: [row[heading] for row in rows] for heading in rows[0]})
 
 
-def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Print columns: the first aligned to the left, and the others to the right."""
-    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    for first, *rest in (headings, *rows):
-        cells = [cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True)]
-        print("  ".join([first.ljust(widths[0]), *cells]))
+def table(columns: Mapping[str, Sequence[str]]) -> None:
+    """Print columns, each with its unit in its heading."""
+    print(format_table({_with_unit(heading): cells for heading, cells in columns.items()}))
+
+
+def _with_unit(heading: str) -> str:
+    units = [unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, heading)]
+    return f"{heading} ({units[0]})" if units else heading
 
 
 def overall(scan: gfo.Protocol, labels: Any = None) -> str:

@@ -170,7 +170,7 @@ def _print_cvs(scan: gfo.Protocol, D: Any, snr: float) -> None:
         columns["CV of worst part"] = list(map(printing.error, worst))
     tissue = printing.eigenvalues(D)
     printing.shells(rows, columns)
-    print(f"The CVs of the powder average are fractions, for D = {tissue} and SNR {snr:g}.")
+    print(f"The CVs of the powder average are fractions, for D = {tissue} µm²/ms and SNR {snr:g}.")
 
 
 def _shells(arguments: Arguments) -> list[Any]:

@@ -118,12 +118,9 @@ def _sources(arguments: Arguments) -> gfo.io.Waveform:
 
 def _print_settings(export: gfo.io.Export) -> None:
     """Print the peaks, and what to enter on the scanner."""
-    printing.table(
-        ["peak", "x", "y", "z"],
-        [
-            ["gradient (mT/m)", *(f"{1e3 * value:.1f}" for value in export.peaks.gradient)],
-            ["slew rate (T/m/s)", *(f"{value:.1f}" for value in export.peaks.slew)],
-        ],
-    )
+    peaks = {"peak": ["gradient (mT/m)", "slew rate (T/m/s)"]}
+    for axis, gradient, slew in zip("xyz", *export.peaks, strict=True):
+        peaks[axis] = [f"{1e3 * gradient:.1f}", f"{slew:.1f}"]
+    printing.table(peaks)
     timing = " + ".join(f"{1e3 * value:.6g}" for value in export.durations)
     print(f"In the files 1 stands for {1e3 * export.gmax:.6g} mT/m, and the timing is {timing} ms.")

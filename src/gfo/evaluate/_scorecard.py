@@ -10,10 +10,11 @@ import numpy as np
 
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support.checks import Array
+from gfo._support.tables import format_table
 from gfo.cost import _scorecard as cases
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scorecard:
     """Sixteen CVs. `print` it for a table; as an array it is its test cases."""
 
@@ -34,13 +35,15 @@ class Scorecard:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.cells, dtype=dtype)
 
-    def __str__(self) -> str:
-        columns = product(cases.B_VALUES, cases.TISSUES)
-        lines = [f"{'shape':13}" + "".join(f"{f'{name}, b = {b}':>17}" for b, name in columns)]
-        shapes = ("(0, 0, 1)", "(0, 1/6, 5/6)", "(0, 1/3, 2/3)", "(0, 1/2, 1/2)")
-        for shape, row in zip(shapes, self.cells, strict=True):
-            lines.append(f"{shape:13}" + "".join(f"{cell:17.2e}" for cell in row.ravel()))
-        return "\n".join([*lines, f"mean {self.mean:.2e}, worst {self.worst:.2e}"])
+    def __repr__(self) -> str:
+        columns = {"shape": ["(0, 0, 1)", "(0, 1/6, 5/6)", "(0, 1/3, 2/3)", "(0, 1/2, 1/2)"]}
+        cases_of_columns = product(cases.B_VALUES, cases.TISSUES)
+        for (b, tissue), cvs in zip(cases_of_columns, self.cells.reshape(4, -1).T, strict=True):
+            columns[f"{tissue}, b = {b}"] = [f"{cv:.2e}" for cv in cvs]
+        return (
+            "CV of the powder average as a fraction, over all orders of the axes; b in ms/µm²:\n"
+            f"{format_table(columns)}\nmean {self.mean:.2e}, worst {self.worst:.2e}"
+        )
 
 
 def scorecard(R: Rotations) -> Scorecard:

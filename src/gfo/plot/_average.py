@@ -12,6 +12,8 @@ from gfo._support.checks import Array, optional
 from gfo._support.files import PathLike
 from gfo._support.messages import significant
 from gfo.plot import _pages as pages
+from gfo.plot import _panels as panels
+from gfo.plot import _style as style
 from gfo.plot._axes import Axes
 from gfo.powder._api import overview_of
 from gfo.powder._level_changes import NOTABLE
@@ -19,7 +21,7 @@ from gfo.powder._overview import Overview
 
 _HEIGHT = 3.8
 #: Past this many curves, the legend names only their shapes.
-_NAMED = 8
+_NAMED = 5
 #: White is this factor above this percentile of a slice. A few bright voxels then do not darken it,
 #: and an even one still shows on white paper.
 _HEADROOM, _BRIGHT = 1.15, 99
@@ -49,9 +51,9 @@ def average(
     layout, titles = pages.PanelLayout(len(found.shells)), pages.titles(found.shells)
     figure = pages.new_figure(layout.height + _HEIGHT, path, overwrite)
     top, bottom = figure.subfigures(2, height_ratios=(layout.height, _HEIGHT))
-    remark = "; red is NaN" if np.isnan(found.slices).any() else ""
+    remark = "; orange-red is NaN" if np.isnan(found.slices).any() else ""
     top.suptitle(
-        f"Slice {found.slice_number} of each shell, on its own scale{remark}{layout.remark}"
+        f"Slice {found.slice_number} of each average, in image units{remark}{layout.remark}"
     )
     for ax, shell in zip(layout.axes(top), layout.shown, strict=True):
         _slice(ax, found.slices[shell], layout.font)
@@ -64,11 +66,14 @@ def average(
 
 def _slice(ax: Axes, values: Array, font: int) -> None:
     shown = values[np.isfinite(values) & (values > 0)]
-    white = _HEADROOM * np.percentile(shown, _BRIGHT) if shown.size else 1
-    grey = optional("matplotlib", "plot").colormaps["gray"].with_extremes(bad="red")
-    ax.imshow(values.T, cmap=grey, vmin=0, vmax=white, origin="lower", interpolation="nearest")
-    place: dict[str, Any] = {"ha": "center", "va": "top", "transform": ax.transAxes}
-    ax.text(0.5, -0.02, f"0 to {significant(white)}", fontsize=font - 1, **place)
+    white = float(significant(_HEADROOM * np.percentile(shown, _BRIGHT), 2)) if shown.size else 1
+    grey = optional("matplotlib", "plot").colormaps["gray"].with_extremes(bad=style.MISSING)
+    image = ax.imshow(
+        values.T, cmap=grey, vmin=0, vmax=white, origin="lower", interpolation="nearest"
+    )
+    below = ax.inset_axes((0.1, -0.09, 0.8, 0.05))
+    bar = ax.figure.colorbar(image, cax=below, orientation="horizontal", ticks=[0, white])
+    bar.ax.tick_params(labelsize=font - 1, length=2)
 
 
 def _decays(ax: Axes, found: Overview) -> None:
@@ -82,13 +87,17 @@ def _decays(ax: Axes, found: Overview) -> None:
         curves.setdefault((shape, condition), []).append(shell)
     if is_b0.any():
         ax.plot(1e3 * b[is_b0], found.signal[is_b0], "ko", ms=4, label="b = 0")
-    colour_of: dict[str, str] = {}
+    number_of: dict[str, int] = {}
     for (shape, condition), shells in curves.items():
         name = f"{shape}, {condition}" if condition and len(curves) <= _NAMED else shape
-        label = None if name in colour_of or len(colour_of) >= _NAMED else name
-        colour = colour_of.setdefault(name, f"C{len(colour_of) % 10}")
-        ax.plot(1e3 * b[shells], found.signal[shells], "o-", color=colour, ms=4, lw=1, label=label)
-    ax.set(title="Mean signal in tissue", xlabel="b (s/mm²)", ylabel="signal")
+        label = None if name in number_of or len(number_of) >= _NAMED else name
+        number = number_of.setdefault(name, len(number_of))
+        looks: dict[str, Any] = {
+            "color": style.PALETTE[number % _NAMED],
+            "marker": style.marker(number),
+        }
+        ax.plot(1e3 * b[shells], found.signal[shells], ms=5, lw=1, label=label, **looks)
+    ax.set(title="Mean signal in tissue", xlabel="b (s/mm²)", ylabel="signal (image units)")
     known = found.signal[np.isfinite(found.signal)]
     if known.size and known.min() > 0:
         ax.set_yscale("log")
@@ -99,22 +108,24 @@ def _decays(ax: Axes, found: Overview) -> None:
 
 
 def _levels(ax: Axes, found: Overview) -> None:
-    ax.set(title="Level at b = 0 through the scan", xlabel="volume")
+    ax.set(title="Signal at b = 0 through the scan", xlabel="volume")
     volumes = np.flatnonzero(np.isfinite(found.levels))
     if not len(volumes):
         ax.text(0.5, 0.5, "no b = 0 volume has any signal", ha="center", transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
         return
     band = 100 * NOTABLE
-    ax.axhspan(-band, band, color="0.92", label=f"within {band:g}%")
+    ax.hlines([-band, band], 0, len(found.levels), "0.5", ":", label=f"±{band:g}%")
+    if found._series is not None:
+        panels.shade_runs(ax, found._series, "series")
     levels, size = found.levels[volumes], 5 if len(volumes) < 50 else 2.5
-    ax.plot(volumes, 100 * (levels - 1), "o", color="C1", ms=size, label="as scanned")
+    ax.plot(volumes, 100 * (levels - 1), "ko", ms=size, label="as scanned")
     if (found.factors != 1).any():
         rescaled = 100 * (levels * found.factors[volumes] - 1)
-        ax.plot(volumes, rescaled, "+", color="C0", ms=2 * size, label="rescaled")
+        ax.plot(volumes, rescaled, "k+", ms=2 * size, label="rescaled")
     low, high = ax.get_ylim()
     ax.set_ylim(min(low, -2 * band), max(high, 2 * band))
     ax.set_xlim(np.array([-0.03, 1.03]) * len(found.levels))
-    ax.set_ylabel("change from the first of its timing (%)")
+    ax.set_ylabel("change from the first b = 0 volume (%)")
     ax.legend(fontsize=9)
     pages.whole_ticks(ax.xaxis, 8)

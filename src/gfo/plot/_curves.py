@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gfo import evaluate
 from gfo._geometry.tensors import PAPER_B, PAPER_D
+from gfo.plot import _style as style
 from gfo.plot._axes import Axes, flat_axes
 from gfo.plot._sets import as_sets
 from gfo.tissues._signals import Tissue
@@ -57,12 +58,20 @@ def cv_against_N(
     A table of b-tensors gives a point to each shell that has orientations, at its own B.
     """
     ax = flat_axes(ax)
-    for name, sets in (schemes if isinstance(schemes, Mapping) else {"sets": schemes}).items():
+    named = schemes if isinstance(schemes, Mapping) else {"sets": schemes}
+    colours = style.colours(len(named))
+    for number, (name, sets) in enumerate(named.items()):
         points = sorted(
             (len(R), evaluate.cv(R, B if own is None else own, D)) for _, R, own in as_sets(sets)
         )
-        ax.plot(*zip(*points, strict=True), marker="o", markersize=3, label=name)
-    ax.set(xlabel="rotations $N$", ylabel="CV of the powder average", yscale="log")
+        ax.plot(
+            *zip(*points, strict=True),
+            color=colours[number],
+            marker=style.marker(number),
+            markersize=3.5,
+            label=name,
+        )
+    ax.set(xlabel="rotations $N$", ylabel="CV of the powder average (fraction)", yscale="log")
     ax.grid(alpha=0.3)
     ax.legend(frameon=False)
     return ax

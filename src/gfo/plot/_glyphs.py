@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gfo._geometry import quaternions as quat
 from gfo._geometry import shapes, tensors
 from gfo._geometry.encodings import btensors
 from gfo._support.checks import Array, choice
+from gfo.plot import _panels as panels
+from gfo.plot import _style as style
 from gfo.plot._axes import Axes, flat_axes
 from gfo.plot._sets import as_sets, is_table
 
@@ -78,7 +79,7 @@ def sphere(R: Any, *, axes: str = "xyz", ax: Axes | None = None) -> Axes:
     """
     sets, ax = as_sets(R), flat_axes(ax)
     columns = ["xyz".index(choice(name, "each of axes", tuple("xyz"))) for name in axes]
-    marks: list[tuple[str, Array, str | None]]
+    marks: list[tuple[str, Array, Any]]
     if len(sets) == 1 and not sets[0].name:
         marks = [
             (f"{name} axis", sets[0].R[:, :, i], _COLOURS[name])
@@ -89,9 +90,9 @@ def sphere(R: Any, *, axes: str = "xyz", ax: Axes | None = None) -> Axes:
             (
                 name or f"N = {len(R)}",
                 R[:, :, columns[-1]] if B is None else shapes.main_axis(btensors(R, B)),
-                None,
+                colour,
             )
-            for name, R, B in sets
+            for (name, R, B), colour in zip(sets, style.colours(len(sets)), strict=True)
         ]
     azimuth = np.linspace(0, 2 * np.pi, 181)
     for polar in np.radians([30, 60, 90]):
@@ -99,10 +100,9 @@ def sphere(R: Any, *, axes: str = "xyz", ax: Axes | None = None) -> Axes:
         ax.plot(
             r * np.cos(azimuth), r * np.sin(azimuth), color="0.3" if r > 0.99 else "0.85", lw=0.8
         )
-    for label, u, colour in marks:
-        u = quat.upper(u)
-        x, y = u[:, :2].T / np.sqrt(1 + u[:, 2])
-        ax.scatter(x, y, s=18, color=colour, label=label, zorder=3)
+    for number, (label, u, colour) in enumerate(marks):
+        x, y = panels.on_disc(u)
+        ax.scatter(x, y, s=18, color=colour, marker=style.marker(number), label=label, zorder=3)
     if len(marks) > 1 or any(one.name for one in sets):
         ax.legend(
             loc="upper center",

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gfo._geometry import encodings
-from gfo._scan.shells import ShellInfo
+from gfo._scan.shell_info import ShellInfo
 from gfo._support.checks import optional
 from gfo._support.files import PathLike, check_targets, staged
 from gfo._support.messages import significant
@@ -19,13 +19,11 @@ from gfo.io import _provenance
 from gfo.plot._axes import Axes
 
 #: In inches.
-WIDTH = 12
+WIDTH = 11
 #: A grid of small panels has at most this many, in rows of at most this many.
 _PANELS, _IN_A_ROW = 72, 10
-#: Past this many shells, no one could tell their colours apart, and these run from dark to light.
-_DISTINCT = 10
 #: So many letters of one point fit the figure's width; and a title has at most so many lines.
-_LETTERS, _LINES = 1450, 4
+_LETTERS, _LINES = 1150, 4
 _SUFFIXES = (".png", ".pdf", ".svg")
 
 
@@ -50,7 +48,7 @@ def finished(figure: Any, path: PathLike | None, overwrite: bool) -> Any:
     """Save a figure if it has a file, and return it."""
     if path is not None:
         with staged([path], overwrite) as (draft,):
-            figure.savefig(draft, dpi=110, metadata={"Title": _provenance.line()})
+            figure.savefig(draft, dpi=150, metadata={"Title": _provenance.line()})
     return figure
 
 
@@ -63,14 +61,16 @@ class PanelLayout:
         self.columns = math.ceil(len(self.shown) / self.rows)
         is_dense = self.columns > 6
         self.font = 7 if is_dense else 10
-        self.height = 0.5 + self.rows * (min(WIDTH / self.columns, 2.6) + 0.5)
+        self.height = 0.5 + self.rows * (min(WIDTH / self.columns, 2.6) + 0.7)
         self.remark = f" ({len(self.shown)} of {count} are shown)" if count > _PANELS else ""
 
     def entitle(self, ax: Axes, title: str) -> None:
         """Give a panel a title that is no wider than it."""
         width = int(_LETTERS / (self.columns * self.font))
         lines = [part for line in title.splitlines() for part in textwrap.wrap(line, width)]
-        ax.set_title("\n".join(lines[:_LINES]), fontsize=self.font)
+        if len(lines) > _LINES:
+            lines[_LINES - 1 :] = [lines[_LINES - 1][: width - 1] + "…"]
+        ax.set_title("\n".join(lines), fontsize=self.font)
 
     def axes(self, figure: Any) -> list[Axes]:
         """Return bare axes for the items that are shown."""
@@ -78,14 +78,6 @@ class PanelLayout:
         for ax in found:
             ax.set_axis_off()
         return found[: len(self.shown)]
-
-
-def colours(count: int) -> Any:
-    """Return one for each shell."""
-    maps = optional("matplotlib", "plot").colormaps
-    if count <= _DISTINCT:
-        return maps["tab10"](np.arange(count))
-    return maps["viridis"](np.linspace(0, 0.9, count))
 
 
 def conditions(rows: Sequence[ShellInfo]) -> list[str]:
@@ -104,13 +96,21 @@ def conditions(rows: Sequence[ShellInfo]) -> list[str]:
 
 def _time(name: str, seconds: float) -> str:
     symbol = {"Delta": "Δ", "delta": "δ"}.get(name, name)
-    return f"{symbol}={significant(1e3 * seconds)}" if seconds > 0 else ""
+    return f"{symbol}={significant(1e3 * seconds)}\xa0ms" if seconds > 0 else ""
+
+
+def encoding(row: ShellInfo) -> str:
+    """Return the shape and the b-value of a shell."""
+    shape, _, b = encodings.as_text(np.array(row.eigenvalues)).partition(":")
+    if "," in shape:
+        shape = "(" + shape.replace(",", ",\xa0") + ")"
+    return f"{shape}, b\xa0=\xa0{b}\xa0s/mm²" if b else shape
 
 
 def titles(rows: Sequence[ShellInfo]) -> list[str]:
     """Return each shell's number and encoding, and below them its conditions."""
     return [
-        f"{number}: {encodings.as_text(np.array(row.eigenvalues))}\n{condition}".strip()
+        f"{number}: {encoding(row)}\n{condition}".strip()
         for number, (row, condition) in enumerate(zip(rows, conditions(rows), strict=True))
     ]
 

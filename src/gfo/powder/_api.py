@@ -9,9 +9,12 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gfo._geometry import tensors
 from gfo._scan.shells import Shells, shells_of
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.messages import significant
+from gfo._support.tables import format_table
 from gfo.powder import _driver, _outputs, _targets
 from gfo.powder._corrections import Corrections, as_array, as_excluded, pack_flags
 from gfo.powder._operator import Operator, Report
@@ -182,7 +185,7 @@ def invariants(
     return results.reshape(*values.shape[:-1], len(shells), len(bands))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """Powder averages, and how far to trust them. As an array it is its values.
 
@@ -201,6 +204,23 @@ class Estimate:
     volumes: Array
     #: (V, T), for a voxel with no deviation and no excluded samples of its own.
     weights: Array = field(repr=False)
+    #: (T, 3) the eigenvalues of the targets.
+    _targets: Array | None = None
+
+    def __repr__(self) -> str:
+        count = len(self.error)
+        columns = {"target": [str(number) for number in range(count)]}
+        if self._targets is not None:
+            columns["b (ms/µm²)"] = [f"{b:.3f}" for b in self._targets.sum(axis=1)]
+            columns["eigenvalues (ms/µm²)"] = [tensors.triple(B) for B in self._targets]
+        voxels = np.ma.masked_invalid(self.values.reshape(-1, count))
+        heading = "value" if len(voxels) == 1 else f"mean of {len(voxels)} voxels"
+        means = np.ma.filled(voxels.mean(axis=0), np.nan)
+        columns[f"{heading} (data units)"] = [significant(mean, 4) for mean in means]
+        columns["error (%)"] = [significant(100 * error, 2) for error in self.error]
+        columns["noise_gain (×)"] = [f"{gain:.2f}" for gain in self.noise_gain]
+        columns["volumes"] = [f"{volumes:.1f}" for volumes in self.volumes]
+        return f"Estimate, with values of shape {self.values.shape}\n{format_table(columns)}"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype=dtype)
@@ -304,4 +324,5 @@ def estimate(
     weights = np.zeros((len(shells.scan), len(outputs)))
     for column, output in zip(weights.T, outputs, strict=True):
         column[output.volumes] = output.weights[:, 0]
-    return Estimate(results, *report, weights)
+    eigenvalues = np.linalg.eigvalsh([target.B for target in wanted]).round(9) + 0.0
+    return Estimate(results, *report, weights, eigenvalues)

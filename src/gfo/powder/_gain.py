@@ -30,7 +30,7 @@ class Gain:
     def __init__(self, shells: Shells, is_used: Array, corrections: Corrections) -> None:
         scan, used = shells.scan, np.flatnonzero(is_used)
         self._rescale, self._corrections = corrections.rescale, corrections
-        self._series = record.series_of(scan)
+        self.series = record.series_of(scan)
         self._has_unlike_runs = scan.fields.get(UNLIKE_RUNS, np.zeros(len(scan))) == 1
         #: The groups of volumes that have the same signal at b = 0.
         self._alike = [used[own] for own in grouped(shells.conditions.without_pulses()[used])]
@@ -63,7 +63,7 @@ class Gain:
         return np.unravel_index(self.voxels, self._corrections.inside.shape, "F")
 
     def _by_series(self, volumes: Array) -> list[Array]:
-        return sorted((volumes[own] for own in grouped(self._series[volumes])), key=min)
+        return sorted((volumes[own] for own in grouped(self.series[volumes])), key=min)
 
     def _stretches(self, volumes: Array) -> list[Array]:
         """Return the groups of volumes that are rescaled by one curve."""
@@ -74,7 +74,7 @@ class Gain:
         excluded = self._corrections.excluded_at(self.grid_index)
         if excluded is not None:
             samples = np.where(excluded[:, self.volumes], np.nan, samples)
-        factors = np.ones(len(self._series))
+        factors = np.ones(len(self.series))
         for alike in self._alike:
             is_own = np.isin(self.volumes, alike)
             b0 = measure(samples[:, is_own].astype(float), self.volumes[is_own])

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from gfo._estimators.geometry import ShellGeometry
 from gfo._geometry.shapes import Kind
-from gfo._scan.shells import ShellInfo, Shells
+from gfo._scan.shell_info import ShellInfo
+from gfo._scan.shells import Shells
 from gfo._support.checks import MAX_L, Array, integer, positive
 from gfo.powder import _driver, _outputs, _targets
 from gfo.powder._corrections import Corrections

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gfo._scan.shells import ShellInfo
+from gfo._scan.shell_info import ShellInfo
 from gfo._support.checks import Array
 from gfo.powder._levels import is_tissue
 from gfo.powder._operator import Operator, Report
@@ -36,6 +36,8 @@ class Overview:
     excluded: Array = field(repr=False)
     #: Those of "series" and "drift" that `rescale` could do.
     _rescaled: tuple[str, ...] = field(default=(), repr=False)
+    #: (V,) the series of each volume.
+    _series: Array | None = field(default=None, repr=False)
 
 
 def overview(
@@ -60,4 +62,5 @@ def overview(
         factors=operator.factors,
         excluded=operator.corrections.excluded_fractions(),
         _rescaled=tuple(sorted(operator.gain.rescaled, reverse=True)),
+        _series=operator.gain.series,
     )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from gfo._scan.shells import FLOOR, TOLERANCE, ShellInfo, shells_of
+from gfo._scan.shell_info import ShellInfo
+from gfo._scan.shells import FLOOR, TOLERANCE, shells_of
 from gfo._support.checks import Array
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gfo._scan.record import Protocol
-from gfo._scan.shells import ShellInfo
+from gfo._scan.shell_info import ShellInfo
 from gfo._support.checks import Array
 from gfo._support.files import PathLike, is_input
 from gfo._support.messages import warn

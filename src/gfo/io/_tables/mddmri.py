@@ -11,7 +11,8 @@ from gfo._geometry import shapes, tensors
 from gfo._scan import fingerprint, times
 from gfo._scan.partitions import grouped
 from gfo._scan.record import Protocol
-from gfo._scan.shells import ShellInfo, shells_of
+from gfo._scan.shell_info import ShellInfo
+from gfo._scan.shells import shells_of
 from gfo._support.checks import Array
 from gfo._support.messages import warn
 from gfo.io import _binary
