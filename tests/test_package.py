@@ -1,5 +1,4 @@
 import dataclasses
-import doctest
 import importlib
 import inspect
 import pkgutil
@@ -14,13 +13,6 @@ import pytest
 import gfo
 
 MODULES = [found.name for found in pkgutil.walk_packages(gfo.__path__, "gfo.")]
-
-
-def test_docstring_examples_run():
-    modules = map(importlib.import_module, ["gfo", *MODULES])
-    results = [doctest.testmod(module, extraglobs={"np": np}) for module in modules]
-    assert sum(result.attempted for result in results) > 60
-    assert not sum(result.failed for result in results)
 
 
 def test_the_core_needs_nothing_heavy():
@@ -83,8 +75,8 @@ def test_a_missing_extra_is_named(monkeypatch):
         gfo.io.average_nifti("a.nii", np.zeros((1, 3, 3)), "b.nii")
 
 
-def test_public_functions_have_a_docstring_and_a_short_signature():
+def test_public_functions_have_a_short_signature():
     for module in map(importlib.import_module, ["gfo", *(m for m in MODULES if "._" not in m)]):
         for value in (getattr(module, name) for name in getattr(module, "__all__", [])):
             if inspect.isfunction(value) or dataclasses.is_dataclass(value):
-                assert value.__doc__ and "numpy." not in str(inspect.signature(value)), value
+                assert "numpy." not in str(inspect.signature(value)), value

@@ -14,6 +14,7 @@ from gfo._geometry.tensors import PAPER_D
 from gfo._scan.record import as_protocol, only_part
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.messages import significant
 
 #: Tables are also judged in the mean over a region of so many voxels, where noise hides less.
@@ -25,13 +26,35 @@ _GOOD_ENOUGH = {1: 1.2, VOXELS: 2}
 
 @dataclass(frozen=True, repr=False)
 class Advice:
-    """A verdict on a table. `print` it for two or three sentences."""
+    """A verdict on a table of b-tensors.
 
-    #: "keep", "weight" or "replace".
+    It prints as two or three sentences.
+
+    Attributes
+    ----------
+    action : {"keep", "weight", "replace"}
+        What to do with the table.
+    shell : int
+        The number of the shell that gains most from that; or for "keep", that would gain most from
+        a new table.
+    audit : ShellAudit
+        The errors of that shell.
+    snr : float
+        The signal-to-noise ratio that the verdict assumes.
+
+    See Also
+    --------
+    gfo.powder.advise
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.powder.advise(gfo.btensors(gfo.load(30, "linear"), (0, 0, 1))).action
+    'keep'
+    """
+
     action: str
-    #: The number of the shell that gains most from that; or for "keep", would from a new table.
     shell: int
-    #: That shell's audit, at the SNR below.
     audit: ShellAudit
     snr: float
     #: If the table is one part of a scan, its number from 0.
@@ -82,14 +105,37 @@ def _total_error(row: ShellAudit, action: str, voxels: int) -> float:
     return float(np.hypot(rotation, gain * (row.noise_cv or 0) / voxels**0.5))
 
 
+@documented
 def advise(
     btens: ArrayLike, *, D: Any = PAPER_D, snr: float = 30, labels: ArrayLike | None = None
 ) -> Advice:
     """Say whether to keep a table, weight it or replace it.
 
+    A choice is good enough if no shell's total error, from orientation and noise, is over 1.2 times
+    that of a new table in one voxel, or over twice that in a mean over 100 voxels.
+
+    Parameters
+    ----------
+    %(btens)s
+    %(fibre)s
+    %(snr_30)s
+    %(shell_labels)s
+
+    Returns
+    -------
+    advice : Advice
+        The verdict, which prints as sentences.
+
+    See Also
+    --------
+    gfo.powder.audit, gfo.powder.weights, gfo.protocol.build
+
+    Examples
+    --------
     >>> import gfo
-    >>> advise(gfo.btensors(gfo.load(60, "linear"), (0, 0, 1))).action
-    'keep'
+    >>> btens = gfo.btensors(gfo.designs.random(30), (0, 0, 1))
+    >>> gfo.powder.advise(btens).action
+    'replace'
     """
     snr = checks.positive(snr, "snr")
     # At this effort, the new sets are the very ones that `protocol.build` makes by default.

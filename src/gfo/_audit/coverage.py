@@ -15,46 +15,126 @@ from gfo._geometry import shapes, tensors
 from gfo._geometry.shapes import Kind
 from gfo._scan.shells import shells_of
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo.harmonics import _sphere
 
 _HIGHEST_ORDER = 16
 
 
 class Spread(NamedTuple):
-    """How one shell's orientations are spread. Spherical encoding has none: NaN, and no fits."""
+    """How the orientations of one shell are spread.
 
-    #: In degrees, between two axes; for triaxial encoding, the smallest rotation from one to
-    #: another.
+    It is a named tuple.
+
+    Attributes
+    ----------
+    least_angle : float
+        The minimum angle in degrees between two axes; or for triaxial encoding, the smallest
+        rotation from one volume to another. It is NaN for spherical encoding.
+    conditions : dict of int to float
+        The condition number of the fit of the even harmonics, for each order up to 16 that the
+        shell has enough volumes for.
+
+    See Also
+    --------
+    gfo.powder.spread
+
+    Examples
+    --------
+    >>> import gfo
+    >>> (shell,) = gfo.powder.spread(gfo.btensors(gfo.load(30, "esr-s2"), (0, 0, 1)))
+    >>> list(shell.conditions)
+    [2, 4, 6]
+    """
+
     least_angle: float
-    #: The condition number of the fit of the even harmonics, for each order that N allows.
     conditions: dict[int, float]
 
 
 class Ranks(NamedTuple):
-    """The ranks of the design matrices. A fit is determined if its rank is full."""
+    """The ranks of the design matrices of three models.
 
-    dti: int  #: of 7: the signal at b = 0, and the tensor
-    qti: int  #: of 28: those, and the covariance tensor
-    skewness: int  #: of 56: the third cumulant alone
+    It is a named tuple. A model can be fitted if its rank is full.
+
+    Attributes
+    ----------
+    dti : int
+        The rank for the diffusion tensor and the signal at b = 0, of 7.
+    qti : int
+        The rank for those and the covariance tensor of q-space trajectory imaging, of 28.
+    skewness : int
+        The rank for the third cumulant alone, of 56.
+
+    See Also
+    --------
+    gfo.powder.ranks
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.powder.ranks(gfo.protocol.build(["linear:1000:12"], b0=1, sets="shipped")).dti
+    7
+    """
+
+    dti: int
+    qti: int
+    skewness: int
 
 
 class Overall(NamedTuple):
-    """What the shells of a scan do together."""
+    """What the shells of a scan do together.
 
-    #: In degrees, between any two axes of linear, planar or other axisymmetric encoding. NaN if
-    #: there are not two.
+    It is a named tuple.
+
+    Attributes
+    ----------
+    least_angle : float
+        The minimum angle in degrees between any two axes of linear, planar or other axisymmetric
+        encoding. It is NaN if there are not two.
+    peaks : ndarray, shape (3,)
+        The strongest gradient on x, y and z, as a fraction of the gradient that the highest b would
+        need along one axis.
+
+    See Also
+    --------
+    gfo.powder.overall
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> gfo.powder.overall([np.diag([1, 0, 0]), np.diag([0, 4, 0])]).peaks
+    array([0.5, 1. , 0. ])
+    """
+
     least_angle: float
-    #: (3,) the strongest gradient on x, y and z, as a fraction of that which the highest b would
-    #: need along one axis. It is the root of the b on that axis over the highest b.
     peaks: Array
 
 
+@documented
 def overall(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Overall:
-    """Return the minimum angle over all shells, and the peak on each gradient axis.
+    """Find the minimum angle over all shells, and the peak on each gradient axis.
 
-    >>> found = overall([np.diag([1, 0, 0]), np.diag([0, 4, 0])])
-    >>> round(found.least_angle), found.peaks
-    (90, array([0.5, 1. , 0. ]))
+    Parameters
+    ----------
+    %(btens)s
+    %(shell_labels)s
+
+    Returns
+    -------
+    overall : Overall
+        The angle in degrees, and the peaks as fractions.
+
+    See Also
+    --------
+    gfo.powder.spread
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> round(gfo.powder.overall([np.diag([1, 0, 0]), np.diag([0, 4, 0])]).least_angle)
+    90
     """
     found = shells_of(btens, labels)
     shells, table = [ShellGeometry.acquired(table) for table in found.tables], found.scan.btens
@@ -68,13 +148,31 @@ def overall(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Overall:
     )
 
 
+@documented
 def spread(btens: ArrayLike, *, labels: ArrayLike | None = None) -> list[Spread]:
-    """Return the minimum angle and the harmonic condition numbers of each shell, up to order 16.
+    """Find the minimum angle and the condition numbers of each shell.
 
     For linear encoding they are those of MRtrix3's `dirstat`.
 
+    Parameters
+    ----------
+    %(btens)s
+    %(shell_labels)s
+
+    Returns
+    -------
+    rows : list of Spread
+        The figures of each shell.
+
+    See Also
+    --------
+    gfo.powder.overall, gfo.powder.audit
+
+    Examples
+    --------
     >>> import gfo
-    >>> round(spread(gfo.btensors(gfo.load(6, "esr-s2"), (0, 0, 1)))[0].least_angle, 2)
+    >>> (shell,) = gfo.powder.spread(gfo.btensors(gfo.load(6, "esr-s2"), (0, 0, 1)))
+    >>> round(shell.least_angle, 2)
     63.43
     """
     return [_spread(ShellGeometry.acquired(table)) for table in shells_of(btens, labels).tables]
@@ -101,13 +199,31 @@ def _spread(shell: ShellGeometry) -> Spread:
     return Spread(float(np.degrees(angle)), conditions)
 
 
+@documented
 def ranks(btens: ArrayLike, *, labels: ArrayLike | None = None) -> Ranks:
-    """Return a protocol's rank for DTI, for QTI and for the skewness tensor.
+    """Say whether a scan determines the diffusion, covariance and skewness tensors.
 
     Each shell is taken at its ideal b and shape, so that jitter and rounding add no rank.
 
+    Parameters
+    ----------
+    %(btens)s
+    %(shell_labels)s
+
+    Returns
+    -------
+    ranks : Ranks
+        The ranks, which are full at 7, 28 and 56.
+
+    See Also
+    --------
+    gfo.powder.spread
+
+    Examples
+    --------
     >>> import gfo
-    >>> ranks(gfo.protocol.build(["linear:1000:30", "linear:2000:30"], b0=1, sets="shipped"))
+    >>> btens = gfo.protocol.build(["linear:1000:30", "linear:2000:30"], b0=1, sets="shipped")
+    >>> gfo.powder.ranks(btens)
     Ranks(dti=7, qti=22, skewness=28)
     """
     shells = [ShellGeometry.acquired(table) for table in shells_of(btens, labels).tables]

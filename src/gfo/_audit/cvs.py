@@ -19,6 +19,7 @@ from gfo._scan.shell_info import ShellInfo
 from gfo._scan.shells import shells_of
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.messages import significant
 from gfo._support.parallel import one_thread, tracked
 from gfo._support.tables import LabelledRecord
@@ -81,6 +82,7 @@ class ShellAudit(LabelledRecord, _Figures):
         return [*of_shell, *cells, ("noise_gain", f"{self.noise_gain:.2f}", "×")]
 
 
+@documented
 def audit(
     btens: ArrayLike,
     *,
@@ -89,10 +91,30 @@ def audit(
     labels: ArrayLike | None = None,
     effort: float = 0.3,
 ) -> list[ShellAudit]:
-    """Compare each shell, plain and weighted, with that of a new table, on the tissue D.
+    """Compute the errors of each shell: as it is, with weights, and with a new table.
 
+    Parameters
+    ----------
+    %(btens)s
+    %(fibre)s
+    %(snr)s
+    %(shell_labels)s
+    effort : float, optional
+        A factor on the length of the search for the new table, by default 0.3.
+
+    Returns
+    -------
+    rows : list of ShellAudit
+        The errors of each shell.
+
+    See Also
+    --------
+    gfo.powder.advise, gfo.evaluate.cv
+
+    Examples
+    --------
     >>> import gfo
-    >>> row, = audit(gfo.btensors(gfo.designs.random(20), (0, 1, 2)))
+    >>> (row,) = gfo.powder.audit(gfo.btensors(gfo.designs.random(20), (0, 0, 2)), snr=30)
     >>> row.matched_cv < row.weighted_cv < row.cv
     True
     """

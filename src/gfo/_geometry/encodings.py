@@ -11,6 +11,7 @@ from gfo._geometry import shapes, tensors
 from gfo._geometry.rotations import Rotations, along, are_directions, as_matrices, only_spread_z
 from gfo._geometry.shapes import B_DELTAS, Kind
 from gfo._support.checks import Array, finite, positive
+from gfo._support.docstrings import documented
 from gfo._support.messages import warn
 from gfo._support.parsing import number, numbers, unit_size
 
@@ -89,14 +90,32 @@ def named(text: str) -> Array:
     return b_value(number(b), text, None) * eigenvalues_of(shape)
 
 
+@documented
 def btensors(R: Rotations, B: ArrayLike) -> Array:
-    """Return the (N, 3, 3) b-tensors `R[i] @ diag(B) @ R[i].T`.
+    """Rotate one b-tensor by each rotation of a set.
 
-    `B` is three eigenvalues along x, y and z, or a symmetric 3x3 matrix. If it has an axis of
-    symmetry, `R` may be (N, 3) directions for that axis.
+    Parameters
+    ----------
+    R : array_like, shape (N, 3, 3) or (N, 3)
+        The rotations, in any form that `as_matrices` takes. If `B` has an axis of symmetry, they
+        may be unit vectors for that axis.
+    %(B)s
 
-    >>> btensors(np.eye(3), (0, 1, 2))[0].diagonal()
-    array([0., 1., 2.])
+    Returns
+    -------
+    btens : ndarray, shape (N, 3, 3)
+        The b-tensors `R[i] @ diag(B) @ R[i].T`, in ms/µm².
+
+    See Also
+    --------
+    gfo.load, gfo.protocol.build
+
+    Examples
+    --------
+    >>> import gfo
+    >>> btens = gfo.btensors(gfo.load(30, "linear"), (0, 0, 2))  # linear, b = 2000 s/mm²
+    >>> btens.shape, round(float(btens[0].trace()), 6)
+    ((30, 3, 3), 2.0)
     """
     tensor = tensors.as_tensor(B, "B")
     return tensors.rotate(rotations_for(R, tensor), tensor)

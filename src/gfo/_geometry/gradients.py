@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._support.checks import Array, finite, positive
+from gfo._support.docstrings import documented
 from gfo._support.messages import warn
 
 #: The proton's gyromagnetic ratio in rad/s/T.
@@ -25,9 +26,28 @@ _SAME_WAVEFORM = 0.03
 
 
 class Waveform(NamedTuple):
-    """A (T, 3) effective gradient in T/m, or (V, T, 3) of them, and the sample spacing in seconds.
+    """A gradient waveform with its raster.
 
-    A plain pair `(g, dt)` is accepted in its place.
+    It is a named tuple, and a plain pair `(g, dt)` is accepted in its place.
+
+    Attributes
+    ----------
+    g : ndarray, shape (T, 3) or (V, T, 3)
+        The effective gradient in T/m, or one for each volume.
+    dt : float
+        The time between two samples, in seconds.
+
+    See Also
+    --------
+    gfo.io.read_waveform, gfo.waveforms.btensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> waveform = gfo.waveforms.Waveform(np.outer([0.05, -0.05], (0, 0, 1)), 0.02)
+    >>> gfo.waveforms.btensor(*waveform).shape
+    (3, 3)
     """
 
     g: Array
@@ -93,15 +113,33 @@ def integrate(g: Array, dt: float) -> tuple[Array, float]:
     return B * to_ms_per_um2, float(residual_q.max())
 
 
+@documented
 def btensor(g: ArrayLike, dt: float) -> Array:
-    """Return the 3x3 b-tensor of a waveform, in ms/µm²; for (..., T, 3), one for each.
+    """Compute the b-tensor of a waveform.
 
-    `g` is the (T, 3) effective gradient in T/m, with its sign flipped after a refocusing pulse,
-    and `dt` is in seconds. The gradient is taken as linear between samples, and as zero one step
-    before the first and after the last. It warns if q does not return to within 0.1% of its peak.
+    The gradient is taken as linear between samples, and as zero one step before the first and after
+    the last. A warning says if q does not return to within 0.1% of its peak.
 
-    >>> g = np.outer(np.repeat([0.08, -0.08], 2000), (0, 0, 1))
-    >>> round(float(btensor(g, 1e-5)[2, 2]), 2)
+    Parameters
+    ----------
+    %(g_stack)s
+    %(dt)s
+
+    Returns
+    -------
+    B : ndarray, shape (..., 3, 3)
+        The b-tensor of each waveform, in ms/µm².
+
+    See Also
+    --------
+    gfo.waveforms.reshape
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> g = np.outer(np.repeat([0.08, -0.08], 2000), (0, 0, 1))  # two lobes of 20 ms
+    >>> round(float(gfo.waveforms.btensor(g, 1e-5)[2, 2]), 2)
     2.44
     """
     array = as_waveform(g, stack=True)
@@ -131,12 +169,32 @@ def slew_rates(g: Array, dt: float) -> Array:
     return np.diff(_padded(g), axis=-2) / dt
 
 
+@documented
 def resample(g: ArrayLike, dt: float, new_dt: float) -> Array:
-    """Interpolate a waveform linearly onto another raster, which starts at its first sample.
+    """Interpolate a waveform linearly onto another raster.
 
-    If `new_dt` divides `dt` and the waveform starts and ends at zero, the b-tensor is unchanged.
+    If `new_dt` divides `dt` and the waveform starts and ends at zero, its b-tensor does not change.
 
-    >>> resample([[0, 0, 0], [0, 0, 0.02], [0, 0, 0]], 2e-5, 1e-5)[:, 2]
+    Parameters
+    ----------
+    %(g_stack)s
+    %(dt)s
+    new_dt : float
+        The time between two samples of the result, in seconds.
+
+    Returns
+    -------
+    g : ndarray, shape (..., T_new, 3)
+        The gradient in T/m, from the time of the first sample on.
+
+    See Also
+    --------
+    gfo.io.for_export
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.waveforms.resample([[0, 0, 0], [0, 0, 0.02], [0, 0, 0]], 2e-5, 1e-5)[:, 2]
     array([0.  , 0.01, 0.02, 0.01, 0.  ])
     """
     array = as_waveform(g, stack=True)

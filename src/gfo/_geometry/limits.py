@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry import gradients
 from gfo._support.checks import Array, positive
+from gfo._support.docstrings import documented
 
 UNITS = {"max_gradient": "T/m", "max_slew": "T/m/s"}
 #: A waveform that was scaled to a limit may pass it by this fraction, through rounding.
@@ -17,10 +18,30 @@ _ROUNDING = 1e-9
 
 
 class Peaks(NamedTuple):
-    """The largest absolute values on x, y and z."""
+    """The largest gradient and slew rate on each axis.
 
-    gradient: Array  #: T/m
-    slew: Array  #: T/m/s
+    It is a named tuple.
+
+    Attributes
+    ----------
+    gradient : ndarray, shape (3,)
+        The largest absolute gradient on x, y and z, in T/m.
+    slew : ndarray, shape (3,)
+        The largest absolute slew rate, in T/m/s.
+
+    See Also
+    --------
+    gfo.waveforms.peaks
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.waveforms.peaks([[0, 0, 0.04], [0, 0, -0.04]], 1e-3).gradient
+    array([0.  , 0.  , 0.04])
+    """
+
+    gradient: Array
+    slew: Array
 
 
 @dataclass(frozen=True)
@@ -77,10 +98,28 @@ def is_met(demand: Array) -> bool:
     return bool(np.abs(demand).max() <= 1 + _ROUNDING)
 
 
+@documented
 def peaks(g: ArrayLike, dt: float) -> Peaks:
-    """Return the peak gradient and slew rate on each axis, over one waveform or (..., T, 3).
+    """Find the largest gradient and slew rate on each axis.
 
-    >>> peaks([[0, 0, 0.04], [0, 0, -0.04]], 1e-3).slew
+    Parameters
+    ----------
+    %(g_stack)s
+    %(dt)s
+
+    Returns
+    -------
+    peaks : Peaks
+        The largest values over all waveforms, in T/m and T/m/s.
+
+    See Also
+    --------
+    gfo.waveforms.check_limits
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.waveforms.peaks([[0, 0, 0.04], [0, 0, -0.04]], 1e-3).slew
     array([ 0.,  0., 80.])
     """
     array = gradients.as_waveform(g, stack=True)
@@ -92,12 +131,36 @@ def _peak_on_each_axis(samples: Array) -> Array:
     return np.abs(samples).reshape(-1, 3).max(axis=0)
 
 
+@documented
 def check_limits(
     g: ArrayLike, dt: float, *, max_gradient: float | None = None, max_slew: float | None = None
 ) -> Peaks:
-    """Return `peaks`, or raise ValueError if an axis exceeds a limit, in T/m and T/m/s.
+    """Check waveforms against the limits of a scanner.
 
-    >>> check_limits([[0, 0, 0.04], [0, 0, -0.04]], 1e-3, max_gradient=0.08).gradient
+    Parameters
+    ----------
+    %(g_stack)s
+    %(dt)s
+    %(limits)s
+
+    Returns
+    -------
+    peaks : Peaks
+        The largest gradient and slew rate on each axis.
+
+    Raises
+    ------
+    ValueError
+        If an axis exceeds a limit. The message says how far b must come down.
+
+    See Also
+    --------
+    gfo.waveforms.peaks
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.waveforms.check_limits([[0, 0, 0.04], [0, 0, -0.04]], 1e-3, max_gradient=0.08).gradient
     array([0.  , 0.  , 0.04])
     """
     found = peaks(g, dt)

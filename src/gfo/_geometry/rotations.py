@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array, finite
+from gfo._support.docstrings import documented
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
@@ -22,26 +23,58 @@ ORTHOGONALITY = 5e-3
 UNIT_LENGTH = 0.02
 
 
+@documented
 def as_matrices(R: Rotations) -> Array:
-    """Return a rotation set as a new float64 array of shape (N, 3, 3).
+    """Convert rotations to matrices.
 
-    `R` is (N, 3, 3) matrices, (N, 4) scalar-first quaternions, a `quaternionic` array or a SciPy
-    `Rotation`; a single rotation is a set of one. Matrices that rounding has left slightly
-    skew become the nearest rotation, and exact ones are kept bit for bit.
+    Matrices that rounding has left slightly skew become the nearest rotations, and exact ones are
+    kept bit for bit. A single rotation is a set of one.
 
-    >>> as_matrices([[0, 0, 0, 1]])[0].diagonal()
+    Parameters
+    ----------
+    %(R)s
+
+    Returns
+    -------
+    R : ndarray, shape (N, 3, 3)
+        A new array of float64.
+
+    See Also
+    --------
+    gfo.as_quaternions
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.as_matrices([[0, 0, 0, 1]])[0].diagonal()  # 180° about z
     array([-1., -1.,  1.])
     """
     array = _validated(R)
     return array if array.ndim == 3 else quat.to_matrices(array)
 
 
+@documented
 def as_quaternions(R: Rotations) -> Array:
-    """Return a rotation set as (N, 4) unit quaternions, scalar first.
+    """Convert rotations to unit quaternions, with the scalar part first.
 
-    Quaternions keep their sign; those made from matrices have a non-negative scalar part.
+    Parameters
+    ----------
+    %(R)s
 
-    >>> as_quaternions(np.eye(3))
+    Returns
+    -------
+    q : ndarray, shape (N, 4)
+        Quaternions keep their sign, and those made from matrices have a scalar part of at least 0.
+
+    See Also
+    --------
+    gfo.as_matrices
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> gfo.as_quaternions(np.eye(3))
     array([[1., 0., 0., 0.]])
     """
     array = _validated(R)

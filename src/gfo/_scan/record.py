@@ -23,34 +23,59 @@ _PRINTED_SHELLS = 30
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Protocol:
-    """A scan in acquisition order. It is accepted wherever b-tensors are.
+    """The volumes of a scan in their order, with all that is known of each.
 
-    Index it as you would its volumes, and join several with `+` or `Protocol.join`.
+    It is accepted wherever b-tensors are, and prints its shells. Index it as you would its volumes,
+    and join several with `+` or `Protocol.join`. Each parameter is also an attribute.
 
-    >>> short = Protocol([np.zeros((3, 3)), np.eye(3)], timing={"te": 0.06})
-    >>> both = short + Protocol(short.btens, timing={"te": 0.12})
-    >>> both[1::2].te
-    array([0.06, 0.12])
+    Parameters
+    ----------
+    btens : array_like, shape (V, 3, 3)
+        The b-tensors in ms/µm², so that b = 1000 s/mm² has a trace of 1.
+    rotations : array_like, shape (V, 3, 3), optional
+        The rotation that takes the b-tensor of its shell to that of each volume; NaN where it is
+        not known.
+    shell : array_like of int, shape (V,), optional
+        The place of each volume's shell in the list that `protocol.build` was given, and -1 at
+        b = 0. For the shells that are averaged, see `powder.shells`.
+    timing : dict of str to array_like, optional
+        Times in seconds by name, such as "te": one for all volumes, or one for each, with NaN where
+        it does not apply. Volumes that differ in a time never share a shell.
+    labels : array_like of numbers or str, shape (V,), optional
+        Labels of your own. Volumes with different labels never share a shell. So these only divide
+        shells further, whereas the `labels` of the functions in `gfo.powder` replace the grouping.
+    follow_labels : bool, optional
+        Whether all volumes of equal label and timing share a shell, whatever their b-tensors.
+    fields : dict of str to array_like, optional
+        Other numbers with a row for each volume. They are carried along, into an xps too. "part"
+        holds the run of a scan that was designed in parts.
+    series : array_like of int, shape (V,), optional
+        The series or run in which each volume was acquired, from 0. Joining numbers them. They
+        separate no shells, but their gains are compared, and can be rescaled.
+
+    See Also
+    --------
+    gfo.protocol.build, gfo.io.read_protocol, gfo.powder.shells
+
+    Examples
+    --------
+    >>> import gfo
+    >>> btens = gfo.btensors(gfo.load(12, "linear"), (0, 0, 1))
+    >>> gfo.Protocol(btens, timing={"te": 0.06}) + gfo.Protocol(btens, timing={"te": 0.12})
+    Protocol of 24 volumes, with te
+    shell   N  b (ms/µm²)  b_delta  b_eta  te (s)
+    0      12       1.000     1.00   0.00    0.06
+    1      12       1.000     1.00   0.00    0.12
     """
 
-    #: (V, 3, 3), in ms/µm²: `rotations[i] @ B @ rotations[i].T`, with the B of the volume's shell.
     btens: Array
-    #: (V, 3, 3), or None; NaN for a volume whose rotation is not known.
     rotations: Array | None = None
-    #: (V,) places in the list of shells that `protocol.build` was given; -1 at b = 0. Or None.
     shell: Array | None = None
     _: KW_ONLY
-    #: (V,) times in seconds by name, such as "te"; NaN if unknown. Volumes that differ in one
-    #: never share a shell. A single number stands for all volumes.
     timing: Mapping[str, Any] = field(default_factory=dict)
-    #: (V,) numbers or words of your own. Volumes that differ in them never share a shell.
     labels: Any = None
-    #: Whether volumes of equal label and timing share a shell, whatever their b-tensors.
     follow_labels: bool = False
-    #: Other numbers with a row for each volume, by name. They are carried along, into an xps too.
     fields: Mapping[str, Any] = field(default_factory=dict)
-    #: (V,) the series that each volume was scanned in, from 0, or None. Joining numbers them. They
-    #: separate no shells, but their gains are compared.
     series: Array | None = None
 
     def __post_init__(self) -> None:
@@ -122,9 +147,31 @@ class Protocol:
 
     @staticmethod
     def join(scans: Iterable[Protocol | ArrayLike]) -> Protocol:
-        """Return one scan after another. What only some of them know is NaN for the others.
+        """Join several scans into one, in which each is a series.
 
-        Numberings count on: `shell`, `series`, followed labels, and fields named like `s_ind`.
+        What only some of them know is NaN for the others. The numbers in `shell`, `series`, labels
+        that are followed, and fields named like `s_ind` count on from one scan to the next.
+
+        Parameters
+        ----------
+        scans : list of Protocol or array_like
+            The scans, in their order.
+
+        Returns
+        -------
+        scan : Protocol
+            All their volumes.
+
+        See Also
+        --------
+        gfo.io.average_nifti
+
+        Examples
+        --------
+        >>> import gfo
+        >>> btens = gfo.btensors(gfo.load(3, "linear"), (0, 0, 1))
+        >>> gfo.Protocol.join([btens, 2 * btens]).series
+        array([0, 0, 0, 1, 1, 1])
         """
         parts = [as_protocol(scan) for scan in scans]
         if not parts:

@@ -21,7 +21,25 @@ _inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
 
 @dataclass(frozen=True)
 class FileLog:
-    """The files that gfo has read and written, each once and in order."""
+    """The files that gfo has read and written within a `provenance` block.
+
+    Attributes
+    ----------
+    read, written : list of Path
+        The files, each once and in order.
+
+    See Also
+    --------
+    gfo.io.provenance
+
+    Examples
+    --------
+    >>> import gfo
+    >>> with gfo.io.provenance("my_script.py") as log:
+    ...     gfo.io.write_rotations("example.txt", gfo.load(6), overwrite=True)
+    >>> log.written[0].name
+    'example.txt'
+    """
 
     read: list[Path] = field(default_factory=list)
     written: list[Path] = field(default_factory=list)
@@ -43,7 +61,25 @@ def logged() -> Iterator[FileLog]:
 
 @contextmanager
 def protect_inputs() -> Iterator[None]:
-    """Within this block, gfo replaces no file that it has read there, even with `overwrite`."""
+    """Keep gfo from replacing any file that it has read within a block, even with `overwrite`.
+
+    Yields
+    ------
+    None
+        Nothing.
+
+    See Also
+    --------
+    gfo.io.provenance
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.io.write_rotations("example.txt", gfo.load(6), overwrite=True)
+    >>> with gfo.io.protect_inputs():
+    ...     R = gfo.io.read_rotations("example.txt")
+    ...     gfo.io.write_rotations("example_copy.txt", R, overwrite=True)
+    """
     outer = _inputs.get()
     token = _inputs.set([] if outer is None else outer)
     try:

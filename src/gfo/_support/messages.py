@@ -10,7 +10,21 @@ _PACKAGE_FOLDER = str(Path(__file__).parents[1]) + os.sep
 
 
 class GFOWarning(UserWarning):
-    """A result was returned, but it is less sound than it looks."""
+    """A result was returned, but it is less sound than it looks.
+
+    The message names the cause, and a remedy where there is one.
+
+    See Also
+    --------
+    gfo.powder.average
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gfo
+    >>> with warnings.catch_warnings(action="error", category=gfo.GFOWarning):
+    ...     R = gfo.load(12)  # here, any such warning would stop the script
+    """
 
 
 def warn(message: str) -> None:

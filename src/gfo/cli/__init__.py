@@ -61,7 +61,30 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status: 0, or 2 for bad input."""
+    """Run a command of gfo from Python.
+
+    Parameters
+    ----------
+    argv : list of str, optional
+        The words after `gfo`. The default is those of the command line.
+
+    Returns
+    -------
+    status : int
+        0, or 2 if the input was bad.
+
+    See Also
+    --------
+    gfo.io.provenance
+
+    Examples
+    --------
+    >>> from gfo.cli import main
+    >>> main(["export", "12", "-o", "example.txt", "--overwrite"])
+    Applied: gfo.load(12, 'gfo', edition=3)
+    Wrote example.txt
+    0
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

@@ -8,10 +8,12 @@ from numpy.polynomial import chebyshev
 from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo.cost._modes import Modes, is_symmetric
 from gfo.cost._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, resolve, sobolev_weights
 
 
+@documented
 def residuals(
     R: Rotations,
     L: int = DEFAULT_L,
@@ -21,15 +23,35 @@ def residuals(
     prior: Prior | None = None,
     symmetry: str | None = "D2",
 ) -> Array:
-    """Return the real vector whose squared norm is `gfo_cost`: the entries of mean_i D^l U^l A^l.
+    r"""Compute the real vector whose squared norm is the cost of a set.
 
-    >>> residuals(np.eye(3)).shape
+    Parameters
+    ----------
+    %(R)s
+    %(sobolev)s
+    %(prior)s
+    %(symmetry)s
+
+    Returns
+    -------
+    residuals : ndarray, shape (M,)
+        The entries of :math:`\operatorname{mean}_i D^l(R_i) U^l A^l` in all bands.
+
+    See Also
+    --------
+    gfo.cost.gfo_cost
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.cost.residuals(gfo.load(12)).shape
     (174,)
     """
     modes = Modes.of(resolve(L, kappa, s, prior), is_symmetric(symmetry))
     return modes.objective().residual(as_quaternions(R))
 
 
+@documented
 def gfo_cost(
     R: Rotations,
     L: int = DEFAULT_L,
@@ -39,27 +61,64 @@ def gfo_cost(
     prior: Prior | None = None,
     symmetry: str | None = "D2",
 ) -> float:
-    """Return J, the sum over even l in 2..L of V_l² E_l(R); or the cost under a `prior`.
+    r"""Compute the paper's cost J of a set, or its cost under a prior.
 
-    This is the norm form, which stays exact down to about 1e-30. With `symmetry=None` the band
-    powers E_l are those of plain SO(3).
+    This form is exact down to about 1e-30. To judge a set, use `evaluate.cv`.
 
-    >>> round(gfo_cost(np.eye(3)), 4)
-    1.6908
+    Parameters
+    ----------
+    %(R)s
+    %(sobolev)s
+    %(prior)s
+    %(symmetry)s
+
+    Returns
+    -------
+    cost : float
+        The sum :math:`J = \sum_l V_l^2 E_l` over even l from 2 to L, or the cost of `prior`.
+
+    See Also
+    --------
+    gfo.cost.chebyshev_cost, gfo.evaluate.band_powers, gfo.evaluate.cv
+
+    Examples
+    --------
+    >>> import gfo
+    >>> print(f"{gfo.cost.gfo_cost(gfo.load(24, edition=3)):.2e}")
+    2.59e-06
     """
     r = residuals(R, L, kappa, s, prior=prior, symmetry=symmetry)
     return float(r @ r)
 
 
+@documented
 def chebyshev_cost(
     R: Rotations, L: int = 8, kappa: float = 7, s: float = 8, *, symmetry: str | None = "D2"
 ) -> float:
-    """Return J as the paper writes it: the mean of sum_l V_l² U_2l(q_j · q_k K) over j, k and K.
+    """Compute J as the paper writes it, as a sum of Chebyshev polynomials over pairs.
 
-    Its terms cancel, which leaves an error of about 1e-16; `gfo_cost` has none of that.
+    Its terms cancel, which leaves an error of about 1e-16 that `gfo_cost` does not have.
 
-    >>> round(chebyshev_cost(np.eye(3)), 4)
-    1.6908
+    Parameters
+    ----------
+    %(R)s
+    %(sobolev)s
+    %(symmetry)s
+
+    Returns
+    -------
+    cost : float
+        The cost J.
+
+    See Also
+    --------
+    gfo.cost.gfo_cost, gfo.cost.chebyshev_gradient
+
+    Examples
+    --------
+    >>> import gfo
+    >>> print(f"{gfo.cost.chebyshev_cost(gfo.load(24, edition=3)):.2e}")
+    2.59e-06
     """
     q = as_quaternions(R)
     series = _series(L, kappa, s)
@@ -69,13 +128,32 @@ def chebyshev_cost(
     )
 
 
+@documented
 def chebyshev_gradient(
     R: Rotations, L: int = 8, kappa: float = 7, s: float = 8, *, symmetry: str | None = "D2"
 ) -> Array:
-    """Return the (N, 4) gradient of J at `as_quaternions(R)`, tangent to the unit sphere.
+    """Compute the gradient of J with respect to the quaternions of a set.
 
-    >>> chebyshev_gradient(np.eye(3)).shape
-    (1, 4)
+    Parameters
+    ----------
+    %(R)s
+    %(sobolev)s
+    %(symmetry)s
+
+    Returns
+    -------
+    gradient : ndarray, shape (N, 4)
+        The gradient at `as_quaternions(R)`, tangent to the unit sphere.
+
+    See Also
+    --------
+    gfo.cost.chebyshev_cost
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.cost.chebyshev_gradient(gfo.designs.random(5)).shape
+    (5, 4)
     """
     q = as_quaternions(R)
     slope = chebyshev.chebder(_series(L, kappa, s))

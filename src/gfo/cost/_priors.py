@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from gfo._geometry import gradients, tensors
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import MAX_L, Array, choice, integer, positive
+from gfo._support.docstrings import documented
 from gfo._support.parallel import one_thread
 from gfo.cost import _symmetry as symmetries
 from gfo.cost._bands import BandMatrices, expanded, in_any_order, mean_of, relative_moments
@@ -32,13 +33,30 @@ DEFAULT_L, DEFAULT_KAPPA, DEFAULT_S = _DefaultInt(8), _DefaultInt(7), _DefaultIn
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prior:
-    """What a rotation set is optimised for. Make one with a class method.
+    r"""What a rotation set is optimised for.
 
-    The cost of a set is the sum over l of || mean_i D^l(R_i) U^l A^l ||², and a prior holds the
-    matrices A^l A^l.T.
+    A prior says which signals to expect, and so which errors matter. Make one with a class method,
+    and pass it to `optimize`.
 
-    >>> Prior.sobolev(8, 7, 8)
-    <Prior: Sobolev, L=8, kappa=7, s=8>
+    Attributes
+    ----------
+    description : str
+        The prior in words.
+
+    See Also
+    --------
+    gfo.optimize.optimize, gfo.cost.gfo_cost
+
+    Notes
+    -----
+    The cost of a set is :math:`\sum_l \|\operatorname{mean}_i D^l(R_i) U^l A^l\|^2`, and a prior
+    holds the matrices :math:`A^l A^{l\top}`.
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.optimize(8, prior=gfo.Prior.from_btensor((0, 1, 2)), effort=0.1).shape
+    (8, 3, 3)
     """
 
     description: str
@@ -59,13 +77,10 @@ class Prior:
 
     @property
     def symmetry(self) -> str:
-        """The rotations of the encoding that change none of the signals, about whichever axes.
+        """The rotations of the encoding that change none of the signals.
 
         It is "none", "C2" (one 180° rotation), "D2" (three), "axial" (any rotation about one axis)
         or "isotropic". A search makes use of it.
-
-        >>> Prior.from_btensor((1, 0, 0)).symmetry
-        'axial'
         """
         return self._symmetry.name
 
@@ -95,32 +110,64 @@ class Prior:
         return bool(self._moments) and all(C.ndim == 0 for C in self._moments.values())
 
     @classmethod
+    @documented
     def sobolev(cls, L: int = 8, kappa: float = 7, s: float = 8) -> Prior:
-        """Return the paper's prior: V_l² = (2l+1) (1 + l(l+1)/kappa²)^(-2s) for even l in 2..L."""
+        """Make the paper's prior, whose cost J serves any b-tensor.
+
+        Parameters
+        ----------
+        %(sobolev)s
+
+        Returns
+        -------
+        prior : Prior
+            The prior with the weights of `sobolev_weights`.
+
+        See Also
+        --------
+        gfo.cost.sobolev_weights, gfo.evaluate.sobolev_fit
+
+        Examples
+        --------
+        >>> import gfo
+        >>> gfo.Prior.sobolev(8, 7, 8)
+        <Prior: Sobolev, L=8, kappa=7, s=8>
+        """
         weights = sobolev_weights(L, kappa, s)
         moments = {l: np.array(weights[l]) for l in range(2, L + 1, 2) if weights[l] > 0}
         return cls(f"Sobolev, L={L}, kappa={kappa:g}, s={s:g}", moments)
 
     @classmethod
+    @documented
     def from_btensor(cls, B: ArrayLike, *, D: Any = None, order: int = 0) -> Prior:
-        """Return the prior whose cost is the expected squared CV of the encoding `B`.
+        """Make the prior whose cost is the expected squared CV of a b-tensor.
+
+        Unlike `optimize(N, B=B)`, this expects no sticks by default, and does not keep the
+        directions of an axisymmetric encoding apart.
 
         Parameters
         ----------
-        B
-            One b-tensor in ms/µm², or a list of them, whose squared CVs are averaged. The order
-            of the axes matters: apply the set to `B` as given here. Nine symmetric numbers are
-            read as one matrix.
-        D
-            One diffusion tensor in µm²/ms, or a list. The default is the paper's ensemble:
-            d3 = 2, with d1 and d2 uniform in [0, 2].
-        order
-            0 for the powder average; 2 or 4 adds the squared errors of the signal's harmonic
-            coefficients in the even bands up to that one, from which S_l is estimated.
+        B : array_like, shape (3,) or (3, 3), or a list of them
+            The b-tensor in ms/µm², or several whose squared CVs are averaged. Apply the set to it
+            with its axes in this order. Nine symmetric numbers are read as one matrix.
+        D : array_like or a list of them, optional
+            The diffusion tensors to expect, in µm²/ms. The default is the paper's ensemble,
+            (d1, d2, 2) with d1 and d2 uniform from 0 to 2.
+        %(order)s
+
+        Returns
+        -------
+        prior : Prior
+            The matched prior.
+
+        See Also
+        --------
+        gfo.Prior.from_signal, gfo.Prior.from_waveform
 
         Examples
         --------
-        >>> Prior.from_btensor((0, 1, 2))
+        >>> import gfo
+        >>> gfo.Prior.from_btensor((0, 1, 2))
         <Prior: matched to B = (0, 1, 2)>
         """
         encodings = tensors.as_tensors(B, "B")
@@ -130,6 +177,7 @@ class Prior:
         return matched(encodings, signals.ensemble(D, encodings), order)
 
     @classmethod
+    @documented
     def from_signal(
         cls,
         fn: Callable[[Array], ArrayLike] | Sequence[Callable[[Array], ArrayLike]],
@@ -137,14 +185,34 @@ class Prior:
         *,
         order: int = 0,
     ) -> Prior:
-        """Return the prior whose cost is the squared CV of any signal model, or of a list of them.
+        """Make the prior whose cost is the squared CV of your own signal model.
 
-        With `B`, `fn` takes (K, 3, 3) b-tensors and returns (K,) signals, as in `gfo.evaluate`.
-        Without it, the encoding is part of `fn`, which takes (K, 3, 3) rotations of the encoding.
-        That signal may have any `symmetry`, or none.
+        Parameters
+        ----------
+        fn : callable or list of callable
+            With `B`, a function from (K, 3, 3) b-tensors in ms/µm² to (K,) signals. Without `B`,
+            the encoding is part of the function, which is given (K, 3, 3) rotations of it; that
+            signal may have any symmetry, or none.
+        B : array_like, shape (3,) or (3, 3), optional
+            The b-tensor in ms/µm².
+        %(order)s
 
-        >>> stick = lambda btens: np.exp(-2.0 * btens[:, 2, 2])
-        >>> Prior.from_signal(stick, (0, 1, 2))
+        Returns
+        -------
+        prior : Prior
+            The matched prior.
+
+        See Also
+        --------
+        gfo.Prior.from_btensor
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import gfo
+        >>> def stick(btens):
+        ...     return np.exp(-2.0 * btens[:, 2, 2])
+        >>> gfo.Prior.from_signal(stick, (0, 1, 2))
         <Prior: matched to B = (0, 1, 2)>
         """
         functions = list(fn) if isinstance(fn, Sequence) else [fn]
@@ -161,28 +229,37 @@ class Prior:
         return cls(_matched_to("a signal", order), moments, found.grid.half)
 
     @classmethod
+    @documented
     def from_waveform(cls, g: Any, dt: Any, *, D: Any = None, order: int = 0) -> Prior:
-        """Return the prior whose cost is the expected squared CV of a waveform.
+        """Make the prior whose cost is the expected squared CV of a gradient waveform.
 
-        Volume i plays `g @ R[i].T`, so apply the set to `g` as it is given here.
+        Volume i plays `g @ R[i].T`, so apply the set to the waveform as it is given here.
 
         Parameters
         ----------
-        g, dt
-            A (T, 3) effective gradient in T/m, at its real amplitude, and its sample spacing in
-            seconds. Or a list of waveforms, with one `dt` or one each; their costs are averaged.
-        D
-            One tissue or a list: those of `gfo.tissues`, diffusion tensors, or functions from
-            (K, T, 3) gradients to (K,) signals. The default is pores of 1 to 12 µm together with
-            the Gaussian tissues of `optimize(N, B=B)`.
-        order
-            As for `from_btensor`.
+        g : array_like, shape (T, 3), or a list of them
+            The effective gradient in T/m, at its real amplitude. The costs of several are averaged.
+        dt : float or list of float
+            The time between two samples in seconds, for all waveforms or for each.
+        %(pores)s
+        %(order)s
+
+        Returns
+        -------
+        prior : Prior
+            The matched prior.
+
+        See Also
+        --------
+        gfo.Prior.from_btensor, gfo.waveforms.rotate
 
         Examples
         --------
+        >>> import numpy as np
+        >>> import gfo
         >>> g = 0.05 * np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
-        >>> Prior.from_waveform(g, 0.01).symmetry in ("C2", "D2")
-        True
+        >>> gfo.Prior.from_waveform(g, 0.01, D=gfo.tissues.Cylinder(5))
+        <Prior: matched to a waveform>
         """
         is_list = isinstance(g, list | tuple) and len(g) > 0
         several = np.ndim(g[0]) == 2 if is_list else np.ndim(g) == 3
@@ -246,10 +323,28 @@ def _of_waveform(waveform: gradients.Waveform, D: Any, order: int) -> BandMatric
     return mean_of([moments, gaussian])
 
 
+@documented
 def sobolev_weights(L: int = 8, kappa: float = 7, s: float = 8) -> Array:
-    """Return V_l² for l = 0..L: (2l+1) (1 + l(l+1)/kappa²)^(-2s) at even l >= 2, else 0.
+    r"""Compute the weight of each band in the paper's cost J.
 
-    >>> sobolev_weights(4).round(4)
+    Parameters
+    ----------
+    %(sobolev)s
+
+    Returns
+    -------
+    weights : ndarray, shape (L + 1,)
+        The weights :math:`V_l^2 = (2l+1)(1 + l(l+1)/\kappa^2)^{-2s}` at even l from 2 on, and 0
+        elsewhere.
+
+    See Also
+    --------
+    gfo.cost.gfo_cost, gfo.Prior.sobolev
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.cost.sobolev_weights(4).round(4)
     array([0.    , 0.    , 0.7876, 0.    , 0.0377])
     """
     l = np.arange(integer(L, "L", 2, MAX_L) + 1)

@@ -8,22 +8,59 @@ import scipy
 from gfo._geometry import quaternions as quat
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo.optimize._repulsion import directions
 
 
+@documented
 def random(N: int, *, seed: int = 0) -> Array:
-    """Return N independent Haar-distributed rotations.
+    """Draw N independent, uniformly distributed rotations.
 
-    >>> random(5).shape
+    Parameters
+    ----------
+    %(N)s
+    %(seed)s
+
+    Returns
+    -------
+    %(returns_R)s
+
+    See Also
+    --------
+    gfo.designs.naive
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.designs.random(5, seed=1).shape
     (5, 3, 3)
     """
     return quat.to_matrices(quat.haar(checks.generator(seed), checks.set_size(N)))
 
 
+@documented
 def naive(N: int, *, seed: int = 0) -> Array:
-    """Return repelling axes, paired at random with quantiles of the Haar angle (φ - sin φ) / π.
+    """Pair evenly spread axes of rotation at random with evenly spread angles.
 
-    >>> naive(5).shape
+    The angles are quantiles of their distribution in uniformly random rotations.
+
+    Parameters
+    ----------
+    %(N)s
+    %(seed)s
+
+    Returns
+    -------
+    %(returns_R)s
+
+    See Also
+    --------
+    gfo.designs.random
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.designs.naive(5).shape
     (5, 3, 3)
     """
     N, rng = checks.set_size(N), checks.generator(seed)

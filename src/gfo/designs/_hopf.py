@@ -7,6 +7,7 @@ import numpy as np
 from gfo._geometry import quaternions as quat
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 
 _BASE = 72  # 12 HEALPix cells on the sphere, times 6 arcs on the circle
 # The corners of a cube, ordered so that each is far from those before it.
@@ -44,14 +45,30 @@ def _base_order() -> Array:
     return np.array(order)
 
 
+@documented
 def hopf(N: int) -> Array:
-    """Return the first N points of the quasi-uniform sequence on SO(3) in Hopf coordinates.
+    """Return the first N rotations of the incremental grid in Hopf coordinates.
 
-    The first 72 are the centres of HEALPix's 12 cells times 6 arcs of the circle. Each further
-    level splits every cell in eight, and visits the base cells in turn. The grid takes no account
-    of D2.
+    This is the quasi-uniform sequence of Yershova, Jain, LaValle and Mitchell. Its first 72 points
+    are the centres of HEALPix's 12 cells times 6 arcs of a circle, and each further level splits
+    every cell in eight. It ignores the symmetry of b-tensors.
 
-    >>> hopf(100).shape
+    Parameters
+    ----------
+    %(N)s
+
+    Returns
+    -------
+    %(returns_R)s
+
+    See Also
+    --------
+    gfo.designs.esr
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.designs.hopf(100).shape
     (100, 3, 3)
     """
     N, order = checks.set_size(N), _base_order()

@@ -10,6 +10,7 @@ from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import Rotations, as_matrices, as_quaternions
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.parallel import one_thread
 from gfo.cost._modes import is_symmetric
 from gfo.optimize._repulsion import CLOSEST, attempts, directions, relax, sphere_energy
@@ -48,13 +49,31 @@ def relax_rotations(q: Array, symmetric: bool = True) -> Array:
     return q
 
 
+@documented
 def esr(N: int, *, symmetry: str | None = "D2", seed: int = 0, starts: int | None = None) -> Array:
-    """Return N rotations that repel each other on SO(3)/D2, or on SO(3) with `symmetry=None`.
+    """Spread N rotations by electrostatic repulsion.
 
-    The energy is `esr_energy`, and the result the best of `starts` local minima (12 for small
-    sets, falling to 1). `gfo.load(N, "esr")` has the outcome of a longer search.
+    `gfo.load(N, "esr")` has the result of a longer search.
 
-    >>> esr(6).shape
+    Parameters
+    ----------
+    %(N)s
+    %(symmetry)s
+    %(seed)s
+    %(starts)s
+
+    Returns
+    -------
+    %(returns_R)s
+
+    See Also
+    --------
+    gfo.designs.esr_energy, gfo.designs.esr_s2
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.designs.esr(6).shape
     (6, 3, 3)
     """
     N, rng, symmetric = checks.set_size(N), checks.generator(seed), is_symmetric(symmetry)
@@ -63,12 +82,33 @@ def esr(N: int, *, symmetry: str | None = "D2", seed: int = 0, starts: int | Non
         return quat.to_matrices(min(found, key=lambda q: rotation_energy(q, symmetric)[0]))
 
 
+@documented
 def esr_s2(N: int, *, seed: int = 0, starts: int | None = None) -> Array:
-    """Return the shortest rotations that carry z onto N antipodally repelling directions.
+    """Spread N directions on the sphere by electrostatic repulsion.
 
-    This is the usual scheme for encodings that are symmetric about z, and suits no other.
+    This is the usual scheme for linear encoding. It suits only encodings that are symmetric about
+    z.
 
-    >>> u = esr_s2(3)[:, :, 2]
+    Parameters
+    ----------
+    %(N)s
+    %(seed)s
+    %(starts)s
+
+    Returns
+    -------
+    R : ndarray, shape (N, 3, 3)
+        The shortest rotations that carry z onto the directions, which are `R[:, :, 2]`.
+
+    See Also
+    --------
+    gfo.designs.esr_s2_energy, gfo.designs.esr
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> u = gfo.designs.esr_s2(3)[:, :, 2]
     >>> bool(np.allclose(u @ u.T, np.eye(3), atol=1e-5))
     True
     """
@@ -76,19 +116,54 @@ def esr_s2(N: int, *, seed: int = 0, starts: int | None = None) -> Array:
     return quat.to_matrices(quat.z_onto(found))
 
 
+@documented
 def esr_energy(R: Rotations, *, symmetry: str | None = "D2") -> float:
-    """Return the sum over pairs of one over the minimum angle, in radians, between their cosets.
+    """Compute the electrostatic energy of a set of rotations.
 
-    >>> round(1 / esr_energy([[1, 0, 0, 0], [1, 0, 0, 1]]), 4)
+    Parameters
+    ----------
+    %(R)s
+    %(symmetry)s
+
+    Returns
+    -------
+    energy : float
+        The sum over all pairs of 1 over the angle between them, in radians.
+
+    See Also
+    --------
+    gfo.designs.esr
+
+    Examples
+    --------
+    >>> import gfo
+    >>> round(1 / gfo.designs.esr_energy([[1, 0, 0, 0], [1, 0, 0, 1]]), 4)  # 90° apart
     1.5708
     """
     return rotation_energy(as_quaternions(R), is_symmetric(symmetry))[0]
 
 
+@documented
 def esr_s2_energy(R: Rotations) -> float:
-    """Return the sum over pairs of `1/|u - v| + 1/|u + v|`, where u and v are the images of z.
+    """Compute the electrostatic energy of the directions of a set.
 
-    >>> round(esr_s2_energy([[1, 0, 0, 0], [1, 1, 0, 0]]), 4)
+    Parameters
+    ----------
+    %(R)s
+
+    Returns
+    -------
+    energy : float
+        The sum of `1/|u - v| + 1/|u + v|` over all pairs of the directions `R[:, :, 2]`.
+
+    See Also
+    --------
+    gfo.designs.esr_s2
+
+    Examples
+    --------
+    >>> import gfo
+    >>> round(gfo.designs.esr_s2_energy([[1, 0, 0, 0], [1, 1, 0, 0]]), 4)
     1.4142
     """
     return sphere_energy(as_matrices(R)[:, :, 2])[0]

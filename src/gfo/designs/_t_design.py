@@ -9,6 +9,7 @@ from gfo._geometry import quaternions as quat
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.parallel import one_thread, progress_bar
 from gfo.cost._objective import Objective
 from gfo.harmonics import quotient_dim
@@ -21,7 +22,21 @@ MAX_T = 16
 
 
 class DesignNotFound(ValueError, RuntimeError):
-    """No exact t-design of the size asked for was found."""
+    """No exact t-design of the size that was asked for could be found.
+
+    See Also
+    --------
+    gfo.designs.t_design
+
+    Examples
+    --------
+    >>> import gfo
+    >>> try:
+    ...     gfo.designs.t_design(8, 10)
+    ... except gfo.designs.DesignNotFound:
+    ...     print("10 rotations are too few")
+    10 rotations are too few
+    """
 
 
 def _objective(t: int) -> Objective:
@@ -33,10 +48,29 @@ def generic_size(t: int) -> int:
     return -(-(_objective(t).size + 3) // 3)
 
 
+@documented
 def t_design_residual(R: Rotations, t: int) -> float:
-    """Return the sum of the band powers E_l for l = 1..t, which is zero for a t-design.
+    """Measure how far a set is from a t-design.
 
-    >>> t_design_residual(t_design(3), 3) < 1e-24
+    Parameters
+    ----------
+    %(R)s
+    t : int
+        The highest band.
+
+    Returns
+    -------
+    residual : float
+        The sum of the band powers E_l for l from 1 to t, which is 0 for a t-design.
+
+    See Also
+    --------
+    gfo.designs.t_design, gfo.evaluate.band_powers
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.designs.t_design_residual(gfo.designs.t_design(3), 3) < 1e-24
     True
     """
     return _objective(checks.integer(t, "t", 1, checks.MAX_L))(as_quaternions(R))
@@ -55,16 +89,40 @@ def search(t: int, N: int, rng: np.random.Generator, attempts: int) -> Array | N
     return None
 
 
+@documented
 def t_design(t: int, N: int | None = None, *, seed: int = 0, attempts: int = 200) -> Array:
-    """Return N rotations whose plain mean integrates every band up to t exactly.
+    """Find rotations whose plain mean is exact for all harmonics up to the band t.
 
-    Without N it is the smallest design known: a shipped one for t <= 8, and for t up to 16 one
-    with about as many unknowns as constraints. With N, a shipped design of that size is used if
-    `seed` is 0; otherwise up to `attempts` starts are tried. An inexact set is never returned:
-    failure raises `DesignNotFound`.
+    Parameters
+    ----------
+    t : int
+        The highest band to integrate exactly, from 1 to 16.
+    N : int, optional
+        The number of rotations. By default it is the smallest that is known to work.
+    seed : int, optional
+        The seed of the search. With 0, the default, a shipped design is taken if there is one of
+        that size.
+    attempts : int, optional
+        The number of starting points to try.
 
-    >>> len(t_design(2)), len(t_design(2, 7))
-    (3, 7)
+    Returns
+    -------
+    %(returns_R)s
+
+    Raises
+    ------
+    DesignNotFound
+        If no exact design was found. An inexact one is never returned.
+
+    See Also
+    --------
+    gfo.designs.t_design_residual, gfo.load
+
+    Examples
+    --------
+    >>> import gfo
+    >>> len(gfo.designs.t_design(4))
+    15
     """
     t, rng = checks.integer(t, "t", 1, MAX_T), checks.generator(seed)
     attempts = checks.integer(attempts, "attempts", 1)

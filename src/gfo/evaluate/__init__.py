@@ -1,11 +1,11 @@
-"""How good a rotation set is.
+"""Simulating how good a rotation set is.
 
-`B` is three eigenvalues or a symmetric matrix, in ms/µm². `D` is the same in µm²/ms, or your own
-function from (K, 3, 3) b-tensors to (K,) signals. Averages over orientations use the Haar measure.
+These functions take a set of rotations `R`, an encoding `B` and a tissue `D`, and average over all
+orientations of the tissue. `cv` is the main one. For measured data, and for tables with several
+shells, use `gfo.powder`.
 
-A waveform `(g, dt)` can stand in place of `B`. Volume i then plays `g @ R[i].T`, and `D` may be one
-of `gfo.tissues` too, while a function takes (K, T, 3) gradients. For the (V, T, 3) waveforms of one
-shell, already rotated, pass None as `R`.
+A b-tensor is in ms/µm², so that b = 1000 s/mm² has a trace of 1. Here `noise` is "gaussian" and
+`estimator` is "paper" by default, whereas in `gfo.powder` they are "rician" and "weighted".
 """
 
 from gfo.evaluate._average import (

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from gfo._geometry.rotations import Rotations, as_matrices
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo.evaluate._orientations import Experiment, as_weights, mean_and_std
 from gfo.harmonics._grid import EulerGrid
 from gfo.tissues import _signals as signals
@@ -18,45 +19,122 @@ from gfo.tissues._signals import Tissue
 
 
 class ErrorBudget(NamedTuple):
-    """The errors of a powder average, as fractions of the true one. Their squares add to total²."""
+    """The errors of a powder average, as fractions of the true average.
 
-    rotation: float  #: standard deviation over orientations of the tissue
-    noise: float  #: standard deviation from noise, in one voxel
-    bias: float  #: the noise floor of magnitude data
+    It is a named tuple.
+
+    Attributes
+    ----------
+    rotation : float
+        The standard deviation over the orientations of the tissue.
+    noise : float
+        The standard deviation from noise, in one voxel.
+    bias : float
+        The bias from the noise floor of magnitude data.
+    total : float
+        The root of the sum of the squares of those three.
+
+    See Also
+    --------
+    gfo.evaluate.error_budget
+
+    Examples
+    --------
+    >>> import gfo
+    >>> budget = gfo.evaluate.error_budget(gfo.load(44), (0, 1, 2), (0.1, 0.1, 2.8), snr=30)
+    >>> budget.noise > budget.rotation
+    True
+    """
+
+    rotation: float
+    noise: float
+    bias: float
     total: float
 
 
+@documented
 def signal(R: Rotations | None, B: Any, D: Tissue) -> Array:
-    """Return the (N,) signals of the tissue as it lies.
+    """Simulate the signal of each volume, for the tissue as it lies.
 
-    `D` is a diffusion tensor in µm²/ms, for the signal exp(-B : D), or a function that takes
-    (K, 3, 3) b-tensors and returns (K,) signals. So it is throughout this module.
+    Parameters
+    ----------
+    %(R_or_directions)s
+    %(encoding_or_shell)s
+    %(tissue)s
 
-    >>> signal(np.eye(3), (0, 0, 1), (1, 1, 2)).round(4)
+    Returns
+    -------
+    signal : ndarray, shape (N,)
+        The signals. For a diffusion tensor they are exp(-B : D), which is 1 at b = 0.
+
+    See Also
+    --------
+    gfo.evaluate.powder_average
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> gfo.evaluate.signal(np.eye(3), (0, 0, 1), (1, 1, 2)).round(4)
     array([0.1353])
     """
     return Experiment.of(R, B, D).values(np.eye(3)[None])[0]
 
 
+@documented
 def powder_average(
     R: Rotations | None, B: Any, D: Tissue, *, weights: ArrayLike | None = None
 ) -> float:
-    """Return the set's estimate of the powder average, for the tissue as it lies.
+    """Compute the powder average that a set gives, for the tissue as it lies.
 
-    Weights are scaled to sum to 1.
+    Parameters
+    ----------
+    %(R_or_directions)s
+    %(encoding_or_shell)s
+    %(tissue)s
+    %(set_weights)s
 
+    Returns
+    -------
+    average : float
+        The mean of the signals, as a fraction of the signal at b = 0.
+
+    See Also
+    --------
+    gfo.evaluate.true_average, gfo.evaluate.signal, gfo.powder.average
+
+    Examples
+    --------
     >>> import gfo
-    >>> round(powder_average(gfo.load(44), (0, 1 / 3, 2 / 3), (0.1, 0.1, 2.8)), 3)
+    >>> round(gfo.evaluate.powder_average(gfo.load(44), (0, 1 / 3, 2 / 3), (0.1, 0.1, 2.8)), 3)
     0.409
     """
     values = signal(R, B, D)
     return float(values @ as_weights(weights, len(values)))
 
 
+@documented
 def true_average(B: Any, D: Tissue) -> float:
-    """Return the mean signal over all rotations.
+    """Compute the exact powder average, which is the mean signal over all rotations.
 
-    >>> round(true_average((0, 1, 2), (0.1, 0.1, 2.8)), 6)
+    Parameters
+    ----------
+    %(encoding)s
+    %(tissue)s
+
+    Returns
+    -------
+    average : float
+        The average, as a fraction of the signal at b = 0.
+
+    See Also
+    --------
+    gfo.evaluate.powder_average, gfo.evaluate.true_invariants
+
+    Examples
+    --------
+    >>> import gfo
+    >>> round(gfo.evaluate.true_average((0, 1, 2), (0.1, 0.1, 2.8)), 6)
     0.118139
     """
     experiment = Experiment.of(None, B, D)
@@ -115,6 +193,7 @@ def _estimates(
     return experiment.at(rotations, measure), np.full(len(rotations), 1 / len(rotations))
 
 
+@documented
 def distribution(
     R: Rotations | None,
     B: Any,
@@ -123,18 +202,40 @@ def distribution(
     weights: ArrayLike | None = None,
     orientations: Rotations | None = None,
 ) -> tuple[Array, Array]:
-    """Return `(estimates, shares)`: the powder average for many orientations of the tissue.
+    """Compute the powder average for many orientations of the tissue.
 
-    The shares sum to 1. They are Haar weights, or equal if you give the `orientations`.
+    Parameters
+    ----------
+    %(R_or_directions)s
+    %(encoding_or_shell)s
+    %(tissue)s
+    %(set_weights)s
+    %(orientations)s
 
-    >>> estimates, shares = distribution(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8))
-    >>> round(float(estimates @ shares), 6)
-    0.118139
+    Returns
+    -------
+    estimates : ndarray, shape (K,)
+        The average for each orientation, as a fraction of the signal at b = 0.
+    fractions : ndarray, shape (K,)
+        The fraction of all orientations that each stands for. They sum to 1, and are equal if you
+        give the `orientations`.
+
+    See Also
+    --------
+    gfo.evaluate.cv
+
+    Examples
+    --------
+    >>> import gfo
+    >>> estimates, fractions = gfo.evaluate.distribution(gfo.load(12), (0, 1, 2), (0.1, 0.1, 2.8))
+    >>> round(float(estimates @ fractions), 4)
+    0.1181
     """
     rows, haar = _estimates(R, B, D, weights, orientations)
     return rows[:, 0].copy(), haar.copy()
 
 
+@documented
 def cv(
     R: Rotations | None,
     B: Any,
@@ -145,14 +246,39 @@ def cv(
     noise: str = "gaussian",
     orientations: Rotations | None = None,
 ) -> float:
-    """Return the coefficient of variation of the powder average, as a fraction.
+    """Compute how much the powder average varies with the orientation of the tissue.
 
-    It is taken over all orientations of the tissue, on a grid that is refined until the result
-    is right to 1e-4 relative (or 1e-14 absolute). With `snr`, that of one volume at b = 0, it
-    includes "gaussian" or "rician" noise; `error_budget` gives the parts.
+    The coefficient of variation (CV) is computed by brute force, on a grid of orientations that is
+    refined until the result is right to 1 part in 10 000, or to 1e-14. With `snr` it includes the
+    noise.
 
-    >>> round(cv(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8)), 3)
-    1.35
+    Parameters
+    ----------
+    %(R_or_directions)s
+    %(encoding_or_shell)s
+    %(tissue)s
+    %(set_weights)s
+    %(snr)s
+    %(simulated_noise)s
+    %(orientations)s
+
+    Returns
+    -------
+    cv : float
+        The standard deviation of the average over its mean, as a fraction.
+
+    See Also
+    --------
+    gfo.evaluate.error_budget, gfo.evaluate.scorecard, gfo.powder.audit
+
+    Examples
+    --------
+    >>> import gfo
+    >>> for design in ("esr", "gfo"):
+    ...     R = gfo.load(44, design, edition=3)
+    ...     print(design, f"{gfo.evaluate.cv(R, B=(0, 1, 2), D=(0.1, 0.1, 2.8)):.2%}")
+    esr 4.49%
+    gfo 0.25%
     """
     rows, haar = _estimates(R, B, D, weights, orientations, snr, noise)
     (mean, variance), (std, _) = mean_and_std(rows, haar)
@@ -160,6 +286,7 @@ def cv(
     return float(np.sqrt(std**2 + variance) / mean)
 
 
+@documented
 def bias(
     R: Rotations | None,
     B: Any,
@@ -170,13 +297,36 @@ def bias(
     noise: str = "gaussian",
     orientations: Rotations | None = None,
 ) -> float:
-    """Return the mean estimate over the true average, less 1.
+    """Compute the bias of the powder average.
 
-    Over all orientations every set is unbiased, and this is zero up to the error of the
-    quadrature. It is not for chosen `orientations`, nor with Rician noise.
+    Over all orientations and without noise, every set is unbiased. A bias comes from Rician noise,
+    or from chosen `orientations`.
 
-    >>> abs(bias(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8))) < 1e-10
-    True
+    Parameters
+    ----------
+    %(R_or_directions)s
+    %(encoding_or_shell)s
+    %(tissue)s
+    %(set_weights)s
+    %(snr)s
+    %(simulated_noise)s
+    %(orientations)s
+
+    Returns
+    -------
+    bias : float
+        The mean estimate over the true average, less 1.
+
+    See Also
+    --------
+    gfo.evaluate.error_budget, gfo.evaluate.cv
+
+    Examples
+    --------
+    >>> import gfo
+    >>> R, B, D = gfo.load(44), (0, 1, 2), (0.1, 0.1, 2.8)
+    >>> print(f"{gfo.evaluate.bias(R, B, D, snr=30, noise='rician'):.0%}")
+    13%
     """
     rows, haar = _estimates(R, B, D, weights, orientations, snr, noise)
     truth = true_average(B, D)
@@ -184,6 +334,7 @@ def bias(
     return float(mean_and_std(rows, haar)[0][0] / truth - 1)
 
 
+@documented
 def error_budget(
     R: Rotations | None,
     B: Any,
@@ -193,11 +344,33 @@ def error_budget(
     noise: str = "gaussian",
     weights: ArrayLike | None = None,
 ) -> ErrorBudget:
-    """Split the RMS error of the powder average into rotation, noise and bias.
+    """Split the error of the powder average into orientation, noise and bias.
 
+    Parameters
+    ----------
+    %(R_or_directions)s
+    %(encoding_or_shell)s
+    %(tissue)s
+    %(snr)s
+    %(simulated_noise)s
+    %(set_weights)s
+
+    Returns
+    -------
+    budget : ErrorBudget
+        The three errors and their total, as fractions of the true average.
+
+    See Also
+    --------
+    gfo.evaluate.cv, gfo.evaluate.bias
+
+    Examples
+    --------
     >>> import gfo
-    >>> round(error_budget(gfo.load(44), (0, 1 / 3, 2 / 3), (0.1, 0.1, 2.8), snr=30).noise, 4)
-    0.0123
+    >>> R = gfo.load(44, edition=3)
+    >>> budget = gfo.evaluate.error_budget(R, (0, 1, 2), (0.1, 0.1, 2.8), snr=30)
+    >>> print(f"{budget.rotation:.2%} from orientation, {budget.noise:.2%} from noise")
+    0.25% from orientation, 4.25% from noise
     """
     rows, haar = _estimates(R, B, D, weights, None, snr, noise)
     (mean, variance), (std, _) = mean_and_std(rows, haar)

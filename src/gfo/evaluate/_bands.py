@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from gfo._geometry import gradients, tensors
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support.checks import MAX_BAND, Array, integer
+from gfo._support.docstrings import documented
 from gfo.cost._modes import is_symmetric
 from gfo.evaluate._orientations import as_weights, oriented
 from gfo.harmonics import _real
@@ -19,15 +20,34 @@ from gfo.tissues import _signals as signals
 from gfo.tissues._signals import Tissue
 
 
+@documented
 def band_powers(
     R: Rotations, L: int, *, weights: ArrayLike | None = None, symmetry: str | None = "D2"
 ) -> Array:
-    """Return the filter's E_l(f) = ||mean_i D^l(R_i) P^l||² for l = 0..L. The ideal is 1, 0, 0, ...
+    r"""Compute how much of each band of harmonics a set lets through into the average.
 
-    With `symmetry=None` the projector P^l is left out.
+    Parameters
+    ----------
+    %(R)s
+    %(L)s
+    %(set_weights)s
+    %(symmetry)s
 
-    >>> band_powers(np.eye(3), 4).round(9)
-    array([1., 0., 2., 1., 3.])
+    Returns
+    -------
+    E : ndarray, shape (L + 1,)
+        The powers :math:`E_l = \|\operatorname{mean}_i D^l(R_i) P^l\|^2`, where :math:`P^l` is
+        `harmonics.projector`. An ideal set has 1, 0, 0 and so on.
+
+    See Also
+    --------
+    gfo.plot.filter_spectra, gfo.evaluate.signal_band_powers
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.evaluate.band_powers(gfo.designs.t_design(4), 4).round(9)
+    array([1., 0., 0., 0., 0.])
     """
     q, symmetric = as_quaternions(R), is_symmetric(symmetry)
     w, bands = as_weights(weights, len(q)), range(integer(L, "L", 0, MAX_BAND) + 1)
@@ -43,11 +63,30 @@ def _spectrum(B: Any, D: Tissue, lowest: int) -> tuple[signals.Spectrum, Array]:
     return signals.spectrum(eigenvalues, [model], lowest=lowest, tail=1e-22), axes
 
 
+@documented
 def signal_band_powers(B: Any, D: Tissue, L: int) -> Array:
-    """Return the signal's E_l(S) = ||∫ S D^l||² for l = 0..L.
+    r"""Compute how much of a signal lies in each band of harmonics.
 
-    >>> np.sqrt(signal_band_powers((0, 1, 2), (0.1, 0.1, 2.8), 2) / (1, 3, 5)).round(6)
-    array([0.118139, 0.      , 0.027991])
+    Parameters
+    ----------
+    %(encoding)s
+    %(tissue)s
+    %(L)s
+
+    Returns
+    -------
+    E : ndarray, shape (L + 1,)
+        The powers :math:`E_l(S) = \|\int S D^l\|^2`, for a signal that is 1 at b = 0.
+
+    See Also
+    --------
+    gfo.evaluate.band_powers, gfo.evaluate.sobolev_fit
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.evaluate.signal_band_powers((0, 1, 2), (0.1, 0.1, 2.8), 4).round(6)
+    array([0.013957, 0.      , 0.003918, 0.      , 0.000568])
     """
     L = integer(L, "L", 0, MAX_BAND)
     return _spectrum(B, D, L)[0].powers[0, : L + 1]
@@ -67,34 +106,99 @@ def _band_pairs(
     ]
 
 
+@documented
 def variance(R: Rotations, B: Any, D: Tissue, *, weights: ArrayLike | None = None) -> float:
-    """Return the variance of the powder average over orientations: sum of (2l+1) ||S^l f^l||².
+    """Compute the variance of the powder average over orientations, from the harmonics.
 
-    >>> round(variance(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8)), 4)
+    Parameters
+    ----------
+    %(R)s
+    %(encoding)s
+    %(tissue)s
+    %(set_weights)s
+
+    Returns
+    -------
+    variance : float
+        The variance, for a signal that is 1 at b = 0.
+
+    See Also
+    --------
+    gfo.evaluate.cv, gfo.evaluate.variance_bound
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> round(gfo.evaluate.variance(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8)), 4)
     0.0254
     """
     pairs = _band_pairs(R, B, D, weights)
     return float(sum((2 * l + 1) * ((c @ f.T) ** 2).sum() for l, c, f in pairs))
 
 
+@documented
 def variance_bound(R: Rotations, B: Any, D: Tissue, *, weights: ArrayLike | None = None) -> float:
-    """Return the paper's bound on `variance`: the sum over l > 0 of (2l+1) E_l(S) E_l(f).
+    """Compute the paper's upper bound on the variance of the powder average.
 
-    >>> variance_bound(np.eye(3), (0, 1, 2), (0.1, 0.1, 2.8)) > 0.0254
+    Parameters
+    ----------
+    %(R)s
+    %(encoding)s
+    %(tissue)s
+    %(set_weights)s
+
+    Returns
+    -------
+    bound : float
+        The sum over l > 0 of 2l + 1 times the powers of the signal and of the set in band l.
+
+    See Also
+    --------
+    gfo.evaluate.variance, gfo.evaluate.band_powers
+
+    Examples
+    --------
+    >>> import gfo
+    >>> R, B, D = gfo.load(12), (0, 1, 2), (0.1, 0.1, 2.8)
+    >>> gfo.evaluate.variance(R, B, D) < gfo.evaluate.variance_bound(R, B, D)
     True
     """
     pairs = _band_pairs(R, B, D, weights)
     return float(sum((2 * l + 1) * (c**2).sum() * (f**2).sum() for l, c, f in pairs))
 
 
+@documented
 def sobolev_fit(B: ArrayLike, D: Any = None, *, L: int = 14) -> tuple[float, float]:
-    """Return the (kappa, s) for which (1 + l(l+1)/kappa²)^-s best follows the signal's bands.
+    r"""Fit the parameters of the paper's Sobolev weights to the bands of a signal.
 
-    The fit is in log space, over even l up to L, to the mean of sqrt(E_l / E_0) over the tissues
-    `D`: one, a list, or by default the paper's ensemble.
+    The curve :math:`(1 + l(l+1)/\kappa^2)^{-s}` is fitted, on a logarithmic scale and at even l, to
+    the mean of :math:`\sqrt{E_l / E_0}` over the tissues.
 
-    >>> np.round(sobolev_fit((0, 1, 2)))
-    array([7., 8.])
+    Parameters
+    ----------
+    %(B)s
+    D : array_like or callable, or a list of them, optional
+        The tissues, as diffusion tensors in µm²/ms or as signal functions. The default is the
+        paper's ensemble.
+    L : int, optional
+        The highest band to fit, by default 14.
+
+    Returns
+    -------
+    kappa, s : float
+        The parameters, as `optimize` takes them.
+
+    See Also
+    --------
+    gfo.optimize.optimize, gfo.cost.sobolev_weights
+
+    Examples
+    --------
+    >>> import gfo
+    >>> kappa, s = gfo.evaluate.sobolev_fit((0, 1, 2))
+    >>> round(kappa), round(s)
+    (7, 8)
     """
     tensor, L = tensors.as_tensor(B, "B"), integer(L, "L", 4, MAX_BAND)
     tissues = signals.ensemble(D, tensor[None])

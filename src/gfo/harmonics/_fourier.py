@@ -9,21 +9,40 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support.checks import MAX_BAND, Array, finite, integer
+from gfo._support.docstrings import documented
 from gfo.harmonics import _real
 from gfo.harmonics._grid import EulerGrid
 from gfo.harmonics._wigner import quotient_dim, quotient_vectors
 
 
+@documented
 def fourier(values: ArrayLike, L: int, *, quotient: bool = False) -> list[Array]:
-    """Return the coefficients f^l = ∫ D^l(h) f(h) dh for l = 0..L.
+    r"""Expand a function of rotations in Wigner matrices.
 
-    `values` is (..., points): the function on `euler_grid(M)`, for any M >= L. The result is
-    exact if f has no band above 2M - L. Each f^l is (..., 2l+1, 2l+1), or with `quotient`
-    f^l U^l, of shape (..., 2l+1, d_l).
+    Parameters
+    ----------
+    values : array_like, shape (..., points)
+        The function at the rotations of `euler_grid(M)`, for any M from L on. The result is exact
+        if it has no band above 2M - L.
+    %(L)s
+    quotient : bool, optional
+        Return only the columns that the symmetry D2 leaves unchanged, :math:`f^l U^l`.
 
-    >>> from gfo.harmonics import euler_grid
-    >>> R, _ = euler_grid(2)
-    >>> fourier(R[:, 2, 2] ** 2, 2)[0].real.round(4)
+    Returns
+    -------
+    coefficients : list of ndarray
+        The complex :math:`f^l = \int D^l(h) f(h)\,dh` for l from 0 to L. Each has shape
+        (..., 2l + 1, 2l + 1), or with `quotient` (..., 2l + 1, d_l).
+
+    See Also
+    --------
+    gfo.harmonics.inverse_fourier, gfo.harmonics.euler_grid
+
+    Examples
+    --------
+    >>> import gfo
+    >>> R, _ = gfo.harmonics.euler_grid(2)
+    >>> gfo.harmonics.fourier(R[:, 2, 2] ** 2, 2)[0].real.round(4)
     array([[0.3333]])
     """
     L = integer(L, "L", 0, MAX_BAND)
@@ -47,13 +66,34 @@ def fourier(values: ArrayLike, L: int, *, quotient: bool = False) -> list[Array]
     return coefficients
 
 
+@documented
 def inverse_fourier(coefficients: Sequence[ArrayLike], R: Rotations) -> Array:
-    """Return f(R) = sum over l of (2l+1) Tr(f^l D^l(R)^H), complex, of shape (..., N).
+    r"""Evaluate a series of Wigner matrices at some rotations.
 
-    The coefficients are those of `fourier`, on SO(3) or on the quotient.
+    Parameters
+    ----------
+    coefficients : list of array_like
+        The coefficients for l = 0, 1 and so on, as `fourier` returns them, with or without
+        `quotient`.
+    %(R)s
 
-    >>> inverse_fourier([[[2.0]]], np.eye(3)).real
-    array([2.])
+    Returns
+    -------
+    values : ndarray, shape (..., N)
+        The complex :math:`f(R) = \sum_l (2l+1) \operatorname{tr}(f^l D^l(R)^\dagger)`.
+
+    See Also
+    --------
+    gfo.harmonics.fourier
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> R, _ = gfo.harmonics.euler_grid(2)
+    >>> coefficients = gfo.harmonics.fourier(R[:, 2, 2] ** 2, 2)
+    >>> gfo.harmonics.inverse_fourier(coefficients, np.eye(3)).real.round(9)
+    array([1.])
     """
     q = as_quaternions(R)
     bands = _full(coefficients)
@@ -67,12 +107,29 @@ def inverse_fourier(coefficients: Sequence[ArrayLike], R: Rotations) -> Array:
 
 
 def convolve(first: Sequence[ArrayLike], second: Sequence[ArrayLike]) -> list[Array]:
-    """Return the coefficients of ∫ f1(g h⁻¹) f2(h) dh, which are f1^l f2^l.
+    """Convolve two functions of rotations, given their coefficients.
 
-    With an orientation distribution and a kernel this is the Standard Model, S^l = P^l K^l.
-    The result is on the quotient if `second` is, and ends with the shorter list.
+    With an orientation distribution and a kernel, this is the Standard Model.
 
-    >>> convolve([[[1.0]]], [[[0.5]]])
+    Parameters
+    ----------
+    first, second : list of array_like
+        The coefficients of the two functions, as `fourier` returns them.
+
+    Returns
+    -------
+    coefficients : list of ndarray
+        The products :math:`f_1^l f_2^l`, as far as the shorter list goes. They are on the quotient
+        if `second` is.
+
+    See Also
+    --------
+    gfo.harmonics.fourier
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.harmonics.convolve([[[1.0]]], [[[0.5]]])
     [array([[0.5]])]
     """
     _full(second)

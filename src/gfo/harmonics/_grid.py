@@ -10,6 +10,7 @@ import scipy
 
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import MAX_BAND, Array, integer
+from gfo._support.docstrings import documented
 from gfo._support.parallel import one_thread
 from gfo.harmonics import _real
 
@@ -98,14 +99,31 @@ def _weighted_legendre(L: int) -> list[Array]:
     return [_real.band_tables(l, True, L)[0][0, l:] @ weighted_beta for l in range(0, L + 1, 2)]
 
 
+@documented
 def euler_grid(L: int) -> tuple[Array, Array]:
-    """Return `(R, weights)`: a quadrature on SO(3) that is exact for products of bands up to L.
+    """Make a quadrature over all rotations that is exact for products of bands up to L.
 
-    It has (2L+1)² (L+1) rotations, and Haar weights that sum to 1.
+    Parameters
+    ----------
+    %(L)s
 
-    >>> R, weights = euler_grid(6)
-    >>> R.shape, round(float(weights.sum()), 12)
-    ((1183, 3, 3), 1.0)
+    Returns
+    -------
+    R : ndarray, shape (K, 3, 3)
+        The K = (2L + 1)² (L + 1) rotations.
+    weights : ndarray, shape (K,)
+        Their weights in the uniform (Haar) measure, which sum to 1.
+
+    See Also
+    --------
+    gfo.harmonics.fourier
+
+    Examples
+    --------
+    >>> import gfo
+    >>> R, weights = gfo.harmonics.euler_grid(6)
+    >>> len(R), round(float(weights @ R[:, 2, 2] ** 2), 6)
+    (1183, 0.333333)
     """
     q, weights = EulerGrid(integer(L, "L", 0, MAX_BAND)).points()
     return quat.to_matrices(q), weights

@@ -10,6 +10,7 @@ import scipy
 
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support.checks import MAX_BAND, Array, integer
+from gfo._support.docstrings import documented
 
 
 def _band(l: int) -> int:
@@ -23,13 +24,31 @@ def _calculator(l: int) -> Any:
     return spherical.Wigner(l, ell_min=l)
 
 
+@documented
 def wigner_D(l: int, R: Rotations) -> Array:
-    """Return the (N, 2l+1, 2l+1) matrices D^l_mn = exp(-i m α) d^l_mn(β) exp(-i n γ).
+    r"""Compute the Wigner matrices of some rotations.
 
-    The angles are active ZYZ, and m and n run from -l to l. The first call imports `spherical`,
-    which may compile for some seconds.
+    The first call imports `spherical`, which may compile for some seconds.
 
-    >>> wigner_D(1, [[0, 0, 0, 1]])[0].diagonal().real.round()
+    Parameters
+    ----------
+    %(l)s
+    %(R)s
+
+    Returns
+    -------
+    D : ndarray, shape (N, 2l + 1, 2l + 1)
+        The complex :math:`D^l_{mn} = e^{-im\alpha} d^l_{mn}(\beta) e^{-in\gamma}`, for active ZYZ
+        Euler angles, with m and n from -l to l.
+
+    See Also
+    --------
+    gfo.harmonics.quotient_basis, gfo.harmonics.character
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.harmonics.wigner_D(1, [[0, 0, 0, 1]])[0].diagonal().real.round()
     array([-1.,  1., -1.])
     """
     l, q = _band(l), as_quaternions(R)
@@ -40,28 +59,81 @@ def wigner_D(l: int, R: Rotations) -> Array:
     return np.asarray(D).reshape(len(q), 2 * l + 1, 2 * l + 1)
 
 
+@documented
 def character(l: int, R: Rotations) -> Array:
-    """Return the (N,) traces of D^l: the Chebyshev polynomial U_2l of the scalar part.
+    """Compute the traces of the Wigner matrices of some rotations.
 
-    >>> character(2, np.eye(3))
+    Parameters
+    ----------
+    %(l)s
+    %(R)s
+
+    Returns
+    -------
+    traces : ndarray, shape (N,)
+        The Chebyshev polynomial :math:`U_{2l}` of the scalar part of each quaternion.
+
+    See Also
+    --------
+    gfo.harmonics.wigner_D
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> gfo.harmonics.character(2, np.eye(3))
     array([5.])
     """
     return np.asarray(scipy.special.eval_chebyu(2 * _band(l), as_quaternions(R)[:, 0]))
 
 
+@documented
 def quotient_dim(l: int) -> int:
-    """Return d_l, the number of columns that D2 leaves in band l.
+    """Count the columns of a band that the symmetry D2 of b-tensors leaves unchanged.
 
-    >>> [quotient_dim(l) for l in range(6)]
+    Parameters
+    ----------
+    %(l)s
+
+    Returns
+    -------
+    d_l : int
+        The number of columns.
+
+    See Also
+    --------
+    gfo.harmonics.quotient_vectors
+
+    Examples
+    --------
+    >>> import gfo
+    >>> [gfo.harmonics.quotient_dim(l) for l in range(6)]
     [1, 0, 2, 1, 3, 2]
     """
     return (2 * _band(l) + 1 + 3 * (-1) ** l) // 4
 
 
+@documented
 def projector(l: int) -> Array:
-    """Return P^l, the mean of D^l over D2: (1 + (-1)^n) (δ_mn + (-1)^l δ_m,-n) / 4.
+    r"""Compute the mean of a Wigner matrix over D2, the 180° rotations about x, y and z.
 
-    >>> float(projector(4).trace())
+    Parameters
+    ----------
+    %(l)s
+
+    Returns
+    -------
+    P : ndarray, shape (2l + 1, 2l + 1)
+        The projector :math:`P^l_{mn} = (1 + (-1)^n)(\delta_{mn} + (-1)^l \delta_{m,-n})/4`.
+
+    See Also
+    --------
+    gfo.harmonics.quotient_vectors
+
+    Examples
+    --------
+    >>> import gfo
+    >>> float(gfo.harmonics.projector(4).trace())
     3.0
     """
     n = np.arange(-_band(l), l + 1)
@@ -69,12 +141,29 @@ def projector(l: int) -> Array:
     return (n % 2 == 0) * (identity + (-1) ** l * identity[::-1]) / 2
 
 
+@documented
 def quotient_vectors(l: int) -> Array:
-    """Return U^l, (2l+1, d_l), with P^l = U^l U^l.T.
+    r"""Compute an orthonormal basis of the part of a band that D2 leaves unchanged.
 
-    Its columns are `(e_n + (-1)^l e_-n) / √2` for n = 2, 4, ..., after e_0 if l is even.
+    Parameters
+    ----------
+    %(l)s
 
-    >>> quotient_vectors(2).T.round(3)
+    Returns
+    -------
+    U : ndarray, shape (2l + 1, d_l)
+        The matrix with `U @ U.T == projector(l)`. Its columns are
+        :math:`(e_n + (-1)^l e_{-n})/\sqrt{2}` for n = 2, 4 and so on, after :math:`e_0` if l is
+        even.
+
+    See Also
+    --------
+    gfo.harmonics.projector, gfo.harmonics.quotient_dim
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.harmonics.quotient_vectors(2).T.round(3)
     array([[0.   , 0.   , 1.   , 0.   , 0.   ],
            [0.707, 0.   , 0.   , 0.   , 0.707]])
     """
@@ -82,10 +171,29 @@ def quotient_vectors(l: int) -> Array:
     return U / np.linalg.norm(U, axis=0)
 
 
+@documented
 def quotient_basis(l: int, R: Rotations) -> Array:
-    """Return the (N, 2l+1, d_l) harmonics D^l(R) U^l of SO(3)/D2.
+    """Compute the harmonics of SO(3)/D2, in which any signal of a b-tensor can be expanded.
 
-    >>> quotient_basis(4, np.eye(3)).shape
+    Parameters
+    ----------
+    %(l)s
+    %(R)s
+
+    Returns
+    -------
+    basis : ndarray, shape (N, 2l + 1, d_l)
+        The complex :math:`D^l(R) U^l`.
+
+    See Also
+    --------
+    gfo.harmonics.wigner_D, gfo.harmonics.quotient_vectors
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> gfo.harmonics.quotient_basis(4, np.eye(3)).shape
     (1, 9, 3)
     """
     return wigner_D(l, R) @ quotient_vectors(l)

@@ -19,13 +19,30 @@ _command: ContextVar[str] = ContextVar("command", default="")
 
 @contextmanager
 def provenance(command: str) -> Iterator[FileLog]:
-    """Within this block, files that have room for it record `command` beside gfo's version.
+    """Record a command, beside gfo's version, in the files that are written within a block.
 
-    It yields a `FileLog` of what gfo reads and writes there.
+    Only files that have room for a comment record it.
 
+    Parameters
+    ----------
+    command : str
+        The text to record.
+
+    Yields
+    ------
+    log : FileLog
+        The files that gfo reads and writes within the block.
+
+    See Also
+    --------
+    gfo.io.protect_inputs
+
+    Examples
+    --------
     >>> import gfo
-    >>> with provenance("my_script.py, seed 3"):
-    ...     "my_script.py, seed 3" in gfo.io.format_rotations(gfo.load(6))
+    >>> with gfo.io.provenance("my_script.py, seed 3"):
+    ...     text = gfo.io.format_rotations(gfo.load(6))
+    >>> "my_script.py, seed 3" in text
     True
     """
     token = _command.set(command)

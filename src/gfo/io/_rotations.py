@@ -9,6 +9,7 @@ import numpy as np
 
 from gfo._geometry.rotations import ORTHOGONALITY, Rotations, along, are_directions, as_matrices
 from gfo._support.checks import Array, choice
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike, write_files
 from gfo._support.messages import warn
 from gfo.io import _binary, _formats, _provenance, _text
@@ -17,14 +18,36 @@ FORMAT = 1
 _ENTRIES = [f"{i}{j}" for i in "123" for j in "123"]
 
 
+@documented
 def read_rotations(path: PathLike, *, order: str | None = None) -> Array:
-    """Return the (N, 3, 3) rotations in a text, .npy or .mat file.
+    """Read a set of rotations from a text, .npy or .mat file.
 
-    Text is gfo's own format, a set published with the paper (which is column-major, whatever its
-    header says), or a table of nine matrix entries or four scalar-first quaternion parts a row.
-    For nine columns with no heading, `order` is "row" (R11 R12 R13 ...) or "column" (R11 R21 R31
-    ...). Both give valid rotations, so without `order` a warning states that "row" was assumed.
-    Three columns are directions, and give the rotations that carry z onto them.
+    A text is gfo's own, a set that was published with the paper, or a table of nine matrix entries
+    or four scalar-first quaternion parts to a row. Three columns are directions, and give the
+    rotations that carry z onto them.
+
+    Parameters
+    ----------
+    %(path)s
+    order : {"row", "column"}, optional
+        For nine columns without a heading, whether a row is R11 R12 R13 ... or R11 R21 R31 ....
+        Both give valid rotations, so without it a warning says that "row" was assumed. The
+        published sets are recognised, and read by columns.
+
+    Returns
+    -------
+    %(returns_R)s
+
+    See Also
+    --------
+    gfo.io.write_rotations, gfo.io.table_format
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.io.write_rotations("example.mat", gfo.load(12), overwrite=True)
+    >>> gfo.io.read_rotations("example.mat").shape
+    (12, 3, 3)
     """
     path = Path(path)
     choice(order, "order", (None, "row", "column"))
@@ -138,8 +161,32 @@ def _from_mat(variables: dict[str, Array]) -> Array:
     return array if len(stack) == 3 and not is_orthogonal else stack
 
 
+@documented
 def format_rotations(R: Rotations, *, note: str = "") -> str:
-    """Return a set as the text that `write_rotations` writes."""
+    """Format a set as the text that `write_rotations` writes.
+
+    Parameters
+    ----------
+    %(R)s
+    note : str, optional
+        A remark for the header.
+
+    Returns
+    -------
+    text : str
+        A header, and a row of nine matrix entries for each rotation.
+
+    See Also
+    --------
+    gfo.io.write_rotations
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> print(gfo.io.format_rotations(np.eye(3)).splitlines()[-2])
+    1.0 0.0 0.0 0.0 1.0 0.0 0.0 0.0 1.0
+    """
     R = as_matrices(R)
     lines = [
         f"gfo rotation set, format {FORMAT}",
@@ -154,13 +201,30 @@ def format_rotations(R: Rotations, *, note: str = "") -> str:
     )
 
 
+@documented
 def write_rotations(
     path: PathLike, R: Rotations, *, note: str = "", overwrite: bool = False, dry_run: bool = False
 ) -> None:
-    """Write a set at full precision: by suffix as .npy, as .mat (R, 3x3xN), or else as text.
+    """Write a set of rotations at full precision.
 
-    `note` is kept in text and .mat files. An existing file is replaced only with `overwrite`.
-    `dry_run` makes every check and writes nothing.
+    Parameters
+    ----------
+    path : str or Path
+        A .npy file; a .mat file, which gets `R` of size 3 x 3 x N; or any other name, for text.
+    %(R)s
+    note : str, optional
+        A remark to keep in a text or a .mat file.
+    %(overwrite)s
+    %(dry_run)s
+
+    See Also
+    --------
+    gfo.io.read_rotations, gfo.io.write_btensors
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.io.write_rotations("example.txt", gfo.load(12), note="for my study", overwrite=True)
     """
     path, matrices = Path(path), as_matrices(R)
     variables = {"note": note, "R": np.moveaxis(matrices, 0, -1)}

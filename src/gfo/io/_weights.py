@@ -8,15 +8,36 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._support.checks import Array, finite
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike, write_files
 from gfo.io import _binary, _formats, _provenance, _text
 from gfo.io._rotations import FORMAT, check_version, own_file
 
 
+@documented
 def write_weights(
     path: PathLike, weights: ArrayLike, *, overwrite: bool = False, dry_run: bool = False
 ) -> None:
-    """Write (V,) weights: by suffix as .npy, as .mat (w), or else as text, one a line."""
+    """Write a weight for each volume.
+
+    Parameters
+    ----------
+    path : str or Path
+        A .npy file; a .mat file, which gets `w`; or any other name, for text.
+    weights : array_like, shape (V,)
+        The weights, such as from `powder.weights`.
+    %(overwrite)s
+    %(dry_run)s
+
+    See Also
+    --------
+    gfo.io.read_weights, gfo.powder.weights
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.io.write_weights("example.txt", [0.25, 0.75], overwrite=True)
+    """
     path, w = Path(path), _checked(weights)
     header = f"# gfo weights, format {FORMAT}; one for each volume, summing to 1 in each shell\n"
     header += _provenance.comment()
@@ -25,7 +46,29 @@ def write_weights(
 
 
 def read_weights(path: PathLike) -> Array:
-    """Return the (V,) weights that `write_weights` wrote, or those in one row or column of text."""
+    """Read a weight for each volume.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file from `write_weights`, or a text with one row or one column of numbers.
+
+    Returns
+    -------
+    weights : ndarray, shape (V,)
+        The weights.
+
+    See Also
+    --------
+    gfo.io.write_weights, gfo.powder.average
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.io.write_weights("example.txt", [0.25, 0.75], overwrite=True)
+    >>> gfo.io.read_weights("example.txt")
+    array([0.25, 0.75])
+    """
     path = Path(path)
     with _text.naming(path):
         kind = None if _binary.is_text(path) else _formats.named(path)

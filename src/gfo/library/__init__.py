@@ -8,6 +8,7 @@ from gfo._editions import packing
 from gfo._geometry import quaternions as quat
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 
 DESIGNS = packing.DESIGNS
 
@@ -23,10 +24,22 @@ _MAKERS = {
 
 
 def editions() -> list[int]:
-    """Return the editions in this release, oldest first.
+    """List the editions of the shipped sets.
 
-    >>> editions()[0]
-    1
+    Returns
+    -------
+    editions : list of int
+        The editions in this release, the oldest first.
+
+    See Also
+    --------
+    gfo.load, gfo.library.info
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.library.editions()[:3]
+    [1, 2, 3]
     """
     return list(range(1, len(packing.all_editions())))
 
@@ -54,24 +67,60 @@ def _entry(N: int, design: str, edition: int | None) -> packing.Entry:
     return entry
 
 
+@documented
 def load(N: int, design: str = "gfo", *, edition: int | None = None) -> Array:
-    """Return a copy of a shipped set, of shape (N, 3, 3).
+    """Load a precomputed set of rotations.
 
-    `design` is "gfo" (for any shape), "linear" (directions, for encodings that are symmetric about
-    z), "esr" (repulsion on SO(3)/D2), "esr-s2" (on the sphere) or "t-design". By default the set is
-    the best one known. With an `edition` it is the same, bit for bit, in every later release.
+    Parameters
+    ----------
+    N : int
+        The number of rotations: 3 to 128, 150, 200 or 256. The t-designs have other sizes; see
+        `available`.
+    %(design)s
+    %(edition)s
 
-    >>> load(44, edition=1).shape
+    Returns
+    -------
+    %(returns_R)s
+
+    See Also
+    --------
+    gfo.available, gfo.btensors, gfo.optimize.optimize
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.load(44, edition=3).shape
     (44, 3, 3)
+    >>> directions = gfo.load(30, "linear")[:, :, 2]
+    >>> directions.shape
+    (30, 3)
     """
     return quat.to_matrices(_entry(N, design, edition).q)
 
 
+@documented
 def available(*, edition: int | None = None) -> dict[str, list[int]]:
-    """Return the shipped sizes of each design.
+    """List the sizes of the shipped sets.
 
-    >>> available()["gfo"][:3]
-    [3, 4, 5]
+    Parameters
+    ----------
+    %(edition)s
+
+    Returns
+    -------
+    sizes : dict of str to list of int
+        The numbers of rotations that each design has.
+
+    See Also
+    --------
+    gfo.load, gfo.library.editions
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.available()["gfo"][-4:]
+    [128, 150, 200, 256]
     """
     edition_sets = _sets_of(edition)
     sizes = {
@@ -81,13 +130,32 @@ def available(*, edition: int | None = None) -> dict[str, list[int]]:
     return {design: shipped for design, shipped in sizes.items() if shipped}
 
 
+@documented
 def info(N: int, design: str = "gfo", *, edition: int | None = None) -> dict[str, Any]:
     """Return the record of a shipped set.
 
-    It has `design`, `N`, `cost` and the `measure` that it is, `method` and `seed` (how the set was
-    made), the `edition` that brought it, the `sha256` of its matrices, and for a t-design `t`.
+    Parameters
+    ----------
+    N : int
+        The number of rotations, which must be one of `available`.
+    %(design)s
+    %(edition)s
 
-    >>> info(44)["measure"]
-    'cost.gfo_cost'
+    Returns
+    -------
+    record : dict
+        It has the keys "design" and "N"; "cost" and the "measure" that it is; the "method" and
+        "seed" that made the set; the "edition" that brought it; the "sha256" of its matrices; and
+        for a t-design, "t".
+
+    See Also
+    --------
+    gfo.load
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.library.info(44, edition=3)["edition"]
+    2
     """
     return dict(_entry(N, design, edition).record)

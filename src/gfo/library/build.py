@@ -17,6 +17,7 @@ from gfo._library_search.checkpoints import Checkpoint
 from gfo._library_search.rounds import Candidate, Slot, is_better, score, search_round
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike, write_files
 from gfo._support.parallel import Workers, check_jobs, one_thread, progress_bar
 
@@ -25,6 +26,7 @@ __all__ = ["build"]
 _PAPER_DESIGNS = ((2, 7), (3, 12), (4, 30), (5, 44))
 
 
+@documented
 def build(
     folder: PathLike,
     *,
@@ -38,16 +40,48 @@ def build(
     progress: bool | None = None,
     scheduler: str | None = None,
 ) -> list[dict[str, Any]]:
-    """Search until every set has had `rounds` rounds, and return the records of the better ones.
+    """Search for better sets than the shipped ones, and pack them as a new edition.
 
-    Each result is saved in `folder` as it comes, and a later call resumes from there. The search
-    starts from the shipped sets unless `from_scratch`, and never takes a worse set for a better
-    one. Sets that beat the shipped ones (or all, `from_scratch`) are packed into
-    `folder/edition-K.npz`. `sizes` selects among all but the t-designs. The design "linear"
-    is searched only on request.
+    Each result is saved as it comes, and a later call resumes from there. A set is never replaced
+    by a worse one.
 
-    The result does not depend on `n_jobs` or on joblib's backend. For a Dask cluster, pass the
-    address of its `scheduler`.
+    Parameters
+    ----------
+    folder : str or Path
+        The folder for the checkpoints, and for the new `edition-K.npz`.
+    designs : list of str, optional
+        The designs to search. By default, all but "linear".
+    sizes : list of int, optional
+        The numbers of rotations to search, by default all that are shipped. It does not apply to
+        t-designs.
+    rounds : int, optional
+        The number of rounds that every set should have had, counting those of earlier calls.
+    %(effort)s
+    %(seed)s
+    from_scratch : bool, optional
+        Do not start from the shipped sets, and pack all results.
+    %(n_jobs)s
+    %(progress)s
+    scheduler : str, optional
+        The address of the scheduler of a Dask cluster to run on.
+
+    Returns
+    -------
+    records : list of dict
+        The record of each set that was packed, as `library.info` describes it.
+
+    See Also
+    --------
+    gfo.library.info, gfo.optimize.optimize
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from gfo.library.build import build
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     records = build(folder, designs=["esr-s2"], sizes=[6], effort=0.1, from_scratch=True)
+    >>> records[0]["N"]
+    6
     """
     slots = _slots(designs, sizes)
     rounds, seed = checks.integer(rounds, "rounds", 0), checks.integer(seed, "seed", 0)

@@ -14,6 +14,7 @@ from gfo._geometry import tensors
 from gfo._geometry.rotations import Rotations, as_quaternions
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.parallel import check_jobs, one_thread, progress_bar
 from gfo.cost._modes import is_symmetric
 from gfo.cost._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, for_encodings, resolve
@@ -135,6 +136,7 @@ def optimize(
 ) -> Result: ...
 
 
+@documented
 def optimize(
     N: int,
     L: int = DEFAULT_L,
@@ -155,51 +157,60 @@ def optimize(
     progress: bool | None = None,
     full_output: bool = False,
 ) -> Array | Result:
-    """Find N rotations by Geometric Filter Optimization (arXiv:2601.14970).
+    """Find N rotations for powder averaging, by Geometric Filter Optimization.
+
+    By default this minimises the cost J of arXiv:2601.14970, which gives a set for any b-tensor.
+    With `B`, it minimises the expected squared CV of that b-tensor, which gives a set that is
+    several times better for it, and worse for other shapes.
 
     Parameters
     ----------
-    N
-        The number of rotations, 1 to 2000.
-    L, kappa, s
-        The highest band (2 to 32) and the Sobolev weights of the paper's cost J. Where J can reach
-        zero (N >= 59 by default), the freedom left goes to the bands that J ignores.
-    prior
-        A `Prior` to minimise in place of J. Not together with L, kappa or s.
-    B, D, order
-        Match the set to this b-tensor in ms/µm², or to a list, in place of J. The tissues are half
-        the paper's ensemble and half sticks, unless `D` gives others; `order` is that of
-        `Prior.from_btensor`. The directions of an axisymmetric B stay well apart.
-    slack
-        Of the minima of J within this factor of the lowest found, the one with the best
-        `evaluate.scorecard` is returned. With the default weights, a minimum is passed over if one
-        of its test cases is 1.5 times the shipped set's. 1 gives the lowest J, whatever its test
-        cases.
-    symmetry
-        "D2", or None for plain SO(3). A matched prior carries its own symmetry.
-    seed, n_jobs
-        The result depends on the seed, and never on the number of joblib workers.
-    effort
-        Scales the length of the search.
-    method
-        "both" is a swarm whose particles are refined as they fly; for J, the shipped set is one of
-        its starts. "refine" is refinement from random starts, and "swarm" has no refinement.
-    start
-        A set to use as one of the starts. The result is no worse than it.
-    progress
-        Whether to draw a bar. By default long runs draw one on a terminal.
-    full_output
-        Return a `Result` record in place of the array.
+    %(N)s
+    %(sobolev)s
+    %(prior)s
+    B : array_like, shape (3,) or (3, 3), or a list of them, optional
+        The b-tensor to match the set to, in ms/µm², so that b = 1000 s/mm² has a trace of 1. Apply
+        the set to it with its axes in this order. If it has an axis of symmetry, the directions are
+        also kept well apart.
+    %(expected_tissues)s
+    %(order)s
+    slack : float, optional
+        Of the minima of J within this factor of the lowest, the one with the best
+        `evaluate.scorecard` is returned. The default is 1.5, and 1 gives the lowest J.
+    %(symmetry)s
+    %(seed)s
+    %(n_jobs)s
+    %(effort)s
+    method : {"both", "refine", "swarm"}, optional
+        "both", the default, is a particle swarm whose particles are refined by descents. "refine"
+        only descends from random sets, and "swarm" has no refinement.
+    %(start)s
+    %(progress)s
+    full_output : bool, optional
+        Return a `Result` in place of the array.
 
     Returns
     -------
-    (N, 3, 3) rotations. Volume i has the b-tensor `R[i] @ diag(B) @ R[i].T`. Without a matched
-    prior, the set does best on average with the eigenvalues of B in rising order.
+    R : ndarray, shape (N, 3, 3), or Result
+        The rotations. Volume i has the b-tensor `R[i] @ diag(B) @ R[i].T`. A set that is not
+        matched does best, on average, if the eigenvalues of B rise along x, y and z.
+
+    See Also
+    --------
+    gfo.load, gfo.plan, gfo.evaluate.cv, gfo.protocol.build
+
+    Notes
+    -----
+    From N = 59 on, J can reach zero with the default weights. The freedom that is left then goes to
+    the bands that J ignores.
 
     Examples
     --------
-    >>> optimize(6, effort=0.1).shape
-    (6, 3, 3)
+    >>> import gfo
+    >>> B, fibre = (0, 1, 2), (0.1, 0.1, 2.8)
+    >>> general, matched = gfo.optimize(12, effort=0.2), gfo.optimize(12, B=B, effort=0.2)
+    >>> gfo.evaluate.cv(matched, B, fibre) < gfo.evaluate.cv(general, B, fibre)
+    True
     """
     N = checks.set_size(N)
     checks.choice(method, "method", ("both", "refine", "swarm"))
@@ -225,6 +236,7 @@ def optimize(
     return result if full_output else result.rotations
 
 
+@documented
 def particle_swarm(
     N: int,
     L: int = DEFAULT_L,
@@ -239,13 +251,39 @@ def particle_swarm(
     start: Rotations | None = None,
     progress: bool | None = None,
 ) -> Result:
-    """Fly a swarm of whole sets, with no refinement. Other arguments are those of `optimize`.
+    """Search for a set with a particle swarm alone, without refinement.
 
-    Velocities are rotations towards the nearest of the equivalent quaternions ±q K. A swarm alone
-    finds a basin but not its bottom: pass the result to `refine`.
+    A swarm finds the basin of a minimum but not its bottom, so pass the result to `refine`.
 
-    >>> particle_swarm(6, particles=10, steps=5).trials
-    60
+    Parameters
+    ----------
+    %(N)s
+    %(sobolev)s
+    %(prior)s
+    %(symmetry)s
+    %(seed)s
+    particles : int, optional
+        The number of sets in the swarm.
+    steps : int, optional
+        The number of moves of the swarm.
+    %(start)s
+    %(progress)s
+
+    Returns
+    -------
+    result : Result
+        The best set that the swarm met.
+
+    See Also
+    --------
+    gfo.optimize.optimize, gfo.optimize.refine
+
+    Examples
+    --------
+    >>> import gfo
+    >>> rough = gfo.optimize.particle_swarm(6, particles=10, steps=5)
+    >>> gfo.optimize.refine(rough).cost < rough.cost
+    True
     """
     N, prior = checks.set_size(N), resolve(L, kappa, s, prior)
     particles, steps = checks.integer(particles, "particles", 2), checks.integer(steps, "steps", 0)
@@ -254,6 +292,7 @@ def particle_swarm(
         return search.record(search.free_swarm(particles, steps, given))
 
 
+@documented
 def refine(
     R: Rotations,
     L: int = DEFAULT_L,
@@ -265,13 +304,33 @@ def refine(
     target: float = 0.0,
     progress: bool | None = None,
 ) -> Result:
-    """Descend from the set R to a minimum of the cost, which is no higher than that of R.
+    """Descend from a given set to the nearest minimum of the cost.
 
-    It stops early at a cost of `target`. Other arguments are those of `optimize`.
+    Parameters
+    ----------
+    %(R)s
+    %(sobolev)s
+    %(prior)s
+    %(symmetry)s
+    target : float, optional
+        A cost at which to stop early, by default 0.
+    %(progress)s
 
-    >>> from gfo import designs
-    >>> refine(designs.random(70)).reason
-    'zero'
+    Returns
+    -------
+    result : Result
+        The refined set, whose cost is no higher than that of `R`.
+
+    See Also
+    --------
+    gfo.optimize.optimize
+
+    Examples
+    --------
+    >>> import gfo
+    >>> start = gfo.designs.random(20)
+    >>> gfo.optimize.refine(start).cost < gfo.cost.gfo_cost(start) / 100
+    True
     """
     q, prior = as_quaternions(R), resolve(L, kappa, s, prior)
     target = checks.positive(target, "target", or_zero=True)

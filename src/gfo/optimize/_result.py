@@ -12,17 +12,41 @@ from gfo._support.checks import Array
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A rotation set, and how it was found. It is accepted wherever rotations are."""
+    """A rotation set, with how it was found.
 
-    #: (N, 3, 3)
+    It is accepted wherever rotations are.
+
+    Attributes
+    ----------
+    rotations : ndarray, shape (N, 3, 3)
+        The set.
+    cost : float
+        The cost that was minimised: the paper's J, or that of the prior.
+    reason : str
+        Why the search stopped.
+    iterations : int
+        The number of second-order steps, over all descents.
+    trials : int
+        The number of descents; or for a swarm without refinement, of sets that were evaluated.
+    seconds : float
+        The duration of the search.
+
+    See Also
+    --------
+    gfo.optimize.optimize
+
+    Examples
+    --------
+    >>> import gfo
+    >>> result = gfo.optimize(6, effort=0.1, full_output=True)
+    >>> result.rotations.shape, result.cost < 0.01
+    ((6, 3, 3), True)
+    """
+
     rotations: Array = field(repr=False)
-    #: The cost that was asked for: the paper's J, or that of the prior.
     cost: float
-    #: Why the run stopped.
     reason: str
-    #: Second-order steps, over all descents.
     iterations: int
-    #: Sets that were tried: descents, or evaluations for a swarm that does not refine.
     trials: int
     seconds: float
 

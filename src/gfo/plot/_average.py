@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry import shapes, tensors
 from gfo._support.checks import Array, optional
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike
 from gfo._support.messages import significant
 from gfo.plot import _pages as pages
@@ -27,6 +28,7 @@ _NAMED = 5
 _HEADROOM, _BRIGHT = 1.15, 99
 
 
+@documented
 def average(
     data: Overview | ArrayLike,
     btens: ArrayLike | None = None,
@@ -35,11 +37,36 @@ def average(
     overwrite: bool = False,
     **options: Any,
 ) -> Any:
-    """Draw a slice of each shell, the mean signal against b, and the b = 0 level through the scan.
+    """Draw a slice of each shell's average, the signal against b, and the b = 0 signal.
 
-    `data` is the `Overview` from `io.average_nifti(..., full_output=True)`. Or it is a scan's
-    (x, y, z, V) array, which is then averaged with `btens` and the `options` of `powder.average`.
-    It returns the matplotlib figure, and saves it if `path` names a .png, .pdf or .svg file.
+    Parameters
+    ----------
+    data : Overview or array_like, shape (x, y, z, V)
+        The result of `io.average_nifti` with `full_output=True`; or the data of a scan, which are
+        then averaged.
+    btens : array_like, shape (V, 3, 3), or Protocol, optional
+        With data, the b-tensors in ms/µm².
+    %(picture)s
+    %(overwrite)s
+    **options
+        With data, any keywords of `powder.average`.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The picture.
+
+    See Also
+    --------
+    gfo.powder.average, gfo.io.average_nifti
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> btens = gfo.protocol.build(["linear:1000:12"], b0=3, sets="shipped")
+    >>> data = np.ones((8, 8, 1, 1)) * 1000 * np.exp(-0.7 * btens.trace(0, 1, 2))
+    >>> figure = gfo.plot.average(data, btens)
     """
     optional("matplotlib", "plot")
     if isinstance(data, Overview) and btens is None and not options:

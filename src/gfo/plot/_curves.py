@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from gfo import evaluate
 from gfo._geometry.tensors import PAPER_B, PAPER_D
+from gfo._support.docstrings import documented
 from gfo.plot import _style as style
 from gfo.plot._axes import Axes, flat_axes
 from gfo.plot._sets import as_sets
 from gfo.tissues._signals import Tissue
 
 
+@documented
 def filter_spectra(
     sets: Any,
     L: int = 10,
@@ -24,10 +26,33 @@ def filter_spectra(
     colorbar: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the powers E_l(f) of several sets, a row each, on a log scale down to `floor`.
+    """Draw how much of each band of harmonics some sets let through.
 
-    `sets` is one set, a list, or a dictionary by name. A table of b-tensors gives a row to each
-    shell that has orientations.
+    Parameters
+    ----------
+    sets : array_like or Protocol, or a list or dict of them
+        The sets, each of which gets a row. The keys of a dictionary name them. A table of b-tensors
+        gets a row for each shell that has orientations.
+    L : int, optional
+        The highest band to draw, by default 10.
+    floor : float, optional
+        The lowest power on the logarithmic scale of colours.
+    colorbar : bool, optional
+        Whether to draw a colour bar.
+    %(ax)s
+
+    Returns
+    -------
+    %(returns_ax)s
+
+    See Also
+    --------
+    gfo.evaluate.band_powers
+
+    Examples
+    --------
+    >>> import gfo
+    >>> ax = gfo.plot.filter_spectra({"GFO": gfo.load(44), "repulsion": gfo.load(44, "esr")})
     """
     named, ax = as_sets(sets), flat_axes(ax)
     names = [one.name or str(len(one.R)) for one in named]
@@ -46,6 +71,7 @@ def filter_spectra(
     return ax
 
 
+@documented
 def cv_against_N(
     schemes: Any,
     B: ArrayLike = PAPER_B,
@@ -53,9 +79,31 @@ def cv_against_N(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a curve of CV against N for each named list of sets.
+    """Draw the CV against the number of rotations, with a curve for each scheme.
 
-    A table of b-tensors gives a point to each shell that has orientations, at its own B.
+    Parameters
+    ----------
+    schemes : dict of str to list of array_like
+        The sets of each scheme, by name. A table of b-tensors gives a point for each shell that has
+        orientations, at its own b-tensor.
+    B : array_like, shape (3,) or (3, 3), optional
+        The b-tensor in ms/µm², by default (0, 1/3, 2/3).
+    %(fibre)s
+    %(ax)s
+
+    Returns
+    -------
+    %(returns_ax)s
+
+    See Also
+    --------
+    gfo.evaluate.cv
+
+    Examples
+    --------
+    >>> import gfo
+    >>> schemes = {name: [gfo.load(N, name) for N in (8, 16, 32)] for name in ("gfo", "esr")}
+    >>> ax = gfo.plot.cv_against_N(schemes)
     """
     ax = flat_axes(ax)
     named = schemes if isinstance(schemes, Mapping) else {"sets": schemes}

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from gfo._geometry import shapes, tensors
 from gfo._geometry.encodings import btensors
 from gfo._support.checks import Array, choice
+from gfo._support.docstrings import documented
 from gfo.plot import _panels as panels
 from gfo.plot import _style as style
 from gfo.plot._axes import Axes, flat_axes
@@ -52,11 +53,32 @@ def draw_glyphs(ax: Axes, btens: Array, centres: Array, radius: Any, grey: bool 
     )
 
 
+@documented
 def glyphs(R: Any, B: ArrayLike = tensors.PAPER_B, *, ax: Axes | None = None) -> Axes:
-    """Draw the b-tensor of every rotation, in rows, as seen from +z.
+    """Draw the b-tensor of every rotation as an ellipsoid, as seen from above.
 
-    Red, green and blue show how far a glyph's main axis lies along x, y and z. `R` may be a
-    table of b-tensors instead, whose glyphs grow with b.
+    Red, green and blue show how far the main axis of each lies along x, y and z.
+
+    Parameters
+    ----------
+    R : array_like, shape (N, 3, 3), or Protocol
+        The rotations; or a table of b-tensors, whose glyphs then grow with b.
+    B : array_like, shape (3,) or (3, 3), optional
+        The b-tensor to rotate, by default (0, 1/3, 2/3).
+    %(ax)s
+
+    Returns
+    -------
+    %(returns_ax)s
+
+    See Also
+    --------
+    gfo.plot.sphere
+
+    Examples
+    --------
+    >>> import gfo
+    >>> ax = gfo.plot.glyphs(gfo.load(12), (0, 1, 2))
     """
     btens, ax = tensors.as_table(R) if is_table(R) else btensors(R, B), flat_axes(ax)
     b = tensors.trace(btens)
@@ -70,12 +92,33 @@ def glyphs(R: Any, B: ArrayLike = tensors.PAPER_B, *, ax: Axes | None = None) ->
     return ax
 
 
+@documented
 def sphere(R: Any, *, axes: str = "xyz", ax: Axes | None = None) -> Axes:
-    """Draw where the rotations carry the named axes, on an equal-area map of the upper hemisphere.
+    """Draw where rotations carry the axes, on an equal-area map of the upper hemisphere.
 
-    An axis and its opposite are one point. The pole is at the centre and the equator is the rim.
-    Several sets, named in a dictionary, or the shells of a table of b-tensors, each get a colour.
-    Only their z axes are drawn then, or the one axis that you name; for a shell, its main axis.
+    An axis and its opposite are one point. The pole is at the centre, and the equator is the rim.
+
+    Parameters
+    ----------
+    R : array_like or Protocol, or a dict of them
+        One set, several sets by name, or a table of b-tensors. Several sets or shells each get a
+        colour and one axis; that of a shell is its main axis.
+    axes : str, optional
+        The axes to draw, by default "xyz". Of several sets, only the last of these is drawn.
+    %(ax)s
+
+    Returns
+    -------
+    %(returns_ax)s
+
+    See Also
+    --------
+    gfo.plot.glyphs, gfo.plot.protocol
+
+    Examples
+    --------
+    >>> import gfo
+    >>> ax = gfo.plot.sphere(gfo.load(30, "linear"), axes="z")
     """
     sets, ax = as_sets(R), flat_axes(ax)
     columns = ["xyz".index(choice(name, "each of axes", tuple("xyz"))) for name in axes]

@@ -13,6 +13,7 @@ import numpy as np
 from gfo._geometry import encodings
 from gfo._scan.shell_info import ShellInfo
 from gfo._support.checks import optional
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike, check_targets, staged
 from gfo._support.messages import significant
 from gfo.io import _provenance
@@ -27,8 +28,27 @@ _LETTERS, _LINES = 1150, 4
 _SUFFIXES = (".png", ".pdf", ".svg")
 
 
+@documented
 def check_file(path: PathLike, *, overwrite: bool = False) -> None:
-    """Raise now what drawing to this file would raise later: no matplotlib, or a bad name."""
+    """Check, before long work, that a picture could be saved.
+
+    It raises an error if matplotlib is missing, the suffix is unknown, or the file exists.
+
+    Parameters
+    ----------
+    path : str or Path
+        A .png, .pdf or .svg file.
+    %(overwrite)s
+
+    See Also
+    --------
+    gfo.plot.protocol, gfo.plot.average
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.plot.check_file("example.png", overwrite=True)
+    """
     optional("matplotlib", "plot")
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise ValueError(f"a picture's name must end in {', '.join(_SUFFIXES)}; got {path}")

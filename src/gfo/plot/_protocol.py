@@ -16,6 +16,7 @@ from gfo._geometry.shapes import Kind
 from gfo._geometry.tensors import PAPER_D
 from gfo._scan.shells import Shells, shells_of
 from gfo._support.checks import Array, positive
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike
 from gfo.plot import _pages as pages
 from gfo.plot import _panels as panels
@@ -96,6 +97,7 @@ _CROWDED = 20
 _CV_MARKERS = "DvPX*"
 
 
+@documented
 def protocol(
     btens: ArrayLike,
     path: PathLike | None = None,
@@ -106,18 +108,33 @@ def protocol(
     cvs: Mapping[str, Sequence[float]] | None = None,
     overwrite: bool = False,
 ) -> Any:
-    """Draw a scan's orientations by shell, its order, and each shell's CV beside the noise.
-
-    It returns the matplotlib figure, and saves it if `path` names a .png, .pdf or .svg file.
+    """Draw the orientations of each shell, their order, and their CVs beside the noise.
 
     Parameters
     ----------
-    D, snr
-        The tissue, and the SNR of one volume at b = 0.
-    labels
-        The shells, by default `powder.shells(btens)`.
-    cvs
-        More CVs to draw, by name, with one for each shell.
+    %(btens)s
+    %(picture)s
+    %(fibre)s
+    %(snr_30)s
+    %(shell_labels)s
+    cvs : dict of str to array_like, optional
+        Further CVs to draw by name, as fractions, with one for each shell.
+    %(overwrite)s
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The picture.
+
+    See Also
+    --------
+    gfo.protocol.build, gfo.powder.audit
+
+    Examples
+    --------
+    >>> import gfo
+    >>> btens = gfo.protocol.build(["linear:1000:12", "linear:2000:24"], b0=2, sets="shipped")
+    >>> figure = gfo.plot.protocol(btens)
     """
     shells, snr = shells_of(btens, labels), positive(snr, "snr")
     tensors.check_b(shells.scan.btens)

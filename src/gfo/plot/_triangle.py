@@ -10,6 +10,7 @@ import numpy as np
 from gfo._geometry import quaternions as quat
 from gfo._geometry.tensors import rotate
 from gfo._support.checks import Array, integer
+from gfo._support.docstrings import documented
 from gfo.plot._axes import Axes, flat_axes
 from gfo.plot._glyphs import draw_glyphs
 
@@ -27,6 +28,7 @@ def _triaxiality(B: Array) -> float:
     return float(8 * (B[2] - B[1]) * (B[1] - B[0]))
 
 
+@documented
 def shape_triangle(
     function: Callable[[Array], float] | None = None,
     *,
@@ -36,11 +38,38 @@ def shape_triangle(
     ax: Axes | None = None,
     **colours: Any,
 ) -> Axes:
-    """Colour the triangle of shapes by a function of the rising eigenvalues, which sum to 1.
+    """Colour the triangle of b-tensor shapes by a function of the shape.
 
-    The default is the paper's triaxiality, 8 (b1 - b2)(b2 - b3) / b². Each edge has `steps`
-    intervals, and NaN is left blank. `label` names the colour bar; "" leaves the bar out. Other
-    keywords, such as `cmap` and `norm`, go to matplotlib's `tripcolor`.
+    Parameters
+    ----------
+    function : callable, optional
+        A function from three rising eigenvalues that sum to 1 to a number. NaN is left blank. The
+        default is the paper's triaxiality.
+    label : str, optional
+        The name of the colour bar; "" leaves the bar out.
+    steps : int, optional
+        The number of intervals along each edge.
+    glyphs : bool, optional
+        Whether to draw some of the shapes as ellipsoids.
+    %(ax)s
+    **colours
+        Keywords of matplotlib's `tripcolor`, such as `cmap` and `norm`.
+
+    Returns
+    -------
+    %(returns_ax)s
+
+    See Also
+    --------
+    gfo.evaluate.cv
+
+    Examples
+    --------
+    >>> import gfo
+    >>> R = gfo.load(24)
+    >>> ax = gfo.plot.shape_triangle(
+    ...     lambda shape: gfo.evaluate.cv(R, shape, (0.1, 0.1, 2.8)), label="CV", steps=4
+    ... )
     """
     mixtures, ax = _mixtures(integer(steps, "steps", 1, 200)), flat_axes(ax)
     if function is None:

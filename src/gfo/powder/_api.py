@@ -13,6 +13,7 @@ from gfo._geometry import tensors
 from gfo._scan.shells import Shells, shells_of
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.messages import significant
 from gfo._support.tables import format_table
 from gfo.powder import _driver, _outputs, _targets
@@ -43,6 +44,7 @@ def _apply(operator: Operator, data: Array) -> tuple[Array, Report]:
     return arrays.results, operator.finish()
 
 
+@documented
 def average(
     data: ArrayLike,
     btens: ArrayLike,
@@ -57,35 +59,45 @@ def average(
     rescale: str | Sequence[str] | None = None,
     snr: float | None = None,
 ) -> Array:
-    """Return the powder average of (..., V) data for each shell, of shape (..., shells).
+    """Compute the powder average of each shell.
 
-    It is the plain mean, or with `weights=powder.weights(btens, snr=...)` the weighted one. Each
-    correction restores the samples to what a perfect scan would have measured, and they all
-    combine. A warning names each shell whose expected error is over 2%. Voxels outside `mask` are
-    0. A NaN spoils only its own voxel and shell. `labels` defaults to `shells(btens)`.
+    Each correction restores the samples to what a perfect scan would have measured, and they can
+    all be combined. A warning names each shell whose expected error is over 2%. A NaN in the data
+    spoils only its own voxel and shell.
 
     Parameters
     ----------
-    sigma, noise
-        The deviation of the noise in one channel: a number, a map, or (..., V). For "rician" noise,
-        that of magnitude data, its floor is removed; "gaussian" noise has none.
-    exclude
-        What is excluded: the numbers of whole volumes, or (V,) or (..., V) flags. Those samples are
-        predicted from the others. Where too little is left, the result is NaN.
-    deviation
-        (..., 3, 3), or one for all voxels: the L with which a voxel's gradient is (I + L) g, in
-        the axes of `btens`.
-    rescale
-        "series" puts each series on the b = 0 level of the first; they are those that were joined,
-        or an xps's `s_ind`. "drift" removes a smooth trend through the b = 0 volumes. A list does
-        both. Without it, a warning says if either is over 2% and more than noise explains.
-    snr
-        Accepted, and not needed: no correction depends on the scan's SNR.
+    %(data)s
+    %(btens)s
+    %(weights)s
+    %(mask)s
+    %(shell_labels)s
+    %(sigma)s
+    %(noise)s
+    %(exclude)s
+    %(deviation)s
+    %(rescale)s
+    snr : float, optional
+        It is accepted but not needed, since no correction depends on it.
+
+    Returns
+    -------
+    average : ndarray, shape (..., shells)
+        The averages in the units of the data, in the order of `describe`.
+
+    See Also
+    --------
+    gfo.io.average_nifti, gfo.powder.describe, gfo.powder.weights, gfo.powder.invariants
 
     Examples
     --------
-    >>> average([10, 4, 6], [np.zeros((3, 3)), np.eye(3), np.eye(3)])
-    array([10.,  5.])
+    >>> import numpy as np
+    >>> import gfo
+    >>> btens = gfo.protocol.build(["linear:1000:20", "linear:2000:30"], b0=2, sets="shipped")
+    >>> D = np.diag([0.3, 0.3, 1.7])  # µm²/ms
+    >>> data = 1000 * np.exp(-np.einsum("vij,ij->v", btens, D))
+    >>> gfo.powder.average(data, btens).round()
+    array([1000.,  503.,  285.])
     """
     shells = shells_of(btens, labels)
     values, corrections = _checked(
@@ -136,6 +148,7 @@ def overview_of(
     return overview(shells.describe(), operator, report, lambda shell: volumes[..., shell])
 
 
+@documented
 def invariants(
     data: ArrayLike,
     btens: ArrayLike,
@@ -153,20 +166,51 @@ def invariants(
     deviation: ArrayLike | None = None,
     rescale: str | Sequence[str] | None = None,
 ) -> Array:
-    """Return the invariants S_l of (..., V) data, of shape (..., shells, L+1).
+    """Estimate the rotational invariants S_l of each shell.
 
-    The "weighted" estimator fits each band, and treats those above it as correlated noise; `snr`
-    and `D` are as for `powder.weights`. The "paper" estimator takes means. Where a shell's volumes
-    cannot determine S_l, it is NaN and a warning says so. Where the shape of the encoding rules a
-    band out (odd l if axisymmetric, l > 0 if spherical), it is 0.
+    S_l measures the part of the signal in the harmonics of order l, and does not change when the
+    tissue rotates. S_0 is the powder average. With `sigma`, the part that is due to noise is
+    removed from each.
 
-    Other arguments are those of `average`. `weights` give S_0 and the paper's means, and no fit
-    reads a volume of weight zero. With `sigma`, the noise's fraction is taken out of each S_l too.
+    Parameters
+    ----------
+    %(data)s
+    %(btens)s
+    %(L)s
+    estimator : {"weighted", "paper"}, optional
+        "weighted", the default, fits each band, and treats those above it as correlated noise.
+        "paper" takes plain means. Note that in `gfo.evaluate`, the default is "paper".
+    snr : float, optional
+        The signal-to-noise ratio of one volume at b = 0, as for `weights`.
+    %(expected_tissues)s
+    weights : array_like, shape (V,), optional
+        The weights for S_0 and for the paper's means. No fit uses a volume of weight zero.
+    %(mask)s
+    %(shell_labels)s
+    %(sigma)s
+    %(noise)s
+    %(exclude)s
+    %(deviation)s
+    %(rescale)s
 
+    Returns
+    -------
+    S : ndarray, shape (..., shells, L + 1)
+        The invariants in the units of the data. One is 0 where the shape of the encoding rules its
+        band out, and NaN, with a warning, where the shell has too few volumes to determine it.
+
+    See Also
+    --------
+    gfo.powder.average, gfo.evaluate.invariants
+
+    Examples
+    --------
+    >>> import numpy as np
     >>> import gfo
     >>> btens = gfo.btensors(gfo.load(44), (0, 1, 2))
-    >>> invariants(np.exp(-btens[:, 2, 2]), btens, 2).shape
-    (1, 3)
+    >>> data = np.exp(-np.einsum("vij,ij->v", btens, np.diag([0.1, 0.1, 2.8])))
+    >>> gfo.powder.invariants(data, btens, 2).round(3)
+    array([[0.118, 0.   , 0.028]])
     """
     shells = shells_of(btens, labels)
     values, corrections = _checked(
@@ -187,22 +231,46 @@ def invariants(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """Powder averages, and how far to trust them. As an array it is its values.
+    """Powder averages at chosen encodings, and how far to trust them.
 
-    With `exclude` or a `deviation`, the error and the noise are the largest that were met.
+    It prints as a table, and converts to the array of its `values`. With `exclude` or `deviation`,
+    the error and the noise are the largest in any voxel.
+
+    Attributes
+    ----------
+    values : ndarray, shape (..., T)
+        The powder averages, in the units of the data.
+    error : ndarray, shape (T,)
+        The expected errors without noise, as fractions of the signal at the target. They are
+        measured on Gaussian tissues that the weights were not made for, and on `D` if that does
+        worse.
+    noise_gain : ndarray, shape (T,)
+        The noise over that of the plain mean of the target's own shell; or if it has none, of all
+        volumes of its timing.
+    volumes : ndarray, shape (T,)
+        The number of volumes whose plain mean would be as noisy.
+    weights : ndarray, shape (V, T)
+        The weights, for a voxel without nonlinearity or outliers of its own.
+
+    See Also
+    --------
+    gfo.powder.estimate
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> btens = gfo.protocol.build(["linear:1000:20", "linear:2000:30"], b0=2, sets="shipped")
+    >>> data = np.exp(-0.7 * btens.trace(0, 1, 2))
+    >>> found = gfo.powder.estimate(data, btens, ["linear:1500"], snr=100, full_output=True)
+    >>> print(f"{found.values[0]:.2f}, with an expected error of {found.error[0]:.0%}")
+    0.35, with an expected error of 1%
     """
 
-    #: (..., T)
     values: Array = field(repr=False)
-    #: (T,) expected errors with no noise, as fractions of the signal at the target. They are
-    #: measured on Gaussian tissues outside the prior, and on `D` if that does worse.
     error: Array
-    #: (T,) noise over that of the plain mean of the target's own shell; if it has none, over that
-    #: of the mean of all volumes of its timing.
     noise_gain: Array
-    #: (T,) the number of volumes whose plain mean would be as noisy.
     volumes: Array
-    #: (V, T), for a voxel with no deviation and no excluded samples of its own.
     weights: Array = field(repr=False)
     #: (T, 3) the eigenvalues of the targets.
     _targets: Array | None = None
@@ -262,6 +330,7 @@ def estimate(
 ) -> Estimate: ...
 
 
+@documented
 def estimate(
     data: ArrayLike,
     btens: ArrayLike,
@@ -277,32 +346,51 @@ def estimate(
     D: Any = None,
     full_output: bool = False,
 ) -> Array | Estimate:
-    """Return the (..., T) powder averages of (..., V) data at T encodings, with no shells.
+    """Estimate the powder average at any encodings, from all volumes together.
 
-    Each is the weighted sum of all volumes with the least expected error. It is linear, so what
-    holds for each compartment holds for any mixture. A warning names the targets whose expected
-    error is over 2%. A NaN in the data spoils its whole voxel, unless it is excluded.
+    This needs no shells, so it also serves q-space grids. Each estimate is the weighted sum of all
+    volumes that has the least expected error. A warning names the targets whose expected error is
+    over 2%. A NaN in the data spoils its whole voxel, unless it is excluded.
 
     Parameters
     ----------
-    targets
-        b-tensors in ms/µm², or names such as "linear:1000" in s/mm². If the volumes differ in
-        timing, label or waveform, a `Protocol` that says which each target is for.
-    snr
-        The SNR of one volume at b = 0. A higher one gives less bias and more noise.
-    D
-        Tissues to expect beside the usual ones, which are axisymmetric with diffusivities up to 3.
-    full_output
-        Return an `Estimate`, which has each target's expected error and noise gain. Other
-        arguments are those of `average`.
+    %(data)s
+    %(btens)s
+    targets : list of str or array_like, or Protocol
+        The T encodings. A name such as "linear:1000" has b in s/mm², and a b-tensor is in ms/µm².
+        If the volumes differ in timing, label or waveform, give a `Protocol` that says which each
+        target is for.
+    snr : float
+        The signal-to-noise ratio of one volume at b = 0. A higher one gives less bias and more
+        noise.
+    %(deviation)s
+    %(rescale)s
+    %(sigma)s
+    %(noise)s
+    %(exclude)s
+    %(mask)s
+    D : array_like or callable, or a list of them, optional
+        Tissues to expect, in µm²/ms, beside the usual axisymmetric ones with diffusivities up to 3.
+    full_output : bool, optional
+        Return an `Estimate`, which has the expected errors too.
+
+    Returns
+    -------
+    values : ndarray, shape (..., T), or Estimate
+        The averages, in the units of the data.
+
+    See Also
+    --------
+    gfo.powder.average
 
     Examples
     --------
+    >>> import numpy as np
     >>> import gfo
-    >>> btens = gfo.protocol.build(["LTE:1000:20", "LTE:2000:30"], b0=2, sets="shipped")
+    >>> btens = gfo.protocol.build(["linear:1000:20", "linear:2000:30"], b0=2, sets="shipped")
     >>> data = np.exp(-0.7 * btens.trace(0, 1, 2))
-    >>> (np.log(estimate(data, btens, ["linear:1500"], snr=300)) / -1.5).round(1)
-    array([0.7])
+    >>> gfo.powder.estimate(data, btens, ["linear:1500"], snr=100).round(2)
+    array([0.35])
     """
     shells = shells_of(btens, quiet=True)
     values, corrections = _checked(

@@ -15,24 +15,57 @@ from gfo.powder._operator import Operator, Report
 
 @dataclass(frozen=True, eq=False)
 class Overview:
-    """What an average did, in few enough numbers to print, or to draw with `plot.average`."""
+    """What an average of images did, in few enough numbers to print or to draw.
 
-    #: A row for each result: a shell, or a target.
+    Attributes
+    ----------
+    shells : list of ShellInfo
+        A description of each volume of the result, which is a shell or a target.
+    error : ndarray, shape (shells,)
+        The expected errors as fractions of the signal, in the voxel where they are largest.
+    noise_gain : ndarray, shape (shells,)
+        The largest noise, over that of the plain mean.
+    signal : ndarray, shape (shells,)
+        The mean results in a sample of the voxels that have tissue, in the units of the image.
+    slices : ndarray, shape (shells, x, y)
+        The results in the slice that has the most signal.
+    slice_number : int
+        The number of that slice.
+    levels : ndarray, shape (V,)
+        The signal of each b = 0 volume over that of the first with its timing and label; NaN for
+        other volumes.
+    factors : ndarray, shape (V,)
+        The factor by which `rescale` multiplied each volume.
+    excluded : ndarray, shape (V,)
+        The fraction of the voxels in which each volume was excluded.
+
+    See Also
+    --------
+    gfo.io.average_nifti, gfo.plot.average
+
+    Examples
+    --------
+    >>> import nibabel
+    >>> import numpy as np
+    >>> import gfo
+    >>> btens = gfo.protocol.build(["linear:1000:12"], b0=1, sets="shipped")
+    >>> data = np.ones((4, 4, 4, 1)) * 1000 * np.exp(-0.7 * btens.trace(0, 1, 2))
+    >>> nibabel.Nifti1Image(data, np.eye(4)).to_filename("example.nii")
+    >>> overview = gfo.io.average_nifti(
+    ...     "example.nii", btens, "example_mean.nii", overwrite=True, full_output=True
+    ... )
+    >>> overview.signal.round()
+    array([1000.,  497.])
+    """
+
     shells: list[ShellInfo]
-    #: (shells,) expected errors, as fractions of the signal, in the voxel where they are largest.
     error: Array = field(repr=False)
-    #: (shells,) noise over that of the plain mean, in that sense too.
     noise_gain: Array = field(repr=False)
-    #: (shells,) mean results in tissue, from a sample of the voxels.
     signal: Array = field(repr=False)
-    #: (shells, x, y) results in the slice that has the most signal, and the number of that slice.
     slices: Array = field(repr=False)
     slice_number: int = field(repr=False)
-    #: (V,) the level of each b = 0 volume over the first of its timing and label; else NaN.
     levels: Array = field(repr=False)
-    #: (V,) the factors by which `rescale` multiplied the volumes.
     factors: Array = field(repr=False)
-    #: (V,) the fraction of its voxels in which each volume was excluded.
     excluded: Array = field(repr=False)
     #: Those of "series" and "drift" that `rescale` could do.
     _rescaled: tuple[str, ...] = field(default=(), repr=False)

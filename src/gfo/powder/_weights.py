@@ -11,34 +11,46 @@ from gfo._estimators.bands import WeightedEstimator
 from gfo._estimators.geometry import ShellGeometry
 from gfo._scan.shells import shells_of
 from gfo._support.checks import Array, finite
+from gfo._support.docstrings import documented
 from gfo._support.parallel import tracked
 
 
+@documented
 def weights(
     btens: ArrayLike, *, snr: float | None = None, D: Any = None, labels: ArrayLike | None = None
 ) -> Array:
-    """Return (V,) weights, summing to 1 in each shell, that minimise the error of the average.
+    """Compute weights that make up for unevenly spread orientations.
+
+    They minimise the expected error of the average over the tissues `D`. With the default tissues,
+    they are also no worse than the plain mean on the paper's ensemble alone.
 
     Parameters
     ----------
-    btens
-        (V, 3, 3) b-tensors in ms/µm².
-    snr
-        The SNR of one volume at b = 0. With it, the expected squared error from rotation and noise
-        together is never above that of the plain mean. Without it only rotation counts, but the
-        noise may at most double. `noise_gain` reports what the weights add.
-    D
-        The tissues that the expectation is over: one or a list. By default half is the paper's
-        ensemble and half is sticks, and the promise holds for that ensemble alone too.
-    labels
-        The shells, by default `shells(btens)`.
+    %(btens)s
+    snr : float, optional
+        The signal-to-noise ratio of one volume at b = 0. With it, the expected error from
+        orientation and noise together is never above that of the plain mean. Without it only
+        orientation counts, but the noise may at most double.
+    %(expected_tissues)s
+    %(shell_labels)s
+
+    Returns
+    -------
+    weights : ndarray, shape (V,)
+        The weights, which sum to 1 in each shell.
+
+    See Also
+    --------
+    gfo.powder.average, gfo.powder.noise_gain, gfo.powder.advise
 
     Examples
     --------
-    A repeated direction shares the weight of one:
+    A repeated direction gets half the weight:
 
+    >>> import numpy as np
+    >>> import gfo
     >>> x, y, z = (np.diag(axis) for axis in np.eye(3))
-    >>> weights([x, y, z, z]).round(2)
+    >>> gfo.powder.weights([x, y, z, z]).round(2)
     array([0.33, 0.33, 0.17, 0.17])
     """
     shells = shells_of(btens, labels)
@@ -62,10 +74,31 @@ def per_shell(given: ArrayLike | None, groups: list[Array]) -> Array:
     return w
 
 
+@documented
 def noise_gain(weights: ArrayLike, btens: ArrayLike, *, labels: ArrayLike | None = None) -> Array:
-    """Return, for each shell, the noise of the weighted average over that of the plain one.
+    """Compute by how much weights raise the noise of each shell's average.
 
-    >>> noise_gain([1, 0, 0, 0], np.zeros((4, 3, 3)))
+    Parameters
+    ----------
+    weights : array_like, shape (V,)
+        A weight for each volume.
+    %(btens)s
+    %(shell_labels)s
+
+    Returns
+    -------
+    gain : ndarray, shape (shells,)
+        The noise of the weighted average over that of the plain mean.
+
+    See Also
+    --------
+    gfo.powder.weights
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> gfo.powder.noise_gain([1, 0, 0, 0], np.zeros((4, 3, 3)))
     array([2.])
     """
     groups = shells_of(btens, labels).members

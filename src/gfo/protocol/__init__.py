@@ -1,4 +1,8 @@
-"""Before the scan: a table of b-tensors in acquisition order."""
+"""Designing a scan: a table of b-tensors in the order of acquisition.
+
+In a named shell such as "linear:1000:30", b is in s/mm². Every b-tensor is in ms/µm², so that the
+same shell has a trace of 1.
+"""
 
 from gfo._scan.record import Protocol
 from gfo.protocol._build import build, outline

@@ -14,6 +14,7 @@ from gfo._scan.record import Protocol
 from gfo._scan.shells import shells_of
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.messages import warn
 from gfo._support.parallel import check_jobs, one_thread
 from gfo.protocol import _load, _sets, _shells
@@ -68,6 +69,7 @@ def build(
 ) -> Protocol: ...
 
 
+@documented
 def build(
     shells: Sequence[Any],
     *,
@@ -88,48 +90,71 @@ def build(
     progress: bool | None = None,
     full_output: bool = False,
 ) -> Array | Protocol:
-    """Return the (V, 3, 3) b-tensors of a scan, in acquisition order.
+    """Design a whole scan from a list of shells.
 
-    Matched shells with an axis of symmetry are designed together, so that all their directions lie
-    far apart. The others are rotated against them. A last rotation of the whole scan keeps its
-    highest shell off the gradient axes. The shells are interleaved, and each is ordered so that an
-    interrupted scan still averages well.
+    Each shell gets orientations whose powder average depends little on the orientation of the
+    tissue. The directions of all shells are spread apart together, as multi-shell models need, and
+    the highest shell is kept off the gradient axes. The shells are interleaved, in an order that
+    still averages well if the scan is interrupted.
 
     Parameters
     ----------
-    shells
-        Each is a pair (B, N) of a b-tensor in ms/µm² and a number of volumes; or is named, as
-        `(shape, b, N)` or `"shape:b:N"`, with b in s/mm² unless `units` says otherwise. A shape is
-        "linear", "planar" or "spherical" (or LTE, PTE, STE), a b_delta, or three eigenvalues of
-        any sum. A waveform `(g, dt)` can stand for B or for the shape: the set is then matched to
-        it as by `Prior.from_waveform`, and `waveforms.encode` keeps those rotations. Times in
-        seconds may come last, as `(B, N, {"te": 0.08})` or `"linear:1000:30:te=0.08,Delta=0.03"`.
-    b0, leading_b0
-        The number of b = 0 volumes, and how many of them come first: by default one. The rest are
-        spread through the scan. If the shells differ in echo time or the like, they are dealt out
-        among those.
-    parts
-        Design the scan as this many runs, one after another. Each is a good protocol by itself,
-        with its share of every shell and of the b = 0 volumes. `fields["part"]` of the `Protocol`
-        numbers them from 0.
-    timing
-        Times for all shells, such as "te", "delta", "Delta" and "tm", unless one has its own.
-    sets
-        "matched" optimises a set for each shell and the tissues `D` as `optimize(N, B=B)` does.
-        "shipped" loads one from the `edition`: "linear" for an axisymmetric shell, and else "gfo".
-        A size that is not shipped is made. Shipped sets are rotated but never re-optimised, and
-        with an `edition` there is no last rotation.
-    max_gradient, max_slew
-        Limits for each axis in T/m and T/m/s. A b that is out of their reach is an error. They
-        apply to shells that have a waveform, and to linear ones that have "delta" and "Delta".
-    full_output
-        Return a `Protocol`, which has the rotations, times and waveforms too. Other arguments are
-        those of `optimize`.
+    %(shells)s
+    %(b0)s
+    %(leading_b0)s
+    %(parts)s
+    favour : {"whole", "parts"}, optional
+        With `parts`, what comes first. By default it is each whole shell, for runs that are
+        analysed together. "parts" makes each run better by itself, at the cost of the whole.
+    sets : {"matched", "shipped"}, optional
+        By default, a set is optimised for each shell. "shipped" loads sets that can be cited:
+        "linear" for an axisymmetric shell, and else "gfo". Those are rotated, but never
+        re-optimised. A size that is not shipped is optimised.
+    edition : int, optional
+        With `sets="shipped"`, the edition to load from. The scan is then not rotated off the
+        gradient axes.
+    D : array_like or tissue, or a list of them, optional
+        The tissues to expect, as for `optimize`; or for shells that have a waveform, as for
+        `Prior.from_waveform`.
+    max_gradient, max_slew : float, optional
+        The scanner's limits for each axis, in T/m and T/m/s. They apply to shells that have a
+        waveform, and to linear ones that have "delta" and "Delta". A b-value out of their reach is
+        an error.
+    %(seed)s
+    %(effort)s
+    %(n_jobs)s
+    %(shell_units)s
+    %(timing)s
+    %(progress)s
+    full_output : bool, optional
+        Return a `Protocol` in place of the array. Only that keeps the times, the rotations that are
+        matched to a waveform, and where the `parts` end.
+
+    Returns
+    -------
+    btens : ndarray, shape (V, 3, 3), or Protocol
+        The b-tensors in ms/µm², in the order of acquisition. With `parts`, the runs follow one
+        another; `outline` with the same arguments tells where they end.
+
+    See Also
+    --------
+    gfo.io.write_btensors, gfo.protocol.outline, gfo.protocol.divide, gfo.powder.advise
 
     Examples
     --------
-    >>> build(["linear:1000:12", ((0, 1, 2), 24)], b0=2, sets="shipped").shape
-    (38, 3, 3)
+    >>> import gfo
+    >>> gfo.protocol.build(["linear:1000:12", "planar:2000:20"], b0=2, effort=0.2, full_output=True)
+    Protocol of 34 volumes, with rotations
+    shell   N  b (ms/µm²)  b_delta  b_eta
+    0       2       0.000     0.00   0.00
+    1      12       1.000     1.00   0.00
+    2      20       2.000    -0.50   0.00
+
+    In two runs:
+
+    >>> scan = gfo.protocol.build(["linear:1000:15"], b0=2, parts=2, effort=0.2, full_output=True)
+    >>> [len(scan[scan.fields["part"] == run]) for run in (0, 1)]
+    [9, 8]
     """
     requests, rng = _shells.parse(shells, units, timing), checks.generator(seed)
     scan = lay_out(requests, b0, leading_b0, parts)
@@ -187,6 +212,7 @@ def _recipes(
     return recipes
 
 
+@documented
 def outline(
     shells: Sequence[Any],
     *,
@@ -196,12 +222,33 @@ def outline(
     units: str | None = None,
     timing: Mapping[str, float] | str | None = None,
 ) -> Protocol:
-    """Return at once the scan that `build` would make, with no volume rotated.
+    """Lay out the scan that `build` would make, without rotating any volume.
 
-    Pass it to `io.write_btensors(..., dry_run=True)` to learn before a long search whether the
-    result can be written.
+    It returns at once. Pass it to `io.write_btensors` with `dry_run=True` to learn, before a long
+    search, whether the result can be written.
 
-    >>> outline(["planar:2000:3"], b0=1).btens.diagonal(0, 1, 2).tolist()
-    [[0.0, 0.0, 0.0], [1.0, 1.0, 0.0], [1.0, 1.0, 0.0], [1.0, 1.0, 0.0]]
+    Parameters
+    ----------
+    %(shells)s
+    %(b0)s
+    %(leading_b0)s
+    %(parts)s
+    %(shell_units)s
+    %(timing)s
+
+    Returns
+    -------
+    scan : Protocol
+        The volumes in their order, each with the unrotated b-tensor of its shell.
+
+    See Also
+    --------
+    gfo.protocol.build
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.protocol.outline(["planar:2000:3"], b0=1).btens[1].diagonal()
+    array([1., 1., 0.])
     """
     return lay_out(_shells.parse(shells, units, timing), b0, leading_b0, parts)

@@ -17,6 +17,7 @@ from gfo._scan.record import Protocol
 from gfo._scan.shells import shells_of
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.messages import listed, warn
 from gfo._support.parallel import one_thread, tracked
 from gfo.cost._priors import Prior
@@ -33,6 +34,7 @@ _REPEAT = np.radians(3)
 _FROM_SIMPLE = 0.2
 
 
+@documented
 def divide(
     btens: ArrayLike,
     parts: int | Sequence[float],
@@ -41,26 +43,37 @@ def divide(
     labels: ArrayLike | None = None,
     seed: int = 0,
 ) -> Array:
-    """Return the part of each volume, from 0, so that each part averages as well as it can.
+    """Divide an existing table into parts that each average well.
 
-    Every shell is divided in the same shares, and the b = 0 volumes are dealt out in turn. A scan
-    that is designed in parts, by `build(parts=...)`, is far better than one divided afterwards.
+    Every shell is divided in the same fractions, and each part gets b = 0 volumes while there are
+    enough. A scan that is not yet fixed is better designed in parts, by `build`.
 
     Parameters
     ----------
-    parts
-        A number of equal parts, or their shares, such as [2, 1]. Shares that add up to less than 1
-        leave a rest, which is the last part: [0.4] makes part 0 the best subset for a shorter scan.
-    D
-        The tissues to expect, as for `optimize(N, B=B)`.
-    labels
-        The shells, by default `powder.shells(btens)`.
+    %(btens)s
+    parts : int or list of float
+        A number of equal parts, or the fraction that each gets, such as [2, 1]. Fractions that sum
+        to less than 1 leave a rest, which is the last part. So [0.4] makes part 0 the best subset
+        for a shorter scan.
+    %(expected_tissues)s
+    %(shell_labels)s
+    %(seed)s
+
+    Returns
+    -------
+    part : ndarray of int, shape (V,)
+        The part of each volume, from 0.
+
+    See Also
+    --------
+    gfo.protocol.build, gfo.io.write_btensors
 
     Examples
     --------
     >>> import gfo
-    >>> np.bincount(divide(gfo.btensors(gfo.load(30, "linear"), (0, 0, 1)), [0.4]))
-    array([12, 18])
+    >>> btens = gfo.btensors(gfo.load(30, "linear"), (0, 0, 1))
+    >>> btens[gfo.protocol.divide(btens, [0.4]) == 0].shape
+    (12, 3, 3)
     """
     shells, seed = shells_of(btens, labels), checks.integer(seed, "seed", 0)
     fractions, counts = _fractions(parts)

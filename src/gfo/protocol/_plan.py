@@ -14,6 +14,7 @@ from gfo import evaluate
 from gfo._geometry import tensors
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.messages import warn
 from gfo._support.parallel import progress_bar
 from gfo.cost import _priors as priors
@@ -31,18 +32,45 @@ _PATIENCE = 3
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A set and what it reaches. `print` it for a report; it is accepted wherever rotations are."""
+    """The smallest set that reaches a CV, and what it reaches.
+
+    It prints as a report, and is accepted wherever rotations are.
+
+    Attributes
+    ----------
+    rotations : ndarray, shape (N, 3, 3)
+        The set.
+    target : float
+        The CV that was asked for, as a fraction.
+    cv : float
+        The CV that the set has, for the worst of the tissues and encodings.
+    tissue : str
+        That tissue, in words.
+    tried : dict of int to float
+        That CV for every size that was tried.
+    snr : float or None
+        The signal-to-noise ratio, if one was given.
+    noise : float or None
+        The CV that noise then causes in one voxel of the same tissue.
+
+    See Also
+    --------
+    gfo.plan
+
+    Examples
+    --------
+    >>> import gfo
+    >>> found = gfo.plan((0, 1 / 3, 2 / 3), 0.03, snr=30, effort=0.2, full_output=True)
+    >>> found.cv < found.target
+    True
+    """
 
     rotations: Array = field(repr=False)
     target: float
-    #: The CV from rotation, for the worst of the tissues and encodings.
     cv: float
-    #: That tissue, in words.
     tissue: str
-    #: That CV for every size that was tried.
     tried: dict[int, float] = field(repr=False)
     snr: float | None = None
-    #: The CV from noise in one voxel of the same tissue, if an SNR was given.
     noise: float | None = None
 
     @property
@@ -112,6 +140,7 @@ def plan(
 ) -> Plan: ...
 
 
+@documented
 def plan(
     B: ArrayLike,
     cv: float,
@@ -124,28 +153,45 @@ def plan(
     progress: bool | None = None,
     full_output: bool = False,
 ) -> Array | Plan:
-    """Return the smallest set found, of up to 512 rotations, whose CV is at most `cv`.
+    """Find the fewest rotations whose CV is below a target.
+
+    Sets of up to 512 rotations are tried, each matched to the b-tensor.
 
     Parameters
     ----------
-    B
-        One b-tensor in ms/µm², or a list that must all meet the target.
-    cv
-        The target for the error from rotation, as a fraction: 0.01 is 1%.
-    D
-        One tissue or a list, as tensors or signal functions; each must meet the target. By
-        default these are the paper's ensemble, a stick, and the paper's test tensor
-        (0.1, 0.1, 2.8). The set is optimised for the first two and only checked on the third.
-    snr
-        The SNR at b = 0. It does not change the set. If noise is the larger error, the report
-        says so, or without `full_output` a warning does.
-    full_output
-        Return a `Plan` in place of the (N, 3, 3) array. Other arguments are those of `optimize`.
+    B : array_like, shape (3,) or (3, 3), or a list of them
+        The b-tensor in ms/µm², so that b = 1000 s/mm² has a trace of 1; or several that must all
+        meet the target.
+    cv : float
+        The highest CV from orientation to accept, as a fraction: 0.01 is 1%.
+    D : array_like or callable, or a list of them, optional
+        The tissues that must each meet the target, as diffusion tensors in µm²/ms or as signal
+        functions. The default is the paper's ensemble, a stick, and a fibre, (0.1, 0.1, 2.8), for
+        which the set is checked but not optimised.
+    snr : float, optional
+        The signal-to-noise ratio of one volume at b = 0. It does not change the set. If noise is
+        the larger error, the `Plan` or a warning says so.
+    %(seed)s
+    %(effort)s
+    %(n_jobs)s
+    %(progress)s
+    full_output : bool, optional
+        Return a `Plan` in place of the array.
+
+    Returns
+    -------
+    R : ndarray, shape (N, 3, 3), or Plan
+        The smallest set that was found.
+
+    See Also
+    --------
+    gfo.optimize.optimize, gfo.evaluate.error_budget
 
     Examples
     --------
-    >>> len(plan((0, 1 / 3, 2 / 3), 0.03, effort=0.2)) <= 6
-    True
+    >>> import gfo
+    >>> len(gfo.plan((0, 1 / 3, 2 / 3), cv=0.03, effort=0.2))
+    5
     """
     encodings, target = tensors.as_tensors(B, "B"), checks.positive(cv, "cv")
     if not 1e-9 <= target < 1:

@@ -1,7 +1,8 @@
-"""Tissues that see the waveform, not only its b-tensor. Pass them as `D` beside a waveform.
+"""Restricted tissues, whose signal depends on the waveform and not only on its b-tensor.
 
-Pores are in the Gaussian phase approximation, with sizes in µm. Each takes the keywords `D0`, the
-free diffusivity (2 µm²/ms), and `axis` (z). `FIBRE` is the tensor that the paper tests with.
+Pass one as `D` wherever the encoding is a waveform. The pores are impermeable, and their signals
+are in the Gaussian phase approximation. `FIBRE` is the diffusion tensor that the paper tests with,
+in µm²/ms.
 """
 
 from gfo._geometry.tensors import PAPER_D as FIBRE

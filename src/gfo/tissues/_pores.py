@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from gfo._geometry import gradients, tensors
 from gfo._geometry.gradients import Waveform
 from gfo._support.checks import Array, finite, positive
+from gfo._support.docstrings import documented
 from gfo.tissues import _modes as modes
 
 
@@ -42,21 +43,60 @@ class Pore:
     def _free(self, waveform: Waveform) -> Array:
         return self.D0 * gradients.integrate(*waveform)[0]
 
+    @documented
     def signal(self, g: ArrayLike, dt: float) -> Array:
-        """Return the signal of a (T, 3) effective gradient in T/m, or of each in (..., T, 3)."""
+        """Compute the signal of a waveform in this pore, as it lies.
+
+        Parameters
+        ----------
+        %(g_stack)s
+        %(dt)s
+
+        Returns
+        -------
+        signal : ndarray, shape (...)
+            The signal of each waveform, as a fraction of that at b = 0.
+
+        See Also
+        --------
+        gfo.evaluate.signal
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import gfo
+        >>> g = np.outer(np.repeat([0.08, 0, -0.08], [100, 200, 100]), (1, 0, 0))
+        >>> round(float(gfo.tissues.Cylinder(4).signal(g, 1e-4)), 2)
+        0.94
+        """
         across, along = self._across_and_along(gradients.checked((g, dt), stack=True))
         n = np.divide(self.axis, np.linalg.norm(self.axis))
         return np.exp(-tensors.trace(across) - (along - across) @ n @ n)
 
 
+@documented
 @dataclass(frozen=True)
 class Cylinder(Pore):
-    """An endless cylinder along `axis`.
+    """An infinitely long, impermeable cylinder.
 
-    >>> lobe = np.ones(1000)  # pulses of 10 ms, 30 ms apart
-    >>> g = 0.08 * np.outer(np.concatenate([lobe, np.zeros(2000), -lobe]), (1, 0, 0))
-    >>> round(float(Cylinder(4).signal(g, 1e-5)), 5)
-    0.93647
+    Parameters
+    ----------
+    radius : float
+        The radius in µm.
+    %(pore)s
+    %(axis)s
+
+    See Also
+    --------
+    gfo.tissues.Mixture, gfo.evaluate.cv
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> g = np.outer(np.repeat([0.08, 0, -0.08], [100, 200, 100]), (1, 0, 0))
+    >>> round(float(gfo.tissues.Cylinder(4).signal(g, 1e-4)), 2)  # across the axis
+    0.94
     """
 
     radius: float
@@ -65,9 +105,30 @@ class Cylinder(Pore):
         return self._walled(waveform, 2, self.radius), self._free(waveform)
 
 
+@documented
 @dataclass(frozen=True)
 class Planes(Pore):
-    """The gap between two planes that are `gap` apart, with `axis` as their normal."""
+    """The gap between two parallel, impermeable planes, whose normal is the axis.
+
+    Parameters
+    ----------
+    gap : float
+        The distance between the planes in µm.
+    %(pore)s
+    %(axis)s
+
+    See Also
+    --------
+    gfo.tissues.Cylinder
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> g = np.outer(np.repeat([0.08, 0, -0.08], [100, 200, 100]), (0, 0, 1))
+    >>> round(float(gfo.tissues.Planes(8).signal(g, 1e-4)), 2)
+    0.9
+    """
 
     gap: float
 
@@ -75,9 +136,30 @@ class Planes(Pore):
         return self._free(waveform), self._walled(waveform, 1, self.gap / 2)
 
 
+@documented
 @dataclass(frozen=True)
 class Sphere(Pore):
-    """A sphere, whose signal no rotation changes."""
+    """An impermeable sphere, whose signal no rotation changes.
+
+    Parameters
+    ----------
+    radius : float
+        The radius in µm.
+    %(pore)s
+    %(axis)s
+
+    See Also
+    --------
+    gfo.tissues.Spheroid
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> g = np.outer(np.repeat([0.08, 0, -0.08], [100, 200, 100]), (0, 0, 1))
+    >>> round(float(gfo.tissues.Sphere(5).signal(g, 1e-4)), 2)
+    0.91
+    """
 
     radius: float
 
@@ -86,9 +168,32 @@ class Sphere(Pore):
         return A, A
 
 
+@documented
 @dataclass(frozen=True)
 class Spheroid(Pore):
-    """A prolate or oblate pore, with semi-axes `radius` across `axis` and `half_length` along."""
+    """An impermeable prolate or oblate spheroid.
+
+    Parameters
+    ----------
+    radius : float
+        The semi-axis across the axis of symmetry, in µm.
+    half_length : float
+        The semi-axis along it, in µm.
+    %(pore)s
+    %(axis)s
+
+    See Also
+    --------
+    gfo.tissues.Sphere, gfo.tissues.Cylinder
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> g = np.outer(np.repeat([0.08, 0, -0.08], [100, 200, 100]), (0, 0, 1))
+    >>> round(float(gfo.tissues.Spheroid(2, 6).signal(g, 1e-4)), 2)
+    0.85
+    """
 
     radius: float
     half_length: float
@@ -104,13 +209,27 @@ class Spheroid(Pore):
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Compartments that exchange no water, as pairs of a fraction of the signal and a tissue.
+    """Compartments that exchange no water, and rotate together.
 
-    A tissue is a pore, a diffusion tensor, a function of (K, T, 3) gradients, or another mixture.
-    They rotate together, and the fractions are scaled to sum to 1.
+    Parameters
+    ----------
+    parts : list of (float, tissue)
+        The fraction of the signal that each compartment has, and its tissue: a pore, a diffusion
+        tensor in µm²/ms, a function of (K, T, 3) gradients, or another mixture. The fractions are
+        scaled to sum to 1.
 
-    >>> Mixture([(3, Cylinder(2)), (1, (0.5, 0.5, 1.5))]).parts[0][0]
-    0.75
+    See Also
+    --------
+    gfo.tissues.Cylinder, gfo.evaluate.cv
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> tissue = gfo.tissues.Mixture([(0.6, gfo.tissues.Cylinder(2)), (0.4, (0.5, 0.5, 1.5))])
+    >>> g = np.outer(np.repeat([0.08, 0, -0.08], [100, 200, 100]), (0, 0, 1))
+    >>> round(gfo.evaluate.true_average((g, 1e-4), tissue), 2)
+    0.48
     """
 
     parts: Sequence[tuple[float, Any]]

@@ -1,6 +1,7 @@
-"""Gradient waveforms: (T, 3) effective gradients in T/m, with a sample spacing in seconds.
+"""Shaping and rotating gradient waveforms.
 
-`gfo.io` reads and writes them.
+A waveform is a (T, 3) effective gradient in T/m, with the time between its samples in seconds.
+`gfo.io` reads and writes them. `GAMMA` is the proton's gyromagnetic ratio, in rad/s/T.
 """
 
 from gfo._geometry.gradients import GAMMA, Waveform, btensor, resample

@@ -19,6 +19,7 @@ from gfo._scan.record import Protocol, as_protocol
 from gfo._scan.shells import Shells, shells_of
 from gfo._support import checks
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.messages import warn
 from gfo._support.parallel import tracked
 from gfo.cost._priors import Prior
@@ -27,6 +28,7 @@ from gfo.waveforms import _sources
 from gfo.waveforms._transform import realise, stretch
 
 
+@documented
 def encode(
     g: ArrayLike,
     dt: float,
@@ -42,35 +44,53 @@ def encode(
     effort: float = 1.0,
     progress: bool | None = None,
 ) -> Array:
-    """Return (V, T, 3) waveforms that have the b-tensors of a protocol.
+    """Make a waveform for each volume of a scan.
 
-    Each is `g`, reshaped and then rotated; at b = 0 it is all zeros.
+    Each is a given waveform, stretched along its axes and then rotated, so that it has the b-tensor
+    of its volume.
 
     Parameters
     ----------
-    g
-        One (T, 3) waveform, or (W, T, 3) of them; `assign` says which each shell plays.
-    rotations
-        By default those of a `Protocol`, or else the b-tensors' own axes.
-    match
-        True optimises for restricted tissue what each b-tensor leaves free: the whole rotation of
-        a spherical volume, the twist of a planar one, and the 180° rotations of a triaxial one. No
-        b-tensor changes. Rotations of your own, or that `protocol.build` matched to this waveform,
-        are kept. By default nothing is optimised, and a warning names the shells that would gain;
-        False leaves that out.
-    D
-        The tissues to match, as for `Prior.from_waveform`.
-    max_gradient, max_slew
-        Limits for each axis in T/m and T/m/s. Matching keeps within them, if at some cost in CV,
-        and a result past them is an error.
-    labels
-        The shells, by default `powder.shells(btens)`. Other arguments are those of `optimize`.
+    g : array_like, shape (T, 3) or (W, T, 3)
+        The effective gradient in T/m, or several. `assign` says which each shell plays.
+    %(dt)s
+    %(btens)s
+    rotations : array_like, shape (V, 3, 3), optional
+        The rotation of each volume. The default is that of a `Protocol`, or else the axes of the
+        b-tensor.
+    match : bool, optional
+        True optimises, for restricted tissue, what a b-tensor leaves free: the whole rotation of a
+        spherical volume, the rotation of a planar one about its normal, and the 180° rotations of a
+        triaxial one. No b-tensor changes. Rotations of your own, or that `protocol.build` matched
+        to this waveform, are kept. By default nothing is optimised, and a warning names the shells
+        that would gain; False leaves out that warning.
+    %(pores)s
+    max_gradient, max_slew : float, optional
+        The scanner's limits for each axis, in T/m and T/m/s. Matching keeps within them, and a
+        result beyond them is an error.
+    %(shell_labels)s
+    %(seed)s
+    %(effort)s
+    %(progress)s
+
+    Returns
+    -------
+    G : ndarray, shape (V, T, 3)
+        The effective gradients in T/m. They are zero at b = 0.
+
+    See Also
+    --------
+    gfo.io.write_waveforms, gfo.waveforms.rotate, gfo.protocol.build
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import gfo
     >>> g = np.outer([0.05, -0.05], (1, 0, 0))
-    >>> encode(g, 0.02, [np.zeros((3, 3)), np.diag([0, 0, 1.0])]).shape
-    (2, 2, 3)
+    >>> btens = gfo.btensors(gfo.load(6, "linear"), (0, 0, 1))
+    >>> G = gfo.waveforms.encode(g, 0.02, btens)
+    >>> bool(np.allclose(gfo.waveforms.btensor(G, 0.02), btens))
+    True
     """
     waveforms, scan = _sources.as_list(g, dt), as_protocol(btens)
     tensors.check_b(scan.btens)

@@ -12,18 +12,37 @@ from gfo._geometry.gradients import Waveform
 from gfo._scan import fingerprint
 from gfo._scan.record import Protocol
 from gfo._scan.shells import shells_of
+from gfo._support.docstrings import documented
 
 
+@documented
 def to_protocol(g: ArrayLike, dt: float) -> Protocol:
-    """Return the record of (V, T, 3) waveforms, as `io.read_waveforms` gives them.
+    """Describe a scan by the waveforms that it plays.
 
-    Where waveforms of one b-tensor differ in their time course, labels keep them apart.
+    Parameters
+    ----------
+    g : array_like, shape (V, T, 3)
+        The effective gradient of each volume in T/m, as `io.read_waveforms` returns them.
+    %(dt)s
 
-    >>> from gfo.waveforms import reshape
+    Returns
+    -------
+    scan : Protocol
+        Their b-tensors. Where waveforms of one b-tensor differ in their time course, labels keep
+        them apart.
+
+    See Also
+    --------
+    gfo.io.read_waveforms, gfo.waveforms.btensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
     >>> pulses = [np.outer(g, (0, 0, 0.05)) for g in ([0, 1, -1, 0], [1, 0, 0, -1])]
-    >>> short, long = (reshape(g, 0.01, (0, 0, 1)) for g in pulses)
-    >>> to_protocol([short, long, 0 * long], 0.01).labels.tolist()
-    [1, 2, 0]
+    >>> short, long = (gfo.waveforms.reshape(g, 0.01, (0, 0, 1)) for g in pulses)
+    >>> gfo.waveforms.to_protocol([short, long], 0.01).labels.tolist()
+    [1, 2]
     """
     G = gradients.as_waveform(g, stack=True)
     G = G.reshape(-1, *G.shape[-2:])

@@ -15,6 +15,7 @@ from gfo._scan.conditions import NO_PULSES, is_of_pulses
 from gfo._scan.record import Protocol
 from gfo._scan.shells import Shells, shells_of
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.messages import warn
 from gfo.tissues import Cylinder
 from gfo.waveforms._transform import can_stretch
@@ -31,15 +32,38 @@ class Source:
     is_own: bool  #: whether the shell was built for it
 
 
+@documented
 def assign(g: ArrayLike, dt: float, btens: ArrayLike, *, labels: ArrayLike | None = None) -> Array:
-    """Return which of the (W, T, 3) waveforms `encode` plays in each shell; -1 where b is zero.
+    """Say which of several waveforms `encode` plays in each shell.
 
-    A shell takes the one that it was built for, and if it was built for none, the one nearest to
-    its shape. It is an error if its own is missing from several, or if two suit it equally.
+    A shell takes the waveform that it was built for, or else the one nearest to its shape. It is an
+    error if its own is missing from several, or if two suit it equally.
 
-    >>> lobes = np.kron(np.eye(3), [[1], [-1], [0], [0]]) * 0.05
-    >>> table = [np.zeros((3, 3)), np.eye(3) / 3, np.diag([0, 0, 2])]
-    >>> assign([lobes * (1, 0, 0), lobes], 0.01, table).tolist()
+    Parameters
+    ----------
+    g : array_like, shape (W, T, 3)
+        The effective gradients to choose from, in T/m.
+    %(dt)s
+    %(btens)s
+    %(shell_labels)s
+
+    Returns
+    -------
+    index : ndarray of int, shape (shells,)
+        The place of each shell's waveform in `g`, and -1 where b is zero.
+
+    See Also
+    --------
+    gfo.waveforms.encode
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> spherical = 0.05 * np.kron(np.eye(3), [[1], [-1], [0], [0]])
+    >>> linear = spherical * (1, 0, 0)
+    >>> btens = [np.zeros((3, 3)), np.eye(3) / 3, np.diag([0, 0, 2])]
+    >>> gfo.waveforms.assign([linear, spherical], 0.01, btens).tolist()
     [-1, 1, 0]
     """
     shells = shells_of(btens, labels, quiet=True)

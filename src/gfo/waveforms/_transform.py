@@ -9,6 +9,7 @@ from gfo._geometry import shapes, tensors
 from gfo._geometry.gradients import Waveform, as_waveform, btensor, integrate
 from gfo._geometry.rotations import Rotations, as_matrices
 from gfo._support.checks import Array
+from gfo._support.docstrings import documented
 from gfo._support.messages import warn
 
 
@@ -18,17 +19,35 @@ def _normalized(B: Array, what: str) -> Array:
     return B / np.trace(B)
 
 
+@documented
 def rotate(g: ArrayLike, R: Rotations, *, B: ArrayLike | None = None) -> Array:
-    """Return the (N, T, 3) waveforms of a rotation set.
+    """Rotate a waveform by each rotation of a set.
 
-    Pass the `B` that the set was made for. The waveform's principal axes are then first brought
-    onto those of B, smallest onto smallest, so that volume i has the shape `R[i] @ B @ R[i].T`.
-    The amplitude is kept. Without B the waveform rotates as it is, with a warning unless its
-    eigenvalues rise along x, y and z, which is what shipped sets expect.
+    Parameters
+    ----------
+    %(g)s
+    %(R)s
+    B : array_like, shape (3,) or (3, 3), optional
+        The b-tensor that the set was made for. The principal axes of the waveform are first brought
+        onto its axes; the amplitude is kept. Without it, the waveform rotates as it is, and a
+        warning says if its eigenvalues do not rise along x, y and z, as shipped sets expect.
 
+    Returns
+    -------
+    G : ndarray, shape (N, T, 3)
+        The effective gradients in T/m.
+
+    See Also
+    --------
+    gfo.waveforms.encode, gfo.waveforms.reshape
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
     >>> g = np.outer([0.05, -0.05], (1, 0, 0))
-    >>> np.abs(rotate(g, np.eye(3), B=(0, 0, 1))[0, 0])
-    array([0.  , 0.  , 0.05])
+    >>> gfo.waveforms.rotate(g, gfo.load(12, "linear"), B=(0, 0, 1)).shape
+    (12, 2, 3)
     """
     waveform, matrices = as_waveform(g), as_matrices(R)
     own = integrate(waveform, 1.0)[0]
@@ -86,13 +105,34 @@ def stretch(own: Array, B: Array) -> Array:
     return np.where(alike[:, None, None], root @ left @ right @ whiten, aligned)
 
 
+@documented
 def reshape(g: ArrayLike, dt: float, B: ArrayLike) -> Array:
-    """Stretch a waveform along its axes so that its b-tensor is exactly `B`, in ms/µm².
+    """Stretch a waveform along its axes so that it has a given b-tensor.
 
-    A spherical waveform can take any shape; others can lose axes but not gain them.
+    A spherical waveform can take any shape. Others can lose axes, but cannot gain them.
 
-    >>> lobes = np.kron(np.eye(3), [[1], [-1], [0], [0], [0], [0]]) * 0.05
-    >>> btensor(reshape(lobes, 0.01, (0, 1, 2)), 0.01).diagonal().round(9)
+    Parameters
+    ----------
+    %(g)s
+    %(dt)s
+    %(B)s
+
+    Returns
+    -------
+    g : ndarray, shape (T, 3)
+        The new effective gradient in T/m, on the same raster.
+
+    See Also
+    --------
+    gfo.waveforms.btensor, gfo.waveforms.rotate
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> spherical = 0.05 * np.kron(np.eye(3), [[1], [-1], [0], [0]])
+    >>> g = gfo.waveforms.reshape(spherical, 0.01, (0, 1, 2))
+    >>> gfo.waveforms.btensor(g, 0.01).diagonal().round(9)
     array([0., 1., 2.])
     """
     waveform, target = as_waveform(g), tensors.as_tensor(B, "B")[None]

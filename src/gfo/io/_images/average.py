@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from gfo._scan.record import as_protocol
 from gfo._scan.shells import shells_of
 from gfo._support.checks import MAX_L
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike, check_targets, fill_drafts, protect_inputs, staged
 from gfo._support.messages import warn
 from gfo.io._images import companions
@@ -24,6 +25,7 @@ from gfo.io._images.writing import Volumes
 from gfo.powder._image_job import ImageJob
 
 
+@documented
 def average_nifti(
     image: PathLike | Sequence[PathLike],
     btens: ArrayLike,
@@ -49,41 +51,76 @@ def average_nifti(
     progress: bool | None = None,
     full_output: bool = False,
 ) -> Any:
-    """Write `powder.average` of a 4-D image, and return the name of its table of shells.
+    """Write the powder average of a NIfTI image, with a volume for each shell.
 
-    The output has a volume for each shell, and the input's affine and header. It is float32, or
-    float64 if the input is. Beside it go `NAME_shells.tsv`, and for model fits `NAME_xps.mat`,
-    `NAME.bval` and `NAME.bdelta`. Other arguments are those of `powder.average`.
+    The image is never held in memory whole. The output has its affine and header, and is float32,
+    or float64 if the input is. Beside it go `NAME_shells.tsv`, and for model fits `NAME_xps.mat`,
+    `NAME.bval` and `NAME.bdelta`.
 
     Parameters
     ----------
-    image
-        One image, or a list of series on one grid, whose tables `Protocol.join` has joined.
-    mask
-        An image on the same grid.
-    drop
-        Volumes of the images that `btens` has no rows for, as after `read_protocol(drop=...)`.
-        They count from 0, through all the series.
-    sigma
-        A number or an image on the same grid; or a list with one for each series.
-    exclude
-        An array; an image of outliers; a text that lists volumes; or the outlier map of FSL's eddy.
-        Or a list of those, each for the whole scan or one for each series. It counts dropped
-        volumes too.
-    deviation, deviation_format, axes
-        An image of nine volumes: L as from "hcp", or I + L as from "tortoise" and qsiprep. `axes`
-        says whether `btens` is in those of the "bvec", or of the "scanner" as an MRtrix table is.
-    targets
-        With these and `snr`, the output is `powder.estimate`. Each is repeated for every timing,
-        label and waveform that it does not rule out.
-    invariants
-        Also write `NAME_S2`, ... up to this band, which are those of `powder.invariants`.
-    sidecars
-        Whether to read times from `NAME.json` beside each image, as `add_sidecars` does.
-    dry_run
-        Make the checks that need no pass through the data, and write nothing.
-    full_output
+    %(image)s
+    %(btens)s
+    output : str or Path
+        The name of the result, which ends in .nii or .nii.gz.
+    %(weights)s
+    mask : str or Path, optional
+        An image on the same grid. All results are 0 where it is 0.
+    %(shell_labels)s
+    %(dropped)s
+    sigma : float, str or Path, or a list of them, optional
+        The standard deviation of the noise in the units of the image, as a number or an image; or
+        one for each series. With it, the noise floor is removed.
+    %(noise)s
+    exclude : array_like, str or Path, or a list of them, optional
+        Outliers to replace by predictions: an array as for `powder.average`, an image that marks
+        them, a text that lists volumes, or the outlier map of FSL's eddy. Each is for the whole
+        scan, or there is one for each series. They count dropped volumes too.
+    snr : float, optional
+        The signal-to-noise ratio of one volume at b = 0, for `targets` and `invariants`.
+    targets : list of str or array_like, optional
+        Encodings such as "linear:1000" at which to write `powder.estimate`, in place of the shells.
+        Each is repeated for every timing, label and waveform that it does not rule out.
+    deviation : str, Path or array_like, optional
+        The gradient nonlinearity to correct for, as an image of nine volumes.
+    deviation_format : {"hcp", "tortoise"}, optional
+        That image holds L, as HCP's grad_dev does; or I + L, as the graddev of TORTOISE and qsiprep
+        does. Pass the vectors that the same tool wrote.
+    axes : {"bvec", "scanner"}, optional
+        Whether `btens` is in the axes of the .bvec, the default, or in those of the scanner, as an
+        MRtrix3 table is. It matters only to `deviation`.
+    %(rescale)s
+    invariants : int, optional
+        Also write `NAME_S2` and so on up to this band, as `powder.invariants` computes them.
+    sidecars : bool, optional
+        Whether to read times from BIDS sidecars, as `add_sidecars` does. By default they are read.
+    %(dry_run)s
+    %(overwrite)s
+    %(progress)s
+    full_output : bool, optional
         Return a `powder.Overview` in place of the name.
+
+    Returns
+    -------
+    listing : Path or Overview
+        The name of the table of shells.
+
+    See Also
+    --------
+    gfo.powder.average, gfo.io.read_protocol, gfo.plot.average
+
+    Examples
+    --------
+    >>> import nibabel
+    >>> import numpy as np
+    >>> import gfo
+    >>> btens = gfo.protocol.build(["linear:1000:12"], b0=1, sets="shipped")
+    >>> data = np.ones((4, 4, 4, 1)) * 1000 * np.exp(-0.7 * btens.trace(0, 1, 2))
+    >>> nibabel.Nifti1Image(data, np.eye(4)).to_filename("example.nii")
+    >>> gfo.io.average_nifti("example.nii", btens, "example_mean.nii", overwrite=True).name
+    'example_mean_shells.tsv'
+    >>> nibabel.load("example_mean.nii").get_fdata()[0, 0, 0].round()
+    array([1000.,  497.])
     """
     with protect_inputs(), ExitStack() as stack:
         output, series = companions.output_name(output), Series(image, as_protocol(btens), drop)

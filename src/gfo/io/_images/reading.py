@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfo._support.checks import Array, optional
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike, as_input
 from gfo.io import _formats
 
@@ -23,15 +24,64 @@ BLOCK = 2**21
 
 
 class ImageInfo(NamedTuple):
-    """What the header of an image says."""
+    """What the header of an image says.
 
-    shape: tuple[int, ...]  #: of one volume
+    It is a named tuple.
+
+    Attributes
+    ----------
+    shape : tuple of 3 int
+        The shape of one volume.
+    volumes : int
+        The number of volumes.
+    affine : ndarray, shape (4, 4)
+        The map from voxels to scanner coordinates in mm.
+
+    See Also
+    --------
+    gfo.io.image_info
+
+    Examples
+    --------
+    >>> import nibabel
+    >>> import numpy as np
+    >>> import gfo
+    >>> nibabel.Nifti1Image(np.ones((4, 4, 2, 7)), np.eye(4)).to_filename("example.nii")
+    >>> gfo.io.image_info("example.nii").shape
+    (4, 4, 2)
+    """
+
+    shape: tuple[int, ...]
     volumes: int
     affine: Array
 
 
+@documented
 def image_info(path: PathLike) -> ImageInfo:
-    """Return the grid and the number of volumes of a NIfTI image, without reading its data."""
+    """Read the grid and the number of volumes of a NIfTI image, without its data.
+
+    Parameters
+    ----------
+    %(path)s
+
+    Returns
+    -------
+    info : ImageInfo
+        The shape, the number of volumes and the affine.
+
+    See Also
+    --------
+    gfo.io.average_nifti
+
+    Examples
+    --------
+    >>> import nibabel
+    >>> import numpy as np
+    >>> import gfo
+    >>> nibabel.Nifti1Image(np.ones((4, 4, 2, 7)), np.eye(4)).to_filename("example.nii")
+    >>> gfo.io.image_info("example.nii").volumes
+    7
+    """
     image = Image(path)
     return ImageInfo(image.shape, image.volumes, image.affine)
 

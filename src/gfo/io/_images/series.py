@@ -13,6 +13,7 @@ from gfo._scan import record, times
 from gfo._scan.fields import UNLIKE_RUNS
 from gfo._scan.record import Protocol, as_protocol
 from gfo._support.checks import Array, integer
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike
 from gfo._support.messages import warn
 from gfo.io._images import sidecars
@@ -127,13 +128,42 @@ class Series:
         return np.where(np.isnan(own), _rounded_alike(stated, own), own)
 
 
+@documented
 def add_sidecars(
     btens: ArrayLike, image: PathLike | Sequence[PathLike], *, drop: Iterable[int] = ()
 ) -> Protocol:
-    """Return a scan with the echo, repetition and inversion times in `NAME.json` of its images.
+    """Add the times in the BIDS sidecars of images to their table.
 
-    Times that it already has win. A time that only some sidecars give, and on which they agree, is
-    left out, so that it separates nothing. The arguments are those of `average_nifti`.
+    The echo, repetition, inversion, mixing and diffusion times are read from `NAME.json`, and from
+    the sidecars that it inherits within a BIDS dataset. Times that the table already has are kept.
+    A series whose time is unknown is taken to be like the others if those agree, and is kept apart
+    if they differ.
+
+    Parameters
+    ----------
+    %(btens)s
+    %(image)s
+    %(dropped)s
+
+    Returns
+    -------
+    scan : Protocol
+        The table, with the times in seconds.
+
+    See Also
+    --------
+    gfo.io.average_nifti, gfo.io.read_protocol
+
+    Examples
+    --------
+    >>> import nibabel
+    >>> import numpy as np
+    >>> import gfo
+    >>> nibabel.Nifti1Image(np.ones((4, 4, 2, 2)), np.eye(4)).to_filename("example_dwi.nii")
+    >>> with open("example_dwi.json", "w") as file:
+    ...     print('{"EchoTime": 0.08}', file=file)
+    >>> gfo.io.add_sidecars(np.zeros((2, 3, 3)), "example_dwi.nii").te
+    array([0.08, 0.08])
     """
     return Series(image, as_protocol(btens), drop).with_sidecars()
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
 from gfo._support.checks import Array, finite, optional
+from gfo._support.docstrings import documented
 from gfo._support.parsing import UNITS
 from gfo.io._tables import vectors as _vectors
 from gfo.io._tables.options import Options
@@ -17,8 +18,29 @@ from gfo.io._tables.options import Options
 _AGREE = 0.05
 
 
+@documented
 def to_dipy(btens: ArrayLike) -> Any:
-    """Return a DIPY `GradientTable` with `btens` in s/mm², so that fits give mm²/s."""
+    """Convert b-tensors to a gradient table of DIPY.
+
+    Parameters
+    ----------
+    %(btens)s
+
+    Returns
+    -------
+    gtab : dipy.core.gradients.GradientTable
+        A table with `bvals` and `btens` in s/mm², so that fits give mm²/s.
+
+    See Also
+    --------
+    gfo.io.from_dipy
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.io.to_dipy(gfo.btensors(gfo.load(3), (0, 1, 2))).bvals.round()
+    array([3000., 3000., 3000.])
+    """
     table = tensors.as_table(btens)
     b = tensors.trace(table) * 1e3
     vectors = _vectors.axes_of(table) * (b > 0)[:, None]
@@ -27,10 +49,33 @@ def to_dipy(btens: ArrayLike) -> Any:
 
 
 def from_dipy(gtab: Any, *, shape: Any = None, units: str | None = None) -> Array:
-    """Return the (V, 3, 3) b-tensors of a `GradientTable`, in ms/µm².
+    """Convert a gradient table of DIPY to b-tensors.
 
-    A table without `btens` is linear, as it is to DIPY, unless `shape` says otherwise. `units`
-    are those of `bvals`.
+    Parameters
+    ----------
+    gtab : dipy.core.gradients.GradientTable
+        The table.
+    shape : str or float, or one for each volume, optional
+        The shape of the encoding, for a table without `btens`. The default is linear, as in DIPY.
+    units : {"s/mm2", "ms/um2", "s/m2"}, optional
+        The unit of its `bvals`, by default s/mm².
+
+    Returns
+    -------
+    btens : ndarray, shape (V, 3, 3)
+        The b-tensors in ms/µm².
+
+    See Also
+    --------
+    gfo.io.to_dipy
+
+    Examples
+    --------
+    >>> from dipy.core.gradients import gradient_table
+    >>> import gfo
+    >>> gtab = gradient_table([0, 1000], bvecs=[[0, 0, 0], [0, 0, 1]])
+    >>> gfo.io.from_dipy(gtab)[1].diagonal()
+    array([0., 0., 1.])
     """
     b = finite(gtab.bvals, "bvals")
     b = b / _vectors.unit_size(b, units, "s/mm2")

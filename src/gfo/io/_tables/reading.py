@@ -19,6 +19,7 @@ from gfo._scan.fields import NO_DIRECTION
 from gfo._scan.record import Protocol, as_protocol
 from gfo._scan.shells import shells_of
 from gfo._support.checks import Array, choice, finite, integer
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike
 from gfo._support.messages import warn
 from gfo.io import _binary, _formats, _text
@@ -55,11 +56,32 @@ def _by_content(path: Path) -> str | None:
     return timed.format_of(table) or by_width.get(table.array().shape[1])
 
 
+@documented
 def table_format(path: PathLike, *, format: str | None = None) -> str | None:
-    """Return the format in which a table of b-tensors is read, or None for a rotation set.
+    """Say in which format a file would be read.
 
-    A name that gives a format wins, `format` covers the rest, and without either the content tells.
-    A list of bare directions, which `read_rotations` reads too, is "directions".
+    A name that gives a format decides first, then `format`, and then the content.
+
+    Parameters
+    ----------
+    %(path)s
+    %(table_format)s
+
+    Returns
+    -------
+    format : str or None
+        One of `FORMATS`; "directions" for a list of bare directions; or None for a set of
+        rotations. `read_rotations` reads those last two.
+
+    See Also
+    --------
+    gfo.io.read_protocol
+
+    Examples
+    --------
+    >>> import gfo
+    >>> gfo.io.table_format("dwi.bval")
+    'fsl'
     """
     path = Path(path)
     _formats.refuse_convertible(path)
@@ -93,6 +115,7 @@ def _of_arrays(path: Path, kind: str) -> str | None:
     return kind if has_xps or ("R" not in variables and mddmri.six_columns_in(variables)) else None
 
 
+@documented
 def read_protocol(
     path: PathLike,
     *,
@@ -112,44 +135,67 @@ def read_protocol(
     leading_b0: int = 0,
     repeats: int = 1,
 ) -> Protocol:
-    """Return a scan's b-tensors in ms/µm², with the rotations, timing and all else the file holds.
+    """Read the table of a scan, with its timing and all else that the file holds.
 
     Parameters
     ----------
-    format
-        One of `FORMATS`, for a file whose name does not give it. Without either, the content does.
-    shape
-        For the formats that hold only an axis: "linear", "planar", "spherical" (or LTE, PTE, STE)
-        or a b_delta; one for each volume; or a file of those. By default the `.bdelta` file beside
-        the table is read.
-    units
-        "ms/um2", "s/mm2" or "s/m2", if they are not the format's own.
-    affine
-        The image's 4x4 affine, which takes FSL's vectors to scanner axes. Without it they stay in
-        their own axes, which changes no powder average or invariant.
-    b_max, block
-        For a .dvs or a tensorNN.dat: the b-value that was set on the scanner, in s/mm²; and which
-        of several sets, by its number of directions or, as "#2", by its place.
-    bvec
-        The file of vectors, if its name does not follow from that of the .bval. False if there is
-        none: made-up directions then stand in, which serve a plain mean and nothing else.
-    lengths
-        "scale" if a vector's squared length multiplies b, or "ignore" if it means nothing.
-    columns, off_diagonal
-        The order of the columns, such as "b,x,y,z"; and for six columns, whether xy, xz and yz are
-        "plain", times "sqrt2" or "double".
-    labels
-        A number or a word for each volume, or a file of them. Unlike labels never share a shell.
-    follow
-        What makes the shells. "shells" is gfo's own grouping, and the default, which warns if an
-        xps disagrees. "labels" and "a_ind" replace it, "s_ind" divides it, and "a_ind+s_ind" is
-        md-dmri's. Volumes that differ in timing stay apart in any case.
-    drop
+    path : str or Path
+        The table: a file of FSL, MRtrix3, md-dmri, Camino, MDT, Siemens, Philips, GE or Bruker, a
+        .npy array, or rows of text.
+    %(table_format)s
+    %(shape)s
+    %(table_units)s
+    %(affine)s
+    %(b_max)s
+    bvec : str, Path or False, optional
+        The file of vectors, if its name does not follow from that of the .bval. With False, made-up
+        directions stand in, which serve a plain mean and nothing else.
+    block : int or str, optional
+        Which of several vector sets in a .dvs or a tensorNN.dat to read: its number of directions,
+        or its place as in "#2".
+    lengths : {"scale", "ignore"}, optional
+        Whether the squared length of a vector multiplies its b-value, or means nothing.
+    columns : str or list of str, optional
+        The names of the columns in their order, such as "b,x,y,z" or "xx,xy,xz,yy,yz,zz". Times may
+        be among them, in seconds or in ms, as in "x,y,z,b,TE,TI,TR". A column named "skip" is
+        ignored.
+    off_diagonal : {"sqrt2", "plain", "double"}, optional
+        The factor by which xy, xz and yz are multiplied in a table of six columns.
+    labels : array_like, str or Path, optional
+        A number or a word for each volume, or a file of them. They become the `labels` of the
+        `Protocol`, so volumes that differ in them never share a shell.
+    follow : {"shells", "labels", "a_ind", "s_ind", "a_ind+s_ind"}, optional
+        What makes the shells. By default it is gfo's own grouping, with a warning if an xps
+        disagrees; "shells" confirms that. "labels" and "a_ind" replace it, "s_ind" divides it, and
+        "a_ind+s_ind" is md-dmri's. Volumes that differ in timing always stay apart.
+    drop : list of int, optional
         Volumes to leave out, counting from 0, such as a trace image that the scanner derived.
-    leading_b0, repeats
-        For an image with more volumes than its table: the b = 0 volumes that the scanner put first,
-        as GE's does; and how often it ran the whole table, as Bruker's may. `labels` and `drop`
-        count those too.
+    leading_b0 : int, optional
+        The number of b = 0 volumes that the scanner acquired before those of the table, as GE's
+        does. `labels` and `drop` count them too.
+    repeats : int, optional
+        How often the scanner ran through the whole table, as Bruker's may.
+
+    Returns
+    -------
+    scan : Protocol
+        The scan, with its b-tensors in ms/µm² and its times in seconds.
+
+    See Also
+    --------
+    gfo.io.read_btensors, gfo.io.write_btensors, gfo.io.add_sidecars
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> np.savetxt("example.txt", [[0, 0, 0, 0, 70], [1, 0, 0, 1000, 70], [0, 1, 0, 1000, 90]])
+    >>> gfo.io.read_protocol("example.txt", columns="x,y,z,b,TE")
+    Protocol of 3 volumes, with te
+    shell  N  b (ms/µm²)  b_delta  b_eta  te (s)
+    0      1       0.000     0.00   0.00    0.07
+    1      1       1.000     1.00   0.00    0.07
+    2      1       1.000     1.00   0.00    0.09
     """
     path, dropped = Path(path), tuple(integer(volume, "each of drop", 0) for volume in drop)
     choice(format, "format", (None, *FORMATS))
@@ -314,6 +360,7 @@ _READERS: dict[str, Callable[[Path, Options], Array | Protocol]] = {
 }
 
 
+@documented
 def read_btensors(
     path: PathLike,
     *,
@@ -324,9 +371,37 @@ def read_btensors(
     b_max: float | None = None,
     **options: Any,
 ) -> Array:
-    """Return the bare (V, 3, 3) b-tensors of `read_protocol`, which has the same options.
+    """Read the bare b-tensors of a scan.
 
-    It warns if that drops something which separates shells, such as echo times.
+    A warning says if that drops something which keeps shells apart, such as echo times.
+
+    Parameters
+    ----------
+    %(path)s
+    %(table_format)s
+    %(shape)s
+    %(table_units)s
+    %(affine)s
+    %(b_max)s
+    **options
+        Any other keywords of `read_protocol`.
+
+    Returns
+    -------
+    btens : ndarray, shape (V, 3, 3)
+        The b-tensors in ms/µm².
+
+    See Also
+    --------
+    gfo.io.read_protocol, gfo.io.write_btensors
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> np.savetxt("example.b", [[0, 0, 0, 0], [0, 0, 1, 2000]])
+    >>> gfo.io.read_btensors("example.b", shape="planar")[1].diagonal()
+    array([1., 1., 0.])
     """
     options = {"follow": "shells"} | options
     scan = read_protocol(

@@ -16,6 +16,7 @@ from gfo._geometry.shapes import RELATED, b_deltas
 from gfo._scan import fingerprint
 from gfo._scan.record import Protocol, as_protocol
 from gfo._support.checks import Array, choice, finite
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike, write_files
 from gfo._support.messages import listed, warn
 from gfo.io import _binary, _formats
@@ -36,6 +37,7 @@ _WRITERS: dict[str, Callable[[Array], str]] = {
 _NAMES = ".mat, .txt, .npy, .bval, .b, .dvs, .csv or tensorNN.dat"
 
 
+@documented
 def write_btensors(
     path: PathLike | Sequence[PathLike],
     btens: ArrayLike,
@@ -48,32 +50,52 @@ def write_btensors(
     volumes: ArrayLike | None = None,
     dry_run: bool = False,
 ) -> list[Path]:
-    """Write a `Protocol`, or (V, 3, 3) b-tensors in ms/µm², and return the names of the tables.
+    """Write the table of a scan, in one format or several.
 
-    Only an xps holds rotations and timing, and only xps, text and .npy a triaxial encoding. FSL,
-    Siemens, Philips and tensorNN.dat tables get a `.bdelta` file of shapes beside them.
+    Only an xps holds rotations and timing, and only an xps, md-dmri's text and .npy hold triaxial
+    encodings. Tables for FSL, Siemens, Philips and GE's tensorNN.dat get a `.bdelta` file of shapes
+    beside them.
 
     Parameters
     ----------
-    path
-        One name, or a list; all are written or none.
-    format
-        One of `FORMATS`, for the names that do not give it. Otherwise a .txt is md-dmri's text,
-        and a .csv GE's tensor-valued table.
-    affine
-        For FSL, takes the b-tensors from scanner axes to those of that image.
-    split
-        Write a table for each shape, as `NAME_linear.dvs` or, where the scanner fixes the name, as
-        `linear/NAME`. Times and waveforms divide a shape further, as in `NAME_linear_te80.dvs`. The
-        b = 0 volumes are dealt out among the tables, and each starts with one.
-    parts
-        The part of each volume, from 0, as from `protocol.divide`. Each part gets its own table:
-        `NAME_part1.bval` for part 0, and so on.
-    volumes
-        A number for each volume, such as its place in an image. Beside each table then goes the
-        list of its own, `NAME_volumes.txt`, with commas as MRtrix3 and FSL take it.
-    dry_run
-        Make every check, and write nothing.
+    path : str or Path, or a list of them
+        The names, which give the formats: .bval, .b, .mat, .txt, .npy, .dvs, .csv,
+        dti_vectors_input.txt or tensorNN.dat. All files are written, or none.
+    %(btens)s
+    format : str, optional
+        One of `FORMATS`, for the names that do not give it. Otherwise a .txt is md-dmri's text, and
+        a .csv is GE's tensor-valued table.
+    affine : array_like, shape (4, 4), optional
+        For FSL, the affine of the image, which takes the b-tensors from scanner axes to those of
+        its .bvec.
+    %(overwrite)s
+    split : bool, optional
+        Write a table for each shape, timing and waveform, such as `NAME_linear_te80.dvs`; or where
+        the scanner fixes the name, `linear/NAME`. The b = 0 volumes are divided among the tables,
+        and each starts with one.
+    parts : array_like of int, shape (V,), optional
+        The part of each volume, from 0, as from `protocol.divide`. Each part gets a table of its
+        own, from `NAME_part1` on.
+    volumes : array_like of int, shape (V,), optional
+        A number for each volume, such as its place in an image. Each table then gets
+        `NAME_volumes.txt`, which lists its own with commas.
+    %(dry_run)s
+
+    Returns
+    -------
+    paths : list of Path
+        The tables, and any lists of volumes.
+
+    See Also
+    --------
+    gfo.protocol.build, gfo.io.read_protocol
+
+    Examples
+    --------
+    >>> import gfo
+    >>> btens = gfo.protocol.build(["linear:1000:12"], b0=1, sets="shipped")
+    >>> [path.name for path in gfo.io.write_btensors("example.bval", btens, overwrite=True)]
+    ['example.bval', 'example.bvec']
     """
     scan, paths = as_protocol(btens), [path] if isinstance(path, str | os.PathLike) else path
     tensors.check_count(len(scan))

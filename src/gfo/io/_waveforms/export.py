@@ -21,6 +21,7 @@ from gfo._geometry.gradients import (
     unrefocused,
 )
 from gfo._support.checks import Array, choice, positive
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike, write_files
 from gfo.io import _formats, _text
 from gfo.io._tables import bdelta
@@ -30,20 +31,69 @@ from gfo.io._waveforms import lund_text as _lund_text
 
 
 class Export(NamedTuple):
-    """The files that were written, and what to enter on the scanner. Times are in seconds."""
+    """The files of an export of waveforms, and what to enter on the scanner.
+
+    It is a named tuple.
+
+    Attributes
+    ----------
+    files : list of Path
+        The files that were written.
+    gmax : float
+        The gradient that 1 stands for in all the files, in T/m.
+    durations : tuple of float
+        The duration of the `_AB` files in seconds; or those of A, the pause and B.
+    peaks : Peaks
+        The largest gradient and slew rate on each axis.
+
+    See Also
+    --------
+    gfo.io.write_waveforms
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> g = np.outer([0, 0.05, 0, 0, -0.05, 0], (0, 0, 1))
+    >>> gfo.io.write_waveforms("example.txt", g, 0.01, dry_run=True, overwrite=True).gmax
+    0.05
+    """
 
     files: list[Path]
-    #: The gradient in T/m that 1 stands for, in all the files.
     gmax: float
-    #: That of the `_AB` files; or those of A, the pause and B.
     durations: tuple[float, ...]
     peaks: waveforms.Peaks
 
 
+@documented
 def for_export(path: PathLike, g: ArrayLike, dt: float) -> Waveform:
-    """Return a waveform on a raster that the file can hold, to shape and rotate it there.
+    """Put a waveform on a raster that a file can hold, before you shape and rotate it.
 
-    For a binary, `dt` must be a multiple of 10 µs. Any other is resampled to 10 µs.
+    A binary needs a multiple of 10 µs. Any other raster is resampled to 10 µs.
+
+    Parameters
+    ----------
+    path : str or Path
+        The name that `write_waveforms` will be given.
+    %(g_stack)s
+    %(dt)s
+
+    Returns
+    -------
+    waveform : Waveform
+        The gradient and its raster.
+
+    See Also
+    --------
+    gfo.io.write_waveforms, gfo.waveforms.resample
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> g = np.outer([0, 0.05, 0, -0.05, 0], (0, 0, 1))
+    >>> gfo.io.for_export("example.bin", g, 25e-6).dt
+    1e-05
     """
     waveform = as_waveform(g, stack=True)
     if _formats.named(Path(path)) != "waveform" or _on_raster(as_step(dt, waveform.shape[-2])):
@@ -56,6 +106,7 @@ def _on_raster(dt: float) -> bool:
     return abs(ratio - round(ratio)) <= 1e-6 * ratio
 
 
+@documented
 def write_waveforms(
     path: PathLike,
     g: ArrayLike,
@@ -69,23 +120,45 @@ def write_waveforms(
     force: bool = False,
     dry_run: bool = False,
 ) -> Export:
-    """Write (V, T, 3) effective gradients as Lund files, all on one scale.
+    """Write the waveforms of a scan for Lund's free-waveform sequence.
 
     Parameters
     ----------
-    path
-        `NAME.bin` gives the v2 binary, and `NAME.dvs` with its file of shapes. `NAME.txt` gives
-        `NAME_0001_AB.txt`, ...
-    halves
-        For text, write `_A` and `_B` files in place of `_AB`. The binary always has halves.
-    refocus
-        A time in seconds within the pause between the halves; needed only if there are several.
-    max_gradient, max_slew
-        Limits for each axis in T/m and T/m/s. If one is exceeded, nothing is written.
-    force
-        Export a waveform even if it is not refocused.
-    dry_run
-        Make every check, and write nothing.
+    path : str or Path
+        `NAME.bin` gives the binary of version 2, with `NAME.dvs` and its file of shapes. `NAME.txt`
+        gives `NAME_0001_AB.txt` and so on.
+    g : array_like, shape (V, T, 3)
+        The effective gradient of each volume, in T/m.
+    %(dt)s
+    halves : bool, optional
+        For text, write `_A` and `_B` files in place of `_AB`. A binary always has halves.
+    refocus : float, optional
+        A time in seconds within the pause between the halves. It is needed only if there are
+        several pauses.
+    %(limits)s
+    %(overwrite)s
+    force : bool, optional
+        Write a waveform even if it is not refocused.
+    %(dry_run)s
+
+    Returns
+    -------
+    export : Export
+        The names of the files, and the amplitude and timing to enter on the scanner.
+
+    See Also
+    --------
+    gfo.waveforms.encode, gfo.io.read_waveforms
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> g = np.outer([0, 0.05, 0, 0, -0.05, 0], (0, 0, 1))
+    >>> G = gfo.waveforms.rotate(g, gfo.load(3, "linear"))
+    >>> export = gfo.io.write_waveforms("example.txt", G, 0.01, overwrite=True)
+    >>> export.files[0].name, round(export.gmax, 6)
+    ('example_0001_AB.txt', 0.05)
     """
     path, G = Path(path), as_waveform(g, stack=True)
     G = G.reshape(-1, *G.shape[-2:])

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._support.checks import Array, finite
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike, as_input, write_files
 from gfo.io import _formats, _text
 
@@ -38,12 +39,32 @@ def content(A: ArrayLike, B: ArrayLike) -> bytes:
     return header + b"".join(np.moveaxis(part, 2, 0).tobytes() for part in (first, second))
 
 
+@documented
 def write_lund_binary(
     path: PathLike, A: ArrayLike, B: ArrayLike, *, overwrite: bool = False
 ) -> None:
-    """Write a v2 binary from the (W, T, 3) gradients as played, on a 10 µs raster.
+    """Write a binary of Lund's sequence from the gradients as they are played.
 
-    They are divided by their largest vector norm. `write_waveforms` starts from effective ones.
+    To start from effective gradients, use `write_waveforms`.
+
+    Parameters
+    ----------
+    %(path)s
+    A, B : array_like, shape (W, T, 3)
+        The gradients before and after the refocusing pulse, on a raster of 10 µs and in any unit.
+        They are divided by their largest vector norm.
+    %(overwrite)s
+
+    See Also
+    --------
+    gfo.io.read_lund_binary, gfo.io.write_waveforms
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> lobe = np.outer([0, 0.05, 0.05, 0], (0, 0, 1))[None]
+    >>> gfo.io.write_lund_binary("example.bin", lobe, lobe, overwrite=True)
     """
     path = Path(path)
     _formats.allowed(path, ("waveform",), "a binary", ".bin")
@@ -52,10 +73,35 @@ def write_lund_binary(
     write_files({path: content(A, B)}, overwrite)
 
 
+@documented
 def read_lund_binary(path: PathLike) -> tuple[Array, Array]:
-    """Return the normalised (W, T, 3) gradients `(A, B)` of a v2 binary, after checking its hash.
+    """Read the two halves of each waveform in a binary of Lund's sequence.
 
-    The raster is 10 µs, and the effective gradient is A, a pause, and minus B.
+    The file's hash is checked. Its raster is 10 µs, and the effective gradient is A, a pause, and
+    minus B.
+
+    Parameters
+    ----------
+    %(path)s
+
+    Returns
+    -------
+    A, B : ndarray, shape (W, T, 3)
+        The gradients before and after the refocusing pulse, as fractions of the largest.
+
+    See Also
+    --------
+    gfo.io.write_lund_binary, gfo.io.read_waveforms
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> lobe = np.outer([0, 0.05, 0.05, 0], (0, 0, 1))[None]
+    >>> gfo.io.write_lund_binary("example.bin", lobe, lobe, overwrite=True)
+    >>> A, B = gfo.io.read_lund_binary("example.bin")
+    >>> A[0, :, 2]
+    array([0., 1., 1., 0.])
     """
     path = Path(path)
     raw = as_input(path).read_bytes()

@@ -11,6 +11,7 @@ import numpy as np
 from gfo import waveforms
 from gfo._geometry.gradients import LONGEST, RASTER, Waveform, as_step, as_waveform
 from gfo._support.checks import Array, positive
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike
 from gfo.io import _text
 
@@ -42,6 +43,7 @@ def _samples(path: Path) -> Array:
         return samples
 
 
+@documented
 def read_waveform(
     path: PathLike,
     *,
@@ -50,21 +52,40 @@ def read_waveform(
     duration: float | Sequence[float] | None = None,
     pause: float | None = None,
 ) -> Waveform:
-    """Return `(g, dt)` from Lund text files, which hold neither amplitude nor timing.
+    r"""Read one waveform from Lund's text files, which hold neither amplitude nor timing.
 
     Parameters
     ----------
-    path
-        An `_AB` file, which is the effective gradient; or an `_A` or `_B` file, and then both are
-        read and joined as A, a pause, and minus B.
-    gmax
-        The gradient in T/m that 1 in the file stands for.
-    dt, duration
-        One of them, in seconds: the spacing of the samples, or the time from the first to the last.
-        For a pair, `duration` is that of A and that of B.
-    pause
-        For a pair, the seconds from the last sample of A to the first of B. If the three parts
-        share no raster, the result is on one of 10 µs.
+    path : str or Path
+        An `_AB` file, which is the effective gradient. Or an `_A` or a `_B` file; then both are
+        read, and joined as A, a pause, and minus B.
+    %(gmax)s
+    dt : float, optional
+        The time between two samples, in seconds. Give this or `duration`.
+    duration : float or pair of float, optional
+        The time from the first sample to the last, in seconds; for a pair of files, that of A and
+        that of B.
+    pause : float, optional
+        For a pair, the time from the last sample of A to the first of B, in seconds. If the three
+        parts share no raster, the result is on one of 10 µs.
+
+    Returns
+    -------
+    waveform : Waveform
+        The (T, 3) effective gradient in T/m, and the time between its samples.
+
+    See Also
+    --------
+    gfo.io.read_waveforms, gfo.waveforms.btensor
+
+    Examples
+    --------
+    >>> import gfo
+    >>> with open("example_AB.txt", "w") as file:
+    ...     print("5", "0 0 0", "0 0 1", "0 0 0", "0 0 -1", "0 0 0", sep="\n", file=file)
+    >>> g, dt = gfo.io.read_waveform("example_AB.txt", gmax=0.08, duration=0.04)
+    >>> g[:, 2], dt
+    (array([ 0.  ,  0.08,  0.  , -0.08,  0.  ]), 0.01)
     """
     path, gmax = Path(path), positive(gmax, "gmax")
     paired = re.fullmatch(r"(.*_)[AB]", path.stem)

@@ -10,12 +10,14 @@ import numpy as np
 
 from gfo._geometry.gradients import RASTER, Waveform, as_waveform
 from gfo._support.checks import positive
+from gfo._support.docstrings import documented
 from gfo._support.files import PathLike
 from gfo.io import _formats
 from gfo.io._waveforms.lund_binary import read_lund_binary
 from gfo.io._waveforms.lund_text import joined, read_waveform
 
 
+@documented
 def read_waveforms(
     path: PathLike,
     *,
@@ -23,10 +25,38 @@ def read_waveforms(
     duration: float | Sequence[float] | None = None,
     pause: float | None = None,
 ) -> Waveform:
-    """Return the (V, T, 3) effective gradients that `write_waveforms` wrote under this name.
+    """Read all waveforms of an export.
 
-    The arguments are those of `read_waveform`, and the `Export` holds them. A binary needs the
-    `pause` and no `duration`.
+    The `Export` of `write_waveforms` holds the amplitude and the times to pass.
+
+    Parameters
+    ----------
+    path : str or Path
+        The name that `write_waveforms` was given.
+    %(gmax)s
+    duration : float or pair of float, optional
+        The duration of the `_AB` files in seconds, or those of A and B. A binary needs none.
+    pause : float, optional
+        For a binary or for halves, the time between A and B, in seconds.
+
+    Returns
+    -------
+    waveforms : Waveform
+        The (V, T, 3) effective gradients in T/m, and the time between their samples.
+
+    See Also
+    --------
+    gfo.io.write_waveforms, gfo.waveforms.to_protocol
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gfo
+    >>> g = np.outer([0, 0.05, 0, 0, -0.05, 0], (0, 0, 1))
+    >>> G = gfo.waveforms.rotate(g, gfo.load(3, "linear"))
+    >>> export = gfo.io.write_waveforms("example.txt", G, 0.01, overwrite=True)
+    >>> gfo.io.read_waveforms("example.txt", gmax=export.gmax, duration=export.durations).g.shape
+    (3, 6, 3)
     """
     path = Path(path)
     if _formats.named(path) == "waveform":
