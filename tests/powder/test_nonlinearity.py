@@ -23,12 +23,12 @@ def deviations(rng, size=0.05):
 def test_a_deviation_for_each_voxel(tissue, rng):
     L = rng.uniform(-0.05, 0.05, (200, 3, 3))
     data = signals(SCAN, tissue, L=L)
-    found = powder.estimate(data, SCAN, [(0, 0, 3)], snr=300, deviation=L, full_output=True)
+    found = powder.estimate(data, SCAN, [(0, 0, 3)], snr=150, deviation=L, full_output=True)
     assert error(found.values, 3, tissue) < error(data[:, TOP].mean(axis=1), 3, tissue) / 10
     assert found.noise_gain < 1.5 and found.error < 0.005
     played = (np.eye(3) + L[:5, None]) @ SCAN @ (np.eye(3) + L[:5, None]).swapaxes(2, 3)
     exact = [
-        powder.estimate(row, table, [(0, 0, 3)], snr=300)
+        powder.estimate(row, table, [(0, 0, 3)], snr=150)
         for row, table in zip(data, played, strict=False)
     ]
     assert_allclose(found.values[:5], exact, rtol=1e-3)

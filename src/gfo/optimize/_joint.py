@@ -40,7 +40,7 @@ _BELOW_ACCEPTED = 1.15
 #: penalties, and the iterations. Each stage keeps the best third of the starts.
 _STAGES = ((1, 0.6, 70), (2, 3, 100), (4, 40, 330))
 #: The stages that follow, for as long as some set is not accepted.
-_STRICTER_STAGES = ((4, 400, 100), (3, 4e3, 300), (1, 4e4, 600))
+_STRICTER_STAGES = ((4, 120, 250), (4, 400, 100), (3, 4e3, 300), (1, 4e4, 600))
 #: There are up to this many starts, and fewer once their pairs add up to this number.
 _STARTS, _PAIRS = 9, 60_000
 #: With more directions than this, the iterations are fewer in proportion.

@@ -26,8 +26,9 @@ from gfo._support.parallel import one_thread, tracked
 from gfo.powder._ensembles import Ensemble
 
 #: The predicted difference is small, and so is its noise. One high SNR therefore serves every scan.
-#: A third of this would leave twice the bias in the top shell, and save 3% of its noise.
-_SNR = 300.0
+#: A higher one leaves less bias in the top shell, but more error where that is near the noise
+#: floor.
+_SNR = 150.0
 #: A variance of this fraction of the variance of that noise need not be resolved.
 _NEGLIGIBLE = 0.01
 #: In pores, linear and spherical shells fit no one Gaussian model, and their difference must not
