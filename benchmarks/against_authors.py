@@ -12,19 +12,22 @@ SMALL, LARGE = range(6, 59), range(59, 101)
 
 
 def scorecards(folder, name, sets, targets):
-    """Print the published cells over ours, and return their mean from N = 59 on."""
+    """Print the published CVs over ours, and return their mean from N = 59 on."""
     gains = {N: scorecard(published(folder, N)).cells / scorecard(R).cells for N, R in sets.items()}
     small, large = ([gains[N] for N in sizes] for sizes in (SMALL, LARGE))
     figures = {
         "mean": geometric_mean(small),
         "worst size": min(map(geometric_mean, small)),
-        "worst cell": np.min(small),
+        "worst test case": np.min(small),
     }
     for what, value in figures.items():
         report(f"{name}, N = 6..58: {what}", value, at_least=targets.get(what))
-    report(f"{name}, N = 6..58: share of cells lost by over 1%", np.mean(np.array(small) < 0.99))
+    report(
+        f"{name}, N = 6..58: fraction of test cases lost by over 1%",
+        np.mean(np.array(small) < 0.99),
+    )
     report(f"{name}, N = 59..100: mean", geometric_mean(large), at_least=targets.get("large"))
-    report(f"{name}, N = 59..100: worst cell", np.min(large), at_least=1)
+    report(f"{name}, N = 59..100: worst test case", np.min(large), at_least=1)
     return geometric_mean(large)
 
 
@@ -63,7 +66,7 @@ if __name__ == "__main__":
         targets = {
             "mean": 1.5,
             "worst size": 1,
-            "worst cell": 0.85,
+            "worst test case": 0.85,
             "large": scorecards(folder, "edition 1", first, {}),
         }
         costs(folder, "load", newest)
@@ -72,7 +75,7 @@ if __name__ == "__main__":
     else:
         default = {N: gfo.optimize(N, seed=arguments.optimize) for N in sizes}
         costs(folder, "optimize", default)
-        scorecards(folder, "optimize", default, {"mean": 1.2, "worst cell": 0.5})
+        scorecards(folder, "optimize", default, {"mean": 1.2, "worst test case": 0.5})
         costs(
             folder, "slack=1", {N: gfo.optimize(N, seed=arguments.optimize, slack=1) for N in SMALL}
         )

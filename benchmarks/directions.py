@@ -20,7 +20,7 @@ def sticks(u):
 
 
 def spread(ours, theirs):
-    """Return the ratios of the least angles, and the largest of the conditions."""
+    """Return the ratios of the minimum angles, and the largest of the conditions."""
     a, b = (gfo.powder.spread(table)[0] for table in (ours, theirs))
     return a.least_angle / b.least_angle, max(
         a.conditions[L] / b.conditions[L] for L in b.conditions if np.isfinite(b.conditions[L])
@@ -29,7 +29,7 @@ def spread(ours, theirs):
 
 def report_spread(name, ratios):
     angles, conditions = np.transpose(ratios)
-    report(f"{name}: least angle over repulsion's, worst", angles.min(), at_least=0.9)
+    report(f"{name}: minimum angle over repulsion's, worst", angles.min(), at_least=0.9)
     report(
         f"{name}: condition over repulsion's, worst of any order", conditions.max(), at_most=1.15
     )

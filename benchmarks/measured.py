@@ -41,11 +41,11 @@ def left_out(data, scan, fraction, rng, draws=DRAWS):
     groups = [np.flatnonzero(shells == shell) for shell in range(1, shells.max() + 1)]
     rest, ours = [], []
     for _ in range(draws):
-        lost = np.concatenate(
+        left_out = np.concatenate(
             [rng.choice(g, round(fraction * len(g)), replace=False) for g in groups]
         )
-        rest.append(np.transpose([data[:, np.setdiff1d(g, lost)].mean(axis=1) for g in groups]))
-        ours.append(powder.average(data, scan, exclude=lost)[:, 1:])
+        rest.append(np.transpose([data[:, np.setdiff1d(g, left_out)].mean(axis=1) for g in groups]))
+        ours.append(powder.average(data, scan, exclude=left_out)[:, 1:])
     return whole[:, 1:], np.array(rest) - whole[:, 1:], np.array(ours) - whole[:, 1:]
 
 

@@ -10,15 +10,15 @@ import gfo
 from gfo.optimize import _problem
 
 SIZES = (12, 18, 21, 24, 30, 36, 44, 50)
-LADDER = _problem._capped_stages
+STAGES = _problem._capped_stages
 
 
 def unaided():
     return mock.patch("gfo.optimize._search.shipped_start", lambda N: None)
 
 
-def without_ladder():
-    return mock.patch.object(_problem, "_capped_stages", lambda *given: LADDER(*given)[-1:])
+def in_one_stage():
+    return mock.patch.object(_problem, "_capped_stages", lambda *given: STAGES(*given)[-1:])
 
 
 def without_dropping():
@@ -30,7 +30,7 @@ VARIANTS = {
     "both": ("both", unaided, nullcontext),
     "refine": ("refine", unaided, nullcontext),
     "swarm": ("swarm", unaided, nullcontext),
-    "both, with no ladder": ("both", unaided, without_ladder),
+    "both, in one stage": ("both", unaided, in_one_stage),
     "both, dropping no start": ("both", unaided, without_dropping),
     "both, with the shipped start": ("both", nullcontext, nullcontext),
 }

@@ -17,19 +17,26 @@ TISSUES = {
     "grey matter": [(0.3, (0, 0, 1.9)), (0.7, (0.9, 0.95, 1.0))],
 }
 EXAMPLES = Path(__file__).parents[1] / "examples"
-TURNS, SIGMA = gfo.designs.random(2000), 1 / 30
+ORIENTATIONS, SIGMA = gfo.designs.random(2000), 1 / 30
 SCAN = gfo.protocol.build(["linear:1000:30", "linear:2000:30", "linear:3000:60"], b0=6)
 SHELL = SCAN[powder.shells(SCAN) == 3]
 
 
 def signals(btens, tissue, L=0):
     F = np.eye(3) + L
-    turned = [(share, F.swapaxes(-1, -2) @ gfo.btensors(TURNS, D) @ F) for share, D in tissue]
-    return sum(share * np.exp(-D.reshape(-1, 9) @ btens.reshape(-1, 9).T) for share, D in turned)
+    rotated = [
+        (fraction, F.swapaxes(-1, -2) @ gfo.btensors(ORIENTATIONS, D) @ F) for fraction, D in tissue
+    ]
+    return sum(
+        fraction * np.exp(-D.reshape(-1, 9) @ btens.reshape(-1, 9).T) for fraction, D in rotated
+    )
 
 
 def errors(found, b, tissue):
-    return found / sum(share * gfo.evaluate.true_average((0, 0, b), D) for share, D in tissue) - 1
+    return (
+        found / sum(fraction * gfo.evaluate.true_average((0, 0, b), D) for fraction, D in tissue)
+        - 1
+    )
 
 
 def rms(values):
@@ -43,7 +50,7 @@ def noisy(values, rng):
 
 def field(rng):
     """Half of the voxels have all gradients up to 5% off, and half nine such entries."""
-    L = rng.uniform(-0.05, 0.05, (len(TURNS), 3, 3))
+    L = rng.uniform(-0.05, 0.05, (len(ORIENTATIONS), 3, 3))
     L[::2] = L[::2, :1, :1] * np.eye(3)
     return L
 
@@ -101,7 +108,7 @@ def of_deviations(rng):
         report(f"deviations, {name}: most harm, over S0", harm, at_most=0.001)
     repeated = in_spheres(L, match=False)
     harm = (np.abs(repeated[2]) - np.abs(repeated[1]))[..., 0].max()
-    report("  if the spherical waveform is never turned: most harm", harm)
+    report("  if the spherical waveform is never rotated: most harm", harm)
     report("  and the least gain", gains(repeated)[:, 0].min())
     for top in (2, 1):
         fewer = SCAN[powder.shells(SCAN) <= top]
@@ -122,7 +129,7 @@ def of_time(rng):
     for V in (300, 3000):
         b = np.repeat([0, 1, 2, 3], [V // 10, *[3 * V // 10] * 3])
         btens = b[:, None, None] * gfo.btensors(rng.normal(size=(V, 4)), (0, 0, 1))
-        data, L = np.ones((len(TURNS), V)), field(rng)
+        data, L = np.ones((len(ORIENTATIONS), V)), field(rng)
         with warnings.catch_warnings(action="ignore"):  # of the random directions' coverage
             seconds.append(timed(powder.average, data, btens, deviation=L)[0])
     name = f"with a deviation, 3000 volumes ({seconds[1]:.0f} s) over 300"
@@ -150,7 +157,7 @@ def floor(tissue, b, rng):
 
 def invariants(tissue, rng, b=2):
     """5% of the tissue is aligned, and the rest a powder. It returns the errors of S_2 and S_4."""
-    true = sum(share * gfo.evaluate.true_invariants((0, 0, b), D, 4) for share, D in tissue)
+    true = sum(fraction * gfo.evaluate.true_invariants((0, 0, b), D, 4) for fraction, D in tissue)
     data = noisy(0.05 * signals(SHELL * b / 3, tissue) + 0.95 * true[0], rng)
     return [
         powder.invariants(data, SHELL * b / 3, 4, snr=30, sigma=sigma)[:, 0, 2::2]
@@ -160,7 +167,7 @@ def invariants(tissue, rng, b=2):
     ]
 
 
-def lost(tissue, rng, draws=20):
+def excluded(tissue, rng, draws=20):
     data, exclude = (
         signals(SHELL, tissue),
         rng.permuted(np.tile(np.arange(60) < 3, (draws, 1)), axis=1),
@@ -208,8 +215,10 @@ def simulated(rng):
             abs(ours),
             at_most=0.15,
         )
-    found = {name: lost(tissue, rng) for name, tissue in TISSUES.items() if name != "isotropic"}
-    summary("three lost: gain", {n: rms(f[0]) / rms(f[1]) for n, f in found.items()}, at_least=4)
+    found = {name: excluded(tissue, rng) for name, tissue in TISSUES.items() if name != "isotropic"}
+    summary(
+        "three excluded: gain", {n: rms(f[0]) / rms(f[1]) for n, f in found.items()}, at_least=4
+    )
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ def cvs(G, dt, pores=CYLINDERS):
     return np.array([gfo.evaluate.cv(None, (G, dt), pore) for pore in pores])
 
 
-def turned(g, R):
+def rotated(g, R):
     return g @ gfo.as_matrices(R).transpose(0, 2, 1)
 
 
@@ -62,19 +62,19 @@ def compare(folder, waves, shape, targets):
     def search(N):
         return gfo.optimize(N, prior=gfo.Prior.from_waveform(g, dt))
 
-    ours = {N: turned(g, search(N)) for N in SIZES}
+    ours = {N: rotated(g, search(N)) for N in SIZES}
     rivals = {"usual": lambda N: usual(folder, N), "published GFO": lambda N: published(folder, N)}
     for (name, rival), target in zip(rivals.items(), targets, strict=False):
         for what, pores, least in (
             ("cylinders", CYLINDERS, target),
             ("six other pores", OTHERS, None),
         ):
-            gains = [cvs(turned(g, rival(N)), dt, pores) / cvs(ours[N], dt, pores) for N in SIZES]
+            gains = [cvs(rotated(g, rival(N)), dt, pores) / cvs(ours[N], dt, pores) for N in SIZES]
             report(
                 f"{shape}, {what}: {name} over ours, mean", geometric_mean(gains), at_least=least
             )
             report(f"{shape}, {what}: {name} over ours, worst", np.min(gains))
-    gains = cvs(turned(g, usual(folder, 16)), dt) / cvs(*through_files(path, shape))
+    gains = cvs(rotated(g, usual(folder, 16)), dt) / cvs(*through_files(path, shape))
     report(
         f"{shape}, from a table through files: usual over ours",
         geometric_mean(gains),

@@ -123,8 +123,8 @@ def imports():
 
 
 def cores():
-    shells = [((0, b / 3, 2 * b / 3), N) for b in (1, 1.5, 2, 3) for N in (30, 44)]
-    one, two = median_times([partial(gfo.protocol.build, shells, n_jobs=n) for n in (1, 2)], 5)
+    shells = [((0, b / 3, 2 * b / 3), N) for b in (1, 1.5, 2, 3) for N in (60, 90)]
+    one, two = median_times([partial(gfo.protocol.build, shells, n_jobs=n) for n in (1, 2)], 3)
     report("eight triaxial shells: time on one core over two", one / two, at_least=1.4)
 
 

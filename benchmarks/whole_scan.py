@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 import gfo
 from gfo import powder
 
-SECTIONS = ("speed", "scilpy", "parts", "studies", "divide")
+SECTIONS = ("speed", "scilpy", "runs", "parts", "studies", "divide")
 COUNTS = [(30, 30, 30), (50, 50), (90, 90, 90), (6, 15, 15, 60)]
 OTHER_COUNTS = [(24, 24), (20, 64), (12, 24, 36), (16, 30, 45), (8, 32, 60), (7, 13, 20, 45)]
 #: Tissues that no set is matched to: the paper's fibre, a softer one, and a triaxial tensor.
@@ -56,7 +56,7 @@ def designed(counts, bs, **options):
 
 
 def measures(btens):
-    """Return the least angle over all; and for each shell its own, its CVs and its conditions."""
+    """Return the minimum angle over all; and for each shell its own, its CVs and its conditions."""
     tables = shells(btens)
     spreads = [powder.spread(table)[0] for table in tables]
     usual = [powder.spread(sticks(gfo.load(len(t), "esr-s2")[:, :, 2]))[0] for t in tables]
@@ -93,9 +93,9 @@ def against_scilpy(name, cases, seeds):
             conditions += list(ours[3])
             print(f"  {counts}: {ours[0]:.1f}° against {theirs[0]:.1f}°", end=", ")
             print(f"in {our_time:.1f} s against {their_time:.1f} s")
-    report(f"{name}: least angle over all, of theirs, mean", np.mean(over_all), at_least=1)
+    report(f"{name}: minimum angle over all, of theirs, mean", np.mean(over_all), at_least=1)
     report(f"{name}: the same, worst", min(over_all), at_least=0.9)
-    report(f"{name}: least angle within a shell, of theirs, mean", np.mean(within))
+    report(f"{name}: minimum angle within a shell, of theirs, mean", np.mean(within))
     report(f"{name}: the same, worst", min(within), at_least=0.93)
     for size, gains, target in (("N >= 24", np.array(large), 5), ("N < 24", np.array(small), 1)):
         report(f"{name}, {size}: gain in CV, mean", geometric_mean(gains[:, 0]))
@@ -119,11 +119,31 @@ def dirsplit(folder, u, parts):
 def parts_against_mrtrix(folder):
     mrtrix(folder, "dirgen", "60", "60.txt", "-cartesian")
     theirs = [cvs(sticks(u, 2)) for u in dirsplit(folder, np.loadtxt(folder / "60.txt"), 2)[1]]
-    scan = designed([60], [2], parts=2)
-    gains = np.min(theirs, axis=0) / np.max([cvs(scan[:30]), cvs(scan[30:])], axis=0)
-    report("60 in two parts: their better part's CV over our worse", gains[0], at_least=30)
-    report("  the same on other tissues, worst", gains[1:].min())
-    report("  least angle of the whole, in degrees", powder.overall(scan).least_angle)
+    for favour, target in (("whole", 5), ("parts", 30)):
+        scan = designed([60], [2], parts=2, favour=favour)
+        gains = np.min(theirs, axis=0) / np.max([cvs(scan[:30]), cvs(scan[30:])], axis=0)
+        name = f"60 in two, favour {favour}: their better part's CV over our worse"
+        report(name, gains[0], at_least=target)
+        report("  the same on other tissues, worst", gains[1:].min())
+
+
+def whole_and_parts():
+    """Print each shell, designed in parts or divided afterwards, against repulsion."""
+    print("N, b, parts: CV of the whole and of the worst part in %, minimum angle, condition")
+    for N, b, parts in ((30, 2, 2), (60, 2, 2), (60, 3, 2), (90, 3, 3), (48, 1, 2), (72, 2.5, 3)):
+        one_run, repulsion = designed([N], [b]), sticks(gfo.load(N, "esr-s2")[:, :, 2], b)
+        designs = {
+            "repulsion, divided": (repulsion, gfo.protocol.divide(repulsion, parts)),
+            "one run, divided": (one_run, gfo.protocol.divide(one_run, parts)),
+        }
+        for favour in ("whole", "parts"):
+            scan = designed([N], [b], parts=parts, favour=favour, full_output=True)
+            designs[f"favour {favour}"] = scan.btens, scan.fields["part"]
+        for name, (btens, part) in designs.items():
+            _, (angle,), (errors,), (condition,) = measures(btens)
+            worst = max(brute_force.cv(btens[part == n]) for n in range(parts))
+            figures = f"{100 * errors[0]:.2g}, {100 * worst:.2g}, {angle:.1f}°, {condition:.2f}"
+            print(f"  {N}, {b}, {parts}, {name}: {figures}", flush=True)
 
 
 def divide_against_mrtrix(folder, table):
@@ -189,6 +209,8 @@ if __name__ == "__main__":
         if "scilpy" in wanted and importlib.util.find_spec("scilpy"):
             against_scilpy("usual counts", COUNTS, arguments.seeds)
             against_scilpy("other counts", OTHER_COUNTS, arguments.seeds)
+        if "runs" in wanted:
+            whole_and_parts()
         if "parts" in wanted:
             parts_against_mrtrix(Path(name))
         for study in ("HCP", "ABCD") if arguments.tables else ():

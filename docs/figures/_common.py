@@ -9,6 +9,30 @@ import numpy as np
 SHAPE = np.array([0, 1 / 3, 2 / 3])
 D = (0.1, 0.1, 2.8)
 B_AXIS = "$b$ (ms/µm²)"
+CV_AXIS = "CV of the powder average (fraction)"
+#: Each kind of set has one colour and one marker in all figures. The colours are Okabe and Ito's.
+_LOOKS = {
+    "shipped": ("#0072b2", "o"),
+    "repulsion": ("#e69f00", "^"),
+    "matched": ("#009e73", "s"),
+    "published": ("#cc79a7", "D"),
+    "t-design": ("#d55e00", "v"),
+    "Hopf": ("#56b4e9", "P"),
+    "naive": ("black", "X"),
+    "random": ("0.6", "*"),
+}
+
+
+def looks(kind):
+    """Return the keywords with which to draw a kind of set."""
+    return dict(zip(("color", "marker"), _LOOKS[kind], strict=True))
+
+
+def restyle(ax, kinds):
+    """Give the curves that gfo.plot has drawn the looks of their kinds."""
+    for line, kind in zip(ax.lines, kinds, strict=True):
+        line.set(**looks(kind))
+    return ax
 
 
 def parser(description):
@@ -38,5 +62,5 @@ def draw(prefix, figures, arguments):
         path = arguments.output / f"{prefix}-{name.replace('_', '-')}.png"
         print(path, flush=True)
         figure = names[name](arguments)
-        figure.savefig(path, dpi=100)
+        figure.savefig(path, dpi=130)
         plt.close(figure)
