@@ -1,8 +1,12 @@
-"""Three diffusion times at two echo times, there and back. Usage: python diffusion_times.py [N]
+"""
+How do I scan several diffusion and echo times?
+===============================================
 
-gfo's commands take waveform files to a table and to the scanner's binary, and the scan to its
-averages. Only the scanner is played by Python. It all goes into a new folder, and needs the extra
-nifti.
+gfo's commands take three waveforms at two echo times to a table and to the scanner's binary, and
+then take the scan to its averages. Python only plays the scanner, with water in spheres of 8 µm as
+its sample.
+
+As a script: ``python diffusion_times.py [N]``.
 """
 
 import re
@@ -11,6 +15,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nibabel
 import numpy as np
 
@@ -61,10 +66,21 @@ command("average scan.nii scan_xps.mat -o powder.nii")
 
 print("\nEach average, against what its own waveform gives in these spheres:")
 rows = np.genfromtxt(folder / "powder_shells.tsv", names=True, skip_header=1)
-for row, found in zip(rows, nibabel.load(folder / "powder.nii").get_fdata()[0, 0, 0], strict=True):
+averages = nibabel.load(folder / "powder.nii").get_fdata()[0, 0, 0]
+for row, found in zip(rows, averages, strict=True):
     true = 1000 * np.exp(-row["te"] / T2)
     if row["b"]:
         g = gfo.waveforms.reshape(0.05 * pulses(round(1e3 * row["Delta"])), 1e-3, (0, 0, row["b"]))
         true *= SPHERES.signal(g, 1e-3)
     shell = f"b {row['b']:g}, te {row['te']:g}, Delta {row['Delta']:g}"
     print(f"{shell}: found {found:.2f}, true {true:.2f}")
+
+# %%
+# At equal b, restricted water loses less signal the longer the diffusion time is.
+_, ax = plt.subplots(layout="constrained")
+for te, line in zip(ECHOES, ("ko-", "k^--"), strict=True):
+    shown = (rows["b"] > 0) & np.isclose(rows["te"], te / 1e3)
+    ax.plot(1e3 * rows["Delta"][shown], averages[shown], line, label=f"TE = {te} ms")
+ax.set(xlabel="spacing of the pulses, Δ (ms)", ylabel="powder average at b = 1000 s/mm²")
+ax.legend()
+plt.show()

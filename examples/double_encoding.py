@@ -1,12 +1,18 @@
-"""How many pairs does double diffusion encoding need? Usage: python double_encoding.py [N]
+"""
+How many pairs does double diffusion encoding need?
+===================================================
 
-It designs N perpendicular pairs, compares them with the usual 60, and exports them to a new folder.
+This designs N pairs of perpendicular gradients for a tissue with microscopic kurtosis, compares
+them with the usual 60 pairs, and exports their waveforms.
+
+As a script: ``python double_encoding.py [N]``.
 """
 
 import sys
 import tempfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -48,6 +54,16 @@ for name, R in (("the usual 60 pairs", usual), (f"{N} matched pairs", scan.rotat
     print(f"{name}: CV {gfo.evaluate.cv(R, (g, dt), fibre(0.3, 2.2, 1.0)):.2e}")
 
 folder = Path(tempfile.mkdtemp(prefix="gfo-double-", dir="."))
-export = gfo.io.write_waveforms(folder / "pair.txt", gfo.waveforms.encode(g, dt, scan), dt)
+G = gfo.waveforms.encode(g, dt, scan)
+export = gfo.io.write_waveforms(folder / "pair.txt", G, dt)
 gfo.io.write_btensors(folder / "pairs_xps.mat", scan)
 print(f"Wrote {len(export.files)} waveforms and their table to {folder}")
+
+# %%
+# This is the first of the rotated pairs.
+_, ax = plt.subplots(layout="constrained")
+for axis, gradient, line in zip("xyz", G[0].T, ("k-", "k--", "k:"), strict=True):
+    ax.plot(1e3 * dt * np.arange(len(g)), 1e3 * gradient, line, label=axis)
+ax.set(xlabel="time (ms)", ylabel="effective gradient (mT/m)")
+ax.legend()
+plt.show()

@@ -1,13 +1,18 @@
-"""Where does examples/spherical_AB.txt come from? Usage: python make_waveform.py [SAMPLES]
+"""
+How do I make a waveform to try gfo with?
+=========================================
 
-It is a smooth waveform for trying gfo out, and is written to a new folder. It is neither efficient
-nor compensated for concomitant fields, so do not scan with it.
+This makes ``spherical_AB.txt``, the smooth waveform for spherical encoding that the manual uses. It
+is neither efficient nor compensated for concomitant fields, so do not scan with it.
+
+As a script: ``python make_waveform.py [SAMPLES]``.
 """
 
 import sys
 import tempfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import gfo
@@ -25,3 +30,11 @@ folder = Path(tempfile.mkdtemp(prefix="gfo-waveform-", dir="."))
 export = gfo.io.write_waveforms(folder / "spherical.txt", g, dt)
 path = export.files[0].rename(folder / "spherical_AB.txt")
 print(f"{path} lasts {export.durations[0]:g} s, and reaches b = 2 ms/um2 at {export.gmax:.4f} T/m")
+
+# %%
+_, ax = plt.subplots(layout="constrained")
+for axis, gradient, line in zip("xyz", g.T, ("k-", "k--", "k:"), strict=True):
+    ax.plot(1e3 * dt * np.arange(len(g)), 1e3 * gradient, line, label=axis)
+ax.set(xlabel="time (ms)", ylabel="effective gradient (mT/m)")
+ax.legend()
+plt.show()

@@ -1,11 +1,17 @@
-"""How do I get microscopic FA from the averages? Usage: python microscopic_fa.py [N]
+"""
+How do I get microscopic FA from the averages?
+==============================================
 
-This is the shortest fit that shows the idea. For real work, hand the averaged image and the tables
-that `gfo average` writes beside it to md-dmri or to DIPY.
+Microscopic anisotropy shows as a difference between the powder averages of linear and spherical
+encoding. This is the shortest fit that shows the idea. For real work, hand the image and the tables
+that ``gfo average`` writes to md-dmri or to DIPY.
+
+As a script: ``python microscopic_fa.py [N]``.
 """
 
 import sys
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import gfo
@@ -25,3 +31,14 @@ _, MD, V_iso, V_aniso = np.linalg.lstsq(design, np.log(averages), rcond=None)[0]
 
 print(f"fitted microscopic FA {np.sqrt(1.5 / (1 + 0.4 * (MD**2 + V_iso) / V_aniso)):.3f}")
 print(f"true microscopic FA {np.sqrt(1.5 * D.var() / np.mean(D**2)):.3f}")
+
+# %%
+# The two curves part as b rises, although the tissue as a whole is nearly isotropic.
+_, ax = plt.subplots(layout="constrained")
+b, b_delta = np.array([[row.b, row.b_delta] for row in rows]).T
+for name, shape, line in (("linear", 1, "ko-"), ("spherical", 0, "k^--")):
+    shown = np.isclose(b_delta, shape) | (b == 0)
+    ax.plot(1e3 * b[shown], averages[shown], line, label=name)
+ax.set(xlabel="b (s/mm²)", ylabel="powder average, over the signal at b = 0")
+ax.legend()
+plt.show()

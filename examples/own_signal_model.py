@@ -1,7 +1,16 @@
-"""How do I match a set to a multi-compartment model? Usage: python own_signal_model.py [N]"""
+"""
+How do I match a set to my own signal model?
+============================================
+
+Any function from b-tensors to signals can be the tissue. Here a set is matched to two models of
+white matter, and judged on a third.
+
+As a script: ``python own_signal_model.py [N]``.
+"""
 
 import sys
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import gfo
@@ -22,5 +31,18 @@ def white_matter(axons):
 
 
 prior = gfo.Prior.from_signal([white_matter(0.3), white_matter(0.7)], B)
-for name, R in (("shipped", gfo.load(N)), ("matched", gfo.optimize(N, prior=prior))):
+sets = {"shipped": gfo.load(N), "matched": gfo.optimize(N, prior=prior)}
+for name, R in sets.items():
     print(f"{name}: CV {gfo.evaluate.cv(R, B, white_matter(0.5)):.3%}")
+
+# %%
+# Each curve shows how far the average strays, over 2000 random orientations of the tissue.
+_, ax = plt.subplots(layout="constrained")
+tissue, orientations = white_matter(0.5), gfo.designs.random(2000)
+for (name, R), line in zip(sets.items(), ("k--", "k-"), strict=True):
+    averages, _ = gfo.evaluate.distribution(R, B, tissue, orientations=orientations)
+    errors = 100 * (averages / gfo.evaluate.true_average(B, tissue) - 1)
+    ax.plot(np.sort(errors), np.linspace(0, 1, len(errors)), line, label=name)
+ax.set(xlabel="error of the powder average (%)", ylabel="cumulative fraction of orientations")
+ax.legend()
+plt.show()

@@ -1,13 +1,18 @@
-"""How do I put a protocol into a Pulseq sequence? Usage: python pulseq_sequence.py [N]
+"""
+How do I put a protocol into a Pulseq sequence?
+===============================================
 
-It needs pypulseq, and writes gfo.seq into a new folder. The sequence is a bare spin echo with no
-imaging, and has not been tried on a scanner.
+This writes a bare spin echo without imaging, reads it back, and checks its b-tensors. It needs
+pypulseq, and has not been tried on a scanner.
+
+As a script: ``python pulseq_sequence.py [N]``.
 """
 
 import sys
 import tempfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pypulseq as pp
 
@@ -58,3 +63,12 @@ for start, flip, wanted in zip(excitations[0], refocusings[0], protocol.btens, s
     found = gfo.waveforms.btensor(played * np.sign(flip - t)[:, None], dt)
     errors.append(np.abs(found - wanted).max())
 print(f"Wrote {path}. Read back, its b-tensors are off by at most {max(errors):.1e} ms/um2")
+
+# %%
+# These are the gradients of the last volume, as the file plays them.
+_, ax = plt.subplots(layout="constrained")
+for axis, gradient, line in zip("xyz", played.T, ("k-", "k--", "k:"), strict=True):
+    ax.plot(1e3 * (t - start), 1e3 * gradient, line, label=axis)
+ax.set(xlabel="time after the excitation (ms)", ylabel="gradient (mT/m)")
+ax.legend()
+plt.show()

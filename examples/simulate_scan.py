@@ -1,7 +1,12 @@
-"""What would a scan with my table look like? Usage: python simulate_scan.py TABLE
+"""
+What would a scan with my table look like?
+==========================================
 
-It writes scan.nii.gz: one tissue, whose fibres point another way in every voxel, with Rician noise
-of sigma = 20 on a signal of 1000. It needs the extra nifti.
+This writes ``scan.nii.gz``, an image to try ``gfo average`` on. It has one tissue, whose fibres
+point another way in every voxel, and Rician noise with a standard deviation of 20 on a signal of
+1000. Without a table, it takes two linear shells.
+
+As a script: ``python simulate_scan.py [TABLE]``.
 """
 
 import sys
@@ -14,7 +19,13 @@ import gfo
 
 if Path("scan.nii.gz").exists():
     raise SystemExit("scan.nii.gz exists; move it away first")
-btens, rng = gfo.io.read_protocol(sys.argv[1]).btens, np.random.default_rng(0)
+if len(sys.argv) > 1:
+    scan = gfo.io.read_protocol(sys.argv[1])
+else:
+    scan = gfo.protocol.build(["linear:1000:30", "linear:2000:60"], b0=6, full_output=True)
+print(scan)
+
+btens, rng = scan.btens, np.random.default_rng(0)
 D = gfo.btensors(gfo.designs.random(1000), (0.2, 0.2, 2.0)).reshape(10, 10, 10, 3, 3)
 signal = 1000 * np.exp(-np.einsum("...ij,vij->...v", D, btens))
 magnitude = np.hypot(rng.normal(signal, 20), rng.normal(0, 20, signal.shape))

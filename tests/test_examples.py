@@ -1,31 +1,41 @@
 """The examples and the figure scripts, at a small size, and the code in the README."""
 
-import os
 import re
+import runpy
+import shlex
 import shutil
 import subprocess
 import sys
-import sysconfig
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import nibabel
 import numpy as np
 import pytest
 
 import gfo
+from tests.oracles import save_image
 
 ROOT = Path(__file__).parents[1]
 
 
-def run(folder, *arguments):
-    command = [sys.executable, *map(str, arguments)]
-    environment = os.environ | {"MPLBACKEND": "Agg", "PYTHONIOENCODING": "utf-8"}
-    done = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, encoding="utf-8"
-    )
-    assert done.returncode == 0, done.stderr
-    assert "GFOWarning" not in done.stderr and "gfo: note" not in done.stderr
-    return done.stdout
+@pytest.fixture
+def script(monkeypatch, capsys):
+    """Run a script as `python` would, but without waiting for the imports again."""
+
+    def call(path, *arguments):
+        monkeypatch.setattr(sys, "argv", [str(path), *map(str, arguments)])
+        monkeypatch.syspath_prepend(path.parent)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
+            runpy.run_path(str(path), run_name="__main__")
+        plt.close("all")
+        printed, errors = capsys.readouterr()
+        assert "gfo: note" not in errors
+        return printed
+
+    return call
 
 
 def numbers(pattern, text):
@@ -58,20 +68,21 @@ EXAMPLES = {
 }
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_each_example_shows_its_point(script, tmp_path):
-    size, holds = EXAMPLES[script.stem]
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_each_example_shows_its_point(path, script):
+    size, holds = EXAMPLES[path.stem]
     if size is None:  # it takes a table
-        size = gfo.io.write_btensors(tmp_path / "scan_xps.mat", np.eye(3)[None])[0]
-    printed = run(tmp_path, script, size)
+        size = gfo.io.write_btensors("scan_xps.mat", np.eye(3)[None])[0]
+    printed = script(path, size)
     assert holds(printed), printed
 
 
 @pytest.mark.parametrize(
-    ("name", "count"), [("paper", 8), ("choosing", 6), ("averaging", 1), ("commands", 2)]
+    ("name", "count"),
+    [("paper", 8), ("choosing", 5), ("averaging", 1), ("commands", 3), ("bound", 2)],
 )
-def test_one_command_draws_the_figures_of_the_docs(name, count, tmp_path):
-    run(tmp_path, ROOT / f"docs/figures/{name}.py", "--small", "--output", tmp_path)
+def test_one_command_draws_the_figures_of_the_docs(name, count, script, tmp_path):
+    script(ROOT / f"docs/figures/{name}.py", "--small", "--output", tmp_path)
     drawn = sorted(tmp_path.glob("*.png"))
     assert len(drawn) == count
     for path in drawn:
@@ -79,9 +90,26 @@ def test_one_command_draws_the_figures_of_the_docs(name, count, tmp_path):
         assert plt.imread(path).std() > 0.03
 
 
-def test_the_readme_example_prints_what_it_says(tmp_path):
-    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
-    assert run(tmp_path, "-c", code).strip() == code.rpartition("# ")[2].strip()
+def test_the_readme_example_prints_what_it_says(capsys):
+    page = (ROOT / "README.md").read_text("utf-8")
+    code = re.search(r"```python\n(.*?)```", page, re.S)[1]
+    exec(code, {})
+    assert capsys.readouterr().out.split() == re.findall(r"print.*# (\S+)", code)
+
+
+def test_the_claims_about_the_bound_hold_for_the_table_and_for_todays_sets():
+    rows = np.genfromtxt(
+        ROOT / "docs/figures/lower_bound.csv", delimiter=",", names=True, dtype=None, encoding=None
+    )
+    small = rows[(rows["encoding"] == "triaxial") & (rows["N"] <= 16)]
+    claimed = re.search(r"at most (\S+) times the bound", (ROOT / "README.md").read_text("utf-8"))
+    assert len(small) == 22 and (small["matched"] / small["bound"]).max() <= float(claimed[1])
+    for row in small[np.isin(small["N"], (8, 12))]:
+        B = row["b"] * np.array([0, 1 / 3, 2 / 3])
+        R = gfo.optimize(int(row["N"]), B=B)
+        priors = gfo.Prior.from_btensor(B), gfo.Prior.from_btensor(B, D=(0, 0, 2))
+        cv = np.sqrt(np.mean([gfo.cost.gfo_cost(R, prior=prior) for prior in priors]))
+        assert row["bound"] < cv < 1.1 * row["matched"]
 
 
 def test_links_in_the_docs_lead_somewhere():
@@ -94,24 +122,39 @@ def test_links_in_the_docs_lead_somewhere():
                 assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
-@pytest.mark.skipif(not shutil.which("bash"), reason="the page's commands are a shell's")
 @pytest.mark.parametrize(
     ("name", "made"),
     [
+        ("index", {"scan.bval", "table.png"}),
         ("tutorial", {"fwf.bin", "powder.nii.gz"}),
         ("designing", {"runs_part2.bval", "short_part1_volumes.txt"}),
         ("judging", {"table.png", "weights.txt"}),
     ],
 )
-def test_the_pages_run_as_printed(name, made, tmp_path):
+def test_the_pages_run_as_printed(name, made, run, script, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    page = (ROOT / f"docs/{name}.md").read_text("utf-8")
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", page, re.S)
-    for language, code in blocks:
-        command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
-        )
-        assert done.returncode == 0 and not done.stderr, (code, done.stderr)
-    assert made <= {file.name for file in tmp_path.iterdir()}
+    page, printed = (ROOT / f"docs/{name}.md").read_text("utf-8"), ""
+    for language, code in re.findall(r"```(sh|python)\n(.*?)```", page, re.S):
+        if language == "python":
+            exec(code, {})
+            continue
+        for line in code.replace("\\\n", "").splitlines():
+            program, _, rest = line.partition(" ")
+            path, *words = shlex.split(rest)
+            printed += run(rest) if program == "gfo" else script(Path(path), *words)
+    assert made <= {file.name for file in tmp_path.iterdir()} and "gfo: note" not in printed
+    for sample in re.findall(r"```text\n(.*?)```", page, re.S):
+        # Another processor may end in another design, with other CVs.
+        assert re.sub(r"\d", "0", sample) in re.sub(r"\d", "0", printed)
+
+
+@pytest.mark.skipif(not shutil.which("mrconvert"), reason="MRtrix3 is not installed")
+def test_mrtrix_cuts_a_scan_as_the_manual_says(run):
+    run("protocol linear:1000:30 --b0 3 --sets shipped -o scan.bval")
+    run("divide scan.bval --shares 0.4 -o short.bval")
+    save_image("dwi.nii.gz", np.ones((2, 2, 2, 1)) * np.arange(33))
+    page = (ROOT / "docs/designing.md").read_text("utf-8")
+    subprocess.run(re.search(r"```bash\n(.*?)```", page, re.S)[1], shell=True, check=True)
+    volumes = np.loadtxt("short_part1_volumes.txt", delimiter=",")
+    assert nibabel.load("cut.nii.gz").get_fdata()[0, 0, 0].tolist() == volumes.tolist()
+    assert np.allclose(np.loadtxt("cut.bval"), np.loadtxt("short_part1.bval"))

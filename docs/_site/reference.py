@@ -1,10 +1,9 @@
-"""A Sphinx extension that writes the pages which follow from the code, into `docs/generated`.
-
-They are the reference, from the docstrings and the parsers, and the page of shipped sets.
-"""
+"""A Sphinx extension that writes the reference, from the docstrings and the parsers."""
 
 import importlib
 import inspect
+import pkgutil
+import re
 from pathlib import Path
 
 import gfo
@@ -13,57 +12,77 @@ from gfo.cli import _parser
 MODULES = [
     "gfo",
     "gfo.optimize",
-    "gfo.library",
-    "gfo.library.build",
     "gfo.evaluate",
     "gfo.protocol",
-    "gfo.waveforms",
     "gfo.powder",
+    "gfo.waveforms",
     "gfo.io",
     "gfo.plot",
     "gfo.tissues",
     "gfo.designs",
+    "gfo.library",
+    "gfo.library.build",
     "gfo.cost",
     "gfo.harmonics",
 ]
-SUFFIXES = ("txt", "mat")
 
 
 def heading(text, mark="="):
     return f"{text}\n{mark * len(text)}\n\n"
 
 
-def module_page(name, seen):
-    """Return the page of a module. A name that an earlier page has gets a link to it."""
+def summary(value):
+    return inspect.getdoc(value).split("\n\n")[0].replace("\n", " ")
+
+
+def table(rows):
+    """Return a table of names and their summaries."""
+    cells = "".join(f"   * - {name}\n     - {text}\n" for name, text in rows)
+    return f".. list-table::\n   :class: summary\n\n{cells}\n"
+
+
+def public_names(name):
+    """Return the functions of a module, then its classes, and then its constants."""
     module = importlib.import_module(name)
-    page = heading(name)
-    # That of gfo.optimize ends with the function's, for help(gfo.optimize).
-    about = inspect.getdoc(module).removesuffix(inspect.getdoc(gfo.optimize.optimize))
-    page += f".. py:module:: {name}\n\n{about.strip()}\n\n"
-    values = {public: getattr(module, public) for public in module.__all__}
-    for public in sorted(
-        values, key=lambda public: (not inspect.isroutine(values[public]), public)
-    ):
-        value = values[public]
-        if public == "optimize" and name == "gfo":
-            page += "For `gfo.optimize(N)`, see :py:func:`gfo.optimize.optimize`.\n\n"
-        elif inspect.ismodule(value) or public.startswith("_"):
+    values = {public: getattr(module, public) for public in module.__all__ if public[0] != "_"}
+    if name == "gfo":  # that module is also the call
+        values["optimize"] = gfo.optimize.optimize
+    values = {public: value for public, value in values.items() if not inspect.ismodule(value)}
+
+    def place(public):
+        return not inspect.isroutine(values[public]), not inspect.isclass(values[public]), public
+
+    return {public: values[public] for public in sorted(values, key=place)}
+
+
+#: The name under which each function and class has its entry: the first that it is met by.
+HOMES = {
+    value: f"{name}.{public}"
+    for name in reversed(["gfo.optimize", *MODULES])
+    for public, value in public_names(name).items()
+    if callable(value)
+}
+
+
+def module_page(name):
+    # The docstring of gfo.optimize ends with the function's, for help(gfo.optimize).
+    about = inspect.getdoc(importlib.import_module(name))
+    first, _, rest = about.removesuffix(inspect.getdoc(gfo.optimize.optimize)).partition("\n\n")
+    rows, entries = [], ""
+    for public, value in public_names(name).items():
+        if not callable(value):
+            rows.append((f":py:data:`{public}`", f"`{value!r}`"))
+            entries += f".. py:data:: {public}\n\n   `{value!r}`\n\n"
             continue
-        elif not (inspect.isclass(value) or inspect.isroutine(value)):
-            page += f".. py:data:: {public}\n\n   `{value!r}`\n\n"
-        elif value in seen:
-            page += f"`{name}.{public}` is :py:obj:`{seen[value]}`.\n\n"
-        elif inspect.isclass(value):
-            page += f".. autoclass:: {public}\n   :members:\n\n"
+        rows.append((f":py:obj:`{public} <{HOMES[value]}>`", summary(value)))
+        if HOMES[value] != f"{name}.{public}":
+            continue
+        if inspect.isclass(value):
+            inherited = "   :inherited-members:\n" * (name == "gfo.tissues")
+            entries += f".. autoclass:: {public}\n   :members:\n{inherited}\n"
         else:
-            page += f".. autofunction:: {public}\n\n"
-        if callable(value):
-            seen.setdefault(value, f"{name}.{public}")
-    return page
-
-
-def commands():
-    return _parser()._subparsers._group_actions[0].choices
+            entries += f".. autofunction:: {public}\n\n"
+    return f"{heading(name)}.. py:module:: {name}\n\n{first}\n\n{table(rows)}{rest}\n\n{entries}"
 
 
 def command_page(name):
@@ -72,103 +91,46 @@ def command_page(name):
     return heading(f"gfo {name}") + ".. argparse::\n" + lines
 
 
-def shipped():
-    """Return the record of every set of every edition, once."""
-    records = {}
-    for edition in gfo.library.editions():
-        for design, sizes in gfo.available(edition=edition).items():
-            for N in sizes:
-                record = gfo.library.info(N, design, edition=edition)
-                records[design, N, record["edition"]] = record
-    return records
-
-
-def file_name(design, N, edition, suffix):
-    return f"{design}-{N:03d}-edition{edition}.{suffix}"
-
-
-def sets_page():
-    records, page = shipped(), (Path(__file__).parent / "sets.md").read_text("utf-8")
-
-    def links(design, N, edition):
-        names = {suffix: file_name(design, N, edition, suffix) for suffix in SUFFIXES}
-        tags = [f'<a href="../sets/{name}" download>.{kind}</a>' for kind, name in names.items()]
-        return " ".join(tags) if (design, N, edition) in records else ""
-
-    def newest(design, N):
-        return links(design, N, gfo.library.info(N, design)["edition"])
-
-    def table(headings, rows):
-        rows = [headings, ["---"] * len(headings), *rows]
-        return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
-
-    sizes, designs = gfo.available(), ("gfo", "linear", "esr", "esr-s2")
-    main = [
-        [N, *(newest(design, N) if N in sizes[design] else "" for design in designs)]
-        for N in sizes["gfo"]
-    ]
-    exact = [
-        [N, gfo.library.info(N, "t-design")["t"], newest("t-design", N)] for N in sizes["t-design"]
-    ]
-    older = [
-        [design, N, edition, links(design, N, edition)]
-        for design, N, edition in sorted(records)
-        if edition != gfo.library.info(N, design)["edition"]
-    ]
-    return page.format(
-        edition=gfo.library.editions()[-1],
-        main=table(["N", *designs], main),
-        exact=table(["N", "t", "files"], exact),
-        older=table(["design", "N", "from edition", "files"], older),
-    )
+def index_page(title, summaries):
+    rows = [(f":doc:`{page}`", text) for page, text in summaries.items()]
+    entries = "".join(f"   {page}\n" for page in summaries)
+    return f"{heading(title)}{table(rows)}.. toctree::\n   :hidden:\n\n{entries}"
 
 
 def write_pages(app):
-    pages, seen = {"sets.md": sets_page()}, {}
-    pages |= {f"{name}.rst": module_page(name, seen) for name in MODULES}
-    pages |= {f"gfo-{name}.rst": command_page(name) for name in commands()}
-    for title, names in (("Commands", [f"gfo-{name}" for name in commands()]), ("Python", MODULES)):
-        entries = "".join(f"   {name}\n" for name in names)
-        pages[f"{title.lower()}.rst"] = (
-            heading(title) + f".. toctree::\n   :maxdepth: 1\n\n{entries}"
-        )
-    folder = Path(app.srcdir) / "generated"
-    folder.mkdir(exist_ok=True)
-    for old in folder.iterdir():
-        old.unlink()
+    commands = _parser()._subparsers._group_actions[0].choices
+    of_commands = {f"gfo-{name}": one.description.split("\n")[0] for name, one in commands.items()}
+    of_modules = {name: summary(importlib.import_module(name)) for name in MODULES}
+    pages = {name: module_page(name) for name in MODULES}
+    pages |= {f"gfo-{name}": command_page(name) for name in commands}
+    pages["commands"] = index_page("Commands", of_commands)
+    pages["python"] = index_page("Python", of_modules)
     for name, text in pages.items():
-        (folder / name).write_text(text, "utf-8")
+        (Path(app.srcdir) / "generated" / f"{name}.rst").write_text(text, "utf-8")
 
 
-def write_sets(app, error):
-    if error or app.builder.format != "html":
-        return
-    folder = Path(app.outdir) / "sets"
-    folder.mkdir(exist_ok=True)
-    for design, N, edition in shipped():
-        R, note = (
-            gfo.load(N, design, edition=edition),
-            f"gfo.load({N}, {design!r}, edition={edition})",
-        )
-        for suffix in SUFFIXES:
-            path = folder / file_name(design, N, edition, suffix)
-            gfo.io.write_rotations(path, R, note=note, overwrite=True)
+def link_related_names(app, what, name, value, options, lines):
+    """Point each related name at its entry, which may be on the page of another module."""
+
+    def linked(found):
+        return f":py:obj:`{found[1]} <{HOMES.get(pkgutil.resolve_name(found[1]), found[1])}>`"
+
+    lines[:] = [re.sub(r"(?::py)?:obj:`(gfo[\w.]*)`", linked, line) for line in lines]
 
 
-def link_the_sets(app, name, source):
-    """Add the link that the unbuilt front page cannot have."""
-    if name == "index":
-        source[0] = source[0].replace("*Download a set*", "[Download a set](generated/sets.md)")
+def set_dashes(app, what, name, value, options, lines):
+    """Put a dash after each parameter. Napoleon leaves that to smart quotes, which are off."""
+    lines[:] = [line.replace("* -- ", "* – ").replace(") -- ", ") – ") for line in lines]
 
 
-def plain_fields(app, what, name, value, options, lines):
-    """Leave out what Python says of a named tuple's fields."""
-    if lines and lines[0].startswith("Alias for field number"):
-        lines.clear()
+def skip_fields(app, what, name, value, skip, options):
+    """Leave out the fields of a record, which its own docstring describes."""
+    is_method = inspect.isroutine(value) and inspect.isfunction(getattr(value, "__func__", value))
+    return skip or not (is_method or isinstance(value, property))
 
 
 def setup(app):
-    app.connect("source-read", link_the_sets)
-    app.connect("autodoc-process-docstring", plain_fields)
     app.connect("builder-inited", write_pages)
-    app.connect("build-finished", write_sets)
+    app.connect("autodoc-process-docstring", link_related_names, priority=600)
+    app.connect("autodoc-process-docstring", set_dashes, priority=600)
+    app.connect("autodoc-skip-member", skip_fields, priority=100)

@@ -5,7 +5,7 @@ from itertools import permutations
 from pathlib import Path
 
 import numpy as np
-from _common import B_AXIS, SHAPE, D, draw, panels, parser, say
+from _common import B_AXIS, CV_AXIS, SHAPE, D, draw, looks, panels, parser, restyle, say
 from matplotlib.colors import LogNorm
 
 import gfo
@@ -25,25 +25,6 @@ def _matched(N, b, small, shapes):
     return gfo.optimize(N, B=B, effort=0.02 if small else 1)
 
 
-def headline(arguments):
-    figure, axes = panels(1, 2, height=4)
-    sizes = [8, 20] if arguments.small else [6, 8, 12, 16, 20, 24, 32, 38, 44, 52, 64, 80, 100]
-    for ax, b in zip(axes, (1, 3), strict=True):
-        schemes = {"random": map(gfo.designs.random, sizes)}
-        schemes["repulsion"] = [gfo.load(n, "esr") for n in sizes]
-        if arguments.authors:
-            files = [arguments.authors / f"GFOD2_{n:04d}" for n in sizes]
-            schemes["GFO as published"] = map(gfo.io.read_rotations, files)
-        schemes["gfo.load(N)"] = map(gfo.load, sizes)
-        schemes["gfo, matched to B"] = [matched(n, b, arguments.small) for n in sizes]
-        colours = ["gray", "orange", *["purple"] * bool(arguments.authors), "blue", "green"]
-        ax.set_prop_cycle(color=[f"tab:{colour}" for colour in colours])
-        gfo.plot.cv_against_N(schemes, b * SHAPE, D, ax=ax)
-        ax.set_title(f"B = {b} × (0, 1/3, 2/3) ms/µm²")
-    axes[1].get_legend().remove()
-    return figure
-
-
 def shapes(arguments):
     figure, axes = panels(1, 3, 11, 3.4)
     for ax, (b, several) in zip(axes, [(1, False), (3, False), (3, True)], strict=True):
@@ -59,7 +40,9 @@ def shapes(arguments):
         )
         marks = [0, 2 / 3, 1] if several else [2 / 3]
         ax.plot(marks, [0] * len(marks), "k*", markersize=11)
-        ax.set_title(f"b = {b}, matched to {'three shapes' if several else 'one shape'} (★)")
+        ax.set_title(
+            f"b = {b} ms/µm²,\nmatched to {'three shapes' if several else 'one shape'} (★)"
+        )
         say(f"{ax.get_title()[:-4]}: ratio for linear, triaxial, planar", *map(ratio, SHAPES))
         say("largest ratio in the triangle", ax.collections[0].get_array().max())
     figure.colorbar(axes[0].collections[0], ax=axes, label="CV, matched over shipped")
@@ -74,14 +57,17 @@ def b_and_axes(arguments):
     for name, R in sets.items():
         over_b = [cv(R, b * SHAPE, D) for b in bs]
         over_orders = [cv(R, order, D) for order in orders]
-        left.loglog(bs, over_b, ".-", label=name)
-        right.semilogy([str(order) for order in orders], over_orders, "o")
+        style = (
+            looks(name.split()[0]) | {"mfc": "w"} if name.endswith("1") else looks(name.split()[0])
+        )
+        left.loglog(bs, over_b, ms=5, label=name, **style)
+        right.semilogy([str(order) for order in orders], over_orders, ls="", **style)
         say(f"{name}: CV for b in {bs}", *over_b)
         say(f"{name}: CV for the six orders of (0, 1, 2)", *over_orders)
-    left.set(xlabel=B_AXIS, ylabel="CV", title="Another b, same shape")
+    left.set(xlabel=B_AXIS, ylabel=CV_AXIS, title="Another b, same shape")
     left.set_xticks([0.25, 0.5, 1, 2, 3, 6, 10], ["0.25", "0.5", "1", "2", "3", "6", "10"])
     left.legend(frameon=False)
-    right.set(xlabel="B along x, y, z", ylabel="CV", title="Another order of the axes, b = 3")
+    right.set(xlabel="B along x, y and z (ms/µm²)", title="Another order of the axes")
     return figure
 
 
@@ -115,8 +101,8 @@ def tissues(arguments):
             n: np.array([cv(R, b * SHAPE, T) for T in TISSUES.values()]) for n, R in sets.items()
         }
         for name, values in cvs.items():
-            ax.semilogx(values, list(TISSUES), "o", label=name)
-        ax.set(xlabel="CV", title=f"b = {b}")
+            ax.semilogx(values, list(TISSUES), ls="", label=name, **looks(name))
+        ax.set(xlabel=CV_AXIS, title=f"b = {b} ms/µm²")
         ax.grid(alpha=0.3)
         say(f"b = {b}: shipped over matched, from the top", *cvs["shipped"] / cvs["matched"])
     axes[0].invert_yaxis()
@@ -133,11 +119,11 @@ def noise(arguments):
             "repulsion": [gfo.load(n, "esr") for n in sizes],
         }
         schemes["matched"] = [matched(n, b, arguments.small) for n in sizes]
-        gfo.plot.cv_against_N(schemes, b * SHAPE, D, ax=ax).get_legend().remove()
+        restyle(gfo.plot.cv_against_N(schemes, b * SHAPE, D, ax=ax), schemes).get_legend().remove()
         voxel = np.array([error_budget(gfo.load(n), b * SHAPE, D, snr=30).noise for n in sizes])
         ax.plot(sizes, voxel, "k--", label="noise, one voxel")
         ax.plot(sizes, voxel / 10, "k:", label="noise, mean of 100 voxels")
-        ax.set_title(f"b = {b}, SNR 30")
+        ax.set_title(f"b = {b} ms/µm², SNR 30")
         budget = error_budget(gfo.load(N), b * SHAPE, D, snr=30, noise="rician")
         say(f"b = {b}, N = {N}, Rician: rotation, noise, bias, total", *budget)
     axes[1].legend(frameon=False, loc="lower left")
@@ -154,24 +140,22 @@ def waveform(arguments):
     ):
         g, effort = gfo.waveforms.reshape(source, dt, B), 0.05 if arguments.small else 1
         sets = {
-            "repelling directions": gfo.load(size, "esr-s2"),
-            "gfo.load(16)": gfo.load(size),
+            "repulsion of directions": gfo.load(size, "esr-s2"),
+            "shipped": gfo.load(size),
             "matched to the waveform": gfo.optimize(
                 size, prior=gfo.Prior.from_waveform(g, dt), effort=effort
             ),
         }
-        for (label, R), colour in zip(sets.items(), ("orange", "blue", "green"), strict=True):
+        for (label, R), kind in zip(sets.items(), ("repulsion", "shipped", "matched"), strict=True):
             cvs = [cv(R, (g, dt), gfo.tissues.Cylinder(radius)) for radius in radii]
-            ax.semilogy(radii, cvs, color=f"tab:{colour}", label=label)
+            ax.semilogy(radii, cvs, ms=3, label=label, **looks(kind))
             say(f"{name}, {label}: largest CV", max(cvs))
-        ax.set(title=f"A {name} waveform, N = {size}, b = 2", xlabel="cylinder radius (µm)")
+        ax.set(title=f"A {name} waveform, N = {size}, b = 2 ms/µm²", xlabel="cylinder radius (µm)")
         ax.grid(alpha=0.3)
-    axes[0].set_ylabel("CV of the powder average")
+    axes[0].set_ylabel(CV_AXIS)
     axes[1].legend(frameon=False, loc="lower right")
     return figure
 
 
 if __name__ == "__main__":
-    options = parser(__doc__)
-    options.add_argument("--authors", type=Path, help="the folder of sets published with the paper")
-    draw("choosing", [headline, shapes, b_and_axes, tissues, waveform, noise], options.parse_args())
+    draw("choosing", [shapes, b_and_axes, tissues, waveform, noise], parser(__doc__).parse_args())

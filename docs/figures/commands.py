@@ -1,18 +1,32 @@
-"""Draw what `--plot` shows, for a protocol and for the average of a simulated scan."""
+"""Draw what `--plot` shows, for a protocol, for sets and for the average of a simulated scan."""
 
 import numpy as np
-from _common import draw, parser
+from _common import SHAPE, D, draw, parser
 
 import gfo
+from gfo.plot._comparison import Candidate
+from gfo.plot._comparison import comparison as compare
 
 
-def build(arguments):
+def build(arguments, parts=None):
     shells = ["linear:1000:30", "linear:2000:60"]
-    return gfo.protocol.build(shells, b0=8, effort=0.1 if arguments.small else 1, full_output=True)
+    return gfo.protocol.build(
+        shells, b0=8, parts=parts, effort=0.1 if arguments.small else 1, full_output=True
+    )
 
 
 def protocol(arguments):
-    return gfo.plot.protocol(build(arguments))
+    return gfo.plot.protocol(build(arguments, parts=2))
+
+
+def comparison(arguments):
+    """As `gfo evaluate gfo:24 esr:24 --plot` draws it."""
+    candidates = []
+    for design in ("gfo", "esr"):
+        btens = np.concatenate([gfo.btensors(gfo.load(24, design), b * SHAPE) for b in (1, 3)])
+        labels = np.repeat([0, 1], 24)
+        candidates.append(Candidate(f"{design}:24", gfo.Protocol(btens), labels, None, True))
+    return compare(candidates, None, D, 30, False)
 
 
 def average(arguments):
@@ -30,4 +44,4 @@ def average(arguments):
 
 
 if __name__ == "__main__":
-    draw("commands", [protocol, average], parser(__doc__).parse_args())
+    draw("commands", [protocol, comparison, average], parser(__doc__).parse_args())

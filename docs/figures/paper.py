@@ -5,13 +5,16 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from _common import B_AXIS, SHAPE, D, draw, panels, parser, say
+from _common import B_AXIS, CV_AXIS, SHAPE, D, draw, looks, panels, parser, restyle, say
 
 import gfo
 from gfo import designs, evaluate
 
-COLOURS = {"GFO": "C0", "ESR": "C1", "t-design": "C2", "Hopf": "C3", "naive": "C4", "random": "C5"}
-COLOURS["ESR on the sphere"] = "0.35"
+KINDS = {"GFO": "shipped", "ESR": "repulsion"} | {
+    name: name for name in ("t-design", "Hopf", "naive", "random")
+}
+COLOURS = {name: looks(kind)["color"] for name, kind in KINDS.items()}
+COLOURS["ESR on the sphere"] = "#7a5200"  # a darker shade of repulsion's
 PAPER_T = {7: 2, 12: 3, 30: 4, 44: 5}
 FILES = {"GFO": "GFOD2", "ESR": "ESRD2", "t-design": "StD", "ESR on the sphere": "ESRS2"}
 
@@ -33,7 +36,7 @@ def scheme(name, N):
 
 def six_schemes(small):
     sizes = range(4, 65, 20 if small else 2)
-    names = list(COLOURS)[:6]
+    names = list(KINDS)
     return {n: [scheme(n, N) for N in (PAPER_T if n == "t-design" else sizes)] for n in names}
 
 
@@ -62,11 +65,13 @@ def signal_bands(arguments):
         powers = np.array([evaluate.signal_band_powers(b * SHAPE, T, 14) for T in sample])
         amplitudes = np.maximum(np.sqrt(powers / powers[:, :1]), 1e-20)
         kappa, s = evaluate.sobolev_fit(b * SHAPE)
-        ax.fill_between(l, amplitudes.min(axis=0), amplitudes.max(axis=0), alpha=0.2, label="range")
-        ax.plot(l, amplitudes.mean(axis=0), "o", label="mean")
+        ax.fill_between(
+            l, amplitudes.min(axis=0), amplitudes.max(axis=0), color="0.85", label="range"
+        )
+        ax.plot(l, amplitudes.mean(axis=0), "ko", label="mean")
         fit = (1 + l * (l + 1) / kappa**2) ** -s
-        ax.plot(l, fit, "C3--", label=f"Sobolev, κ = {kappa:.1f}, s = {s:.1f}")
-        ax.set(title=f"b = {b}", xlabel="band $l$", yscale="log", ylim=(1e-12, 3))
+        ax.plot(l, fit, "k--", label=f"Sobolev, κ = {kappa:.1f}, s = {s:.1f}")
+        ax.set(title=f"b = {b} ms/µm²", xlabel="band $l$", yscale="log", ylim=(1e-12, 3))
         ax.legend(frameon=False)
         say(f"b = {b}: kappa, s", kappa, s)
         say(f"b = {b}: mean amplitude of bands 1 to 4", *amplitudes.mean(axis=0)[1:5])
@@ -85,14 +90,17 @@ def hyperparameters(arguments):
     figure, axes = panels(1, 2, height=4.2)
     for ax, b in zip(axes, (1.5, 3), strict=True):
         cvs = np.array([[evaluate.cv(R, b * SHAPE, D) for R in row] for row in sets])
-        figure.colorbar(ax.imshow(cvs, norm="log", origin="lower"), ax=ax, label="CV")
+        figure.colorbar(ax.imshow(cvs, norm="log", origin="lower"), ax=ax, label="CV (fraction)")
         default = exponents.index(8), kappas.index(7)
         ax.plot(*default[::-1], "w+", markersize=12)
         ax.set_xticks(range(len(values)), kappas)
         ax.set_yticks(range(len(values)), exponents)
-        ax.set(title=f"N = 24, b = {b} (+ is the default)", xlabel="κ", ylabel="s")
+        ax.set(title=f"N = 24, b = {b} ms/µm²\n(+ is the default)", xlabel="κ", ylabel="s")
         say(f"b = {b}: CV at (7, 8), least, largest", cvs[default], cvs.min(), cvs.max())
-        say(f"b = {b}: share of cells within 1.5x of the least", np.mean(cvs < 1.5 * cvs.min()))
+        say(
+            f"b = {b}: fraction of settings within 1.5x of the least",
+            np.mean(cvs < 1.5 * cvs.min()),
+        )
     return figure
 
 
@@ -114,10 +122,11 @@ def cv_against_n(arguments):
     layout = [["cv", "cv"], ["histogram", "bias"]]
     figure, axes = plt.subplot_mosaic(layout, figsize=(10, 7.5), layout="constrained")
     schemes, truth = six_schemes(arguments.small), evaluate.true_average(SHAPE, D)
-    gfo.plot.cv_against_N(schemes, SHAPE, D, ax=axes["cv"]).legend(ncols=2, frameon=False)
-    turns = designs.random(2000)
+    gfo.plot.cv_against_N(schemes, SHAPE, D, ax=axes["cv"])
+    restyle(axes["cv"], KINDS.values()).legend(ncols=2, frameon=False)
+    orientations = designs.random(2000)
     for name in ("ESR", "GFO"):
-        estimates = evaluate.distribution(scheme(name, 28), SHAPE, D, orientations=turns)[0]
+        estimates = evaluate.distribution(scheme(name, 28), SHAPE, D, orientations=orientations)[0]
         bins = truth * np.linspace(0.97, 1.03, 122)
         axes["histogram"].hist(estimates, bins, color=COLOURS[name], alpha=0.8, label=name)
     axes["histogram"].set(xlabel="powder average at $N$ = 28", ylabel="orientations", yscale="log")
@@ -156,27 +165,28 @@ def across_shapes(arguments):
                 encodings = [B[::-1] if B[1] > b / 3 else B for B in encodings]
             cvs[name] = np.array([[evaluate.cv(R, B, T) for T in sample] for B in encodings])
             ribbon(axes[b], middles, cvs[name], name)
-        axes[b].set(title=f"N = 44, b = {b}", yscale="log", ylabel="CV of the powder average")
+        axes[b].set(title=f"N = 44, b = {b} ms/µm²", yscale="log", ylabel=CV_AXIS)
         axes[b].set_xlabel("$b_2 / b$, from linear (0) to planar (0.5)")
         wins = np.array(list(cvs.values())).argmin(axis=0) == 0
-        say(f"b = {b}: share of cases that GFO wins: all, linear", wins.mean(), wins[0].mean())
+        say(f"b = {b}: fraction of cases that GFO wins: all, linear", wins.mean(), wins[0].mean())
         linear = [evaluate.cv(sets[name], (0, 0, b), D) for name in ("GFO", "ESR on the sphere")]
         say(f"b = {b}, linear, the paper's D: CV of GFO, of ESR on the sphere", *linear)
     axes[1].legend(frameon=False, loc="lower right", ncols=2)
     for name in ("GFO", "ESR on the sphere"):
         gfo.plot.sphere(sets[name], axes="z", ax=axes[name]).set_title(name)
+        axes[name].collections[0].set_color(COLOURS[name])
     return figure
 
 
 def s2_against_b(arguments):
     figure, axes = panels(2, 2, height=3.3, sharex=True, sharey=True)
     bs = np.linspace(0.05, 5, 3 if arguments.small else 34)
-    turned = gfo.btensors(designs.random(50 if arguments.small else 2000), D)
+    rotated = gfo.btensors(designs.random(50 if arguments.small else 2000), D)
     truth = np.array([evaluate.true_invariants(b * SHAPE, D, 2)[2] ** 2 for b in bs])
     for ax, N in zip(axes.flat, (16, 32, 44, 64), strict=True):
         for name in ["ESR", "GFO"] + ["t-design"] * (N == 44):
             R = scheme(name, N)
-            exponents = np.einsum("gij,nij->gn", turned, gfo.btensors(R, SHAPE))
+            exponents = np.einsum("gij,nij->gn", rotated, gfo.btensors(R, SHAPE))
             squares = evaluate.invariants(np.exp(-bs[:, None, None] * exponents), R, 2)[..., 2] ** 2
             ribbon(ax, bs, squares, name)
             for b in (1, 3):
@@ -207,7 +217,7 @@ def over_tissues(arguments):
             strict=True,
         ):
             ribbon(ax, bs, values, name)
-            ax.set(xlabel=B_AXIS, ylabel=what, yscale="log")
+            ax.set(xlabel=B_AXIS, ylabel=f"{what} (fraction)", yscale="log")
             say(f"{name}: median {what} for b in {bs}", *np.median(values, axis=1))
     axes[0].legend(frameon=False, title="N = 44")
     return figure
