@@ -15,7 +15,7 @@ from tests import oracles
 
 SMALL = {
     "designs": ["gfo", "esr", "esr-s2"],
-    "sizes": [4, 5, 6],
+    "sizes": [3, 4, 5],
     "effort": 0.05,
     "from_scratch": True,
 }
@@ -97,7 +97,7 @@ def test_a_dask_cluster_gives_the_serial_result(serial, tmp_path):
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         command = [sys.executable, "-m", "gfo", "build-library", tmp_path, "--rounds", "2"]
-        command += ["--designs", *SMALL["designs"], "--sizes", "4-6", "--effort", "0.05"]
+        command += ["--designs", *SMALL["designs"], "--sizes", "3-5", "--effort", "0.05"]
         subprocess.run(
             [*command, "--from-scratch", "--scheduler", cluster.scheduler_address], check=True
         )
