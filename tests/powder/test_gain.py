@@ -228,3 +228,9 @@ def test_the_command_compares_images_and_the_series_of_an_xps(run, rng, monkeypa
         assert "note" not in run(f"{line} --rescale series")
         expected = powder.average(data, SCAN, rescale="series")
         assert_allclose(nib.load("m.nii").get_fdata(), expected, atol=0.02)
+
+
+def test_a_gain_may_be_an_echo_time_unless_those_are_known(rng):
+    data, _ = head(GAIN, rng)
+    assert "--te" in notes(data, SCAN)[0]
+    assert "--te" not in notes(data, replace(SCAN, timing={"te": 0.08}))[0]

@@ -72,9 +72,8 @@ class Shells:
     def name(self, shell: int) -> str:
         """Return a shell's name in a message."""
         row = self.row(self.tables[shell], self.members[shell])
-        return (
-            f"shell {shell} ({encodings.as_text(np.array(row.eigenvalues))}, {row.volumes} volumes)"
-        )
+        size = f"{row.volumes} volume" + "s" * (row.volumes > 1)
+        return f"shell {shell} ({encodings.as_text(np.array(row.eigenvalues))}, {size})"
 
     def b0_volumes(self) -> Array:
         """Number the volumes that show the level at b = 0, by what weights them; others are -1.

@@ -37,6 +37,7 @@ class Gain:
         #: The warning of each kind. There is at most one for the whole scan.
         self._notes: dict[str, str] = {}
         self._without_drift: list[Array] = []
+        self._caveat = notes.MAY_BE_CONTRAST if scan.te is None else ""
         #: The level of each b = 0 volume over the first that is like it, once they are compared.
         self.found = np.full(len(scan), np.nan)
         #: Those of "series" and "drift" that were asked for and could be done.
@@ -137,6 +138,7 @@ class Gain:
         elif gains and "series" not in self._rescale:
             may_be_drift = overall is not None and overall.cause is Cause.STEP_OR_DRIFT
             self._notes["series"] = notes.unequal_gains(gains, may_be_drift, self._rescale)
+            self._notes["series"] += self._caveat
 
         are_apart = gains is not None or "series" in self._rescale
         for stretch in series if are_apart else [alike]:
@@ -146,12 +148,16 @@ class Gain:
             if _is_contrast(change):
                 self._notes["contrast"] = notes.contrast(change, "runs", self._rescale)
             elif change.cause is not Cause.DRIFT or "drift" not in self._rescale:
-                self._notes[change.cause.name] = notes.of_change(change, self._rescale)
+                caveat = self._caveat if _may_be_a_step(change) else ""
+                self._notes[change.cause.name] = notes.of_change(change, self._rescale) + caveat
+
+
+def _may_be_a_step(change: Change) -> bool:
+    return change.cause in (Cause.STEP, Cause.STEP_OR_DRIFT)
 
 
 def _is_contrast(change: Change) -> bool:
-    may_be_a_step = change.cause in (Cause.STEP, Cause.STEP_OR_DRIFT)
-    return may_be_a_step and is_another_contrast(change.before, change.after)
+    return _may_be_a_step(change) and is_another_contrast(change.before, change.after)
 
 
 def _is_no_drift(change: Change) -> bool:

@@ -16,6 +16,10 @@ NO_SERIES = (
     'rescale="series" changed nothing, as no two series share their timing and label. If runs were '
     "joined into one image, give their sizes with --runs, or the `series` of a Protocol"
 )
+#: A longer echo time can lower all voxels alike, just as a lower gain does.
+MAY_BE_CONTRAST = (
+    ". No echo times are known; if those differ, do not rescale, but give each with --te"
+)
 _RUNS = "give their sizes with --runs (the `series` of a Protocol) and pass --rescale series"
 
 
