@@ -46,10 +46,14 @@ def usual_name(name: str) -> str:
     return _SPELLINGS.get(name, name)
 
 
+def tolerance_in_sidecars(name: str) -> float:
+    """Return the fraction by which a sidecar's time may differ from an equal one."""
+    return max(SAME_IN_SIDECARS, tolerance(name))
+
+
 def differ(name: str, stated: Array) -> bool:
     """Say whether sidecars state more than one value of a time. NaN is no value."""
-    spread = max(SAME_IN_SIDECARS, tolerance(name))
-    return bool(np.nanmax(stated) > np.nanmin(stated) * (1 + spread))
+    return bool(np.nanmax(stated) > np.nanmin(stated) * (1 + tolerance_in_sidecars(name)))
 
 
 def longest(name: str) -> float:

@@ -32,17 +32,20 @@ def _colours(shells: Shells) -> Array:
     return colours
 
 
-def _disc(ax: Axes, shells: Shells, numbers: list[int], runs: Array, font: int) -> None:
+def _disc(
+    ax: Axes, shells: Shells, numbers: list[int], colours: Array, runs: Array, font: int
+) -> None:
     """Draw the main axes of some shells, with a marker for each run."""
     panels.disc(ax)
     volumes = np.flatnonzero(np.isin(shells.index, numbers))
-    colours, area = _colours(shells)[shells.index], panels.dot_area(len(volumes), font)
+    area = panels.dot_area(len(volumes), font)
     for run in np.unique(runs[volumes]):
         own = volumes[runs[volumes] == run]
         x, y = panels.on_disc(shapes.main_axis(shells.scan.btens[own]))
         # Every other run is open, which shows at sizes at which the shape of a marker does not.
-        faces = "none" if run % 2 else colours[own]
-        ax.scatter(x, y, area, faces, marker=style.marker(run), edgecolors=colours[own], lw=0.9)
+        edges = colours[shells.index[own]]
+        faces = "none" if run % 2 else edges
+        ax.scatter(x, y, area, faces, marker=style.marker(run), edgecolors=edges, lw=0.9)
 
 
 def _name_runs(figure: Any, ax: Axes, runs: Array) -> None:
@@ -54,10 +57,10 @@ def _name_runs(figure: Any, ax: Axes, runs: Array) -> None:
         figure.legend(loc="outside lower center", ncols=10, frameon=False, fontsize=9)
 
 
-def _order(ax: Axes, shells: Shells, runs: Array) -> None:
-    volumes, colours = np.arange(len(shells.scan)), _colours(shells)[shells.index]
+def _order(ax: Axes, shells: Shells, colours: Array, runs: Array) -> None:
+    volumes = np.arange(len(shells.scan))
     height = min(14, 170 / len(shells))
-    ax.scatter(volumes, shells.index, c=colours, marker="|", s=height**2, lw=1.2)
+    ax.scatter(volumes, shells.index, c=colours[shells.index], marker="|", s=height**2, lw=1.2)
     panels.shade_runs(ax, runs, "run")
     ax.set(title="Order through the scan", xlabel="volume", ylabel="shell")
     ax.set_ylim(-0.7, len(shells) - 0.3)
@@ -66,7 +69,12 @@ def _order(ax: Axes, shells: Shells, runs: Array) -> None:
 
 
 def _errors(
-    ax: Axes, shells: Shells, D: Any, snr: float, others: Mapping[str, Sequence[float]]
+    ax: Axes,
+    shells: Shells,
+    colours: Array,
+    D: Any,
+    snr: float,
+    others: Mapping[str, Sequence[float]],
 ) -> None:
     budgets = [evaluate.error_budget(None, table, D, snr=snr) for table in shells.tables]
     numbers, noise = np.arange(len(shells)), 100 * np.array([row.noise for row in budgets])
@@ -81,7 +89,7 @@ def _errors(
             raise ValueError(f"cvs[{name!r}] must have one CV for each of the {len(shells)} shells")
         # Colour stands for the shell, so the kinds of CV differ in their markers and places.
         x, marker = numbers + 0.12 * (place - (len(series) - 1) / 2), _CV_MARKERS[place % 5]
-        panels.mark_cvs(ax, x, cvs, _colours(shells), marker, size)
+        panels.mark_cvs(ax, x, cvs, colours, marker, size)
         ax.plot([], [], marker, color="0.3", label=pages.plain(name))
     ax.set_title(f"Error of the average at SNR {snr:g},\nfor {panels.tissue_in_words(D)}")
     ax.set_xlabel("shell")
@@ -139,7 +147,7 @@ def protocol(
     shells, snr = shells_of(btens, labels), positive(snr, "snr")
     tensors.check_b(shells.scan.btens)
     found = [ShellGeometry.acquired(table) for table in shells.tables]
-    titles = pages.titles(shells.describe())
+    colours, titles = _colours(shells), pages.titles(shells.describe())
     runs = np.nan_to_num(shells.scan.fields.get("part", np.zeros(len(shells.scan)))).astype(int)
     oriented = [number for number, shell in enumerate(found) if shell.kind is not Kind.SPHERICAL]
     discs = [(titles[number], [number]) for number in oriented]
@@ -151,10 +159,10 @@ def protocol(
     top.suptitle(panels.DISCS + layout.remark)
     for ax, place in zip(layout.axes(top), layout.shown, strict=True):
         title, numbers = discs[place]
-        _disc(ax, shells, numbers, runs, layout.font)
+        _disc(ax, shells, numbers, colours, runs, layout.font)
         layout.entitle(ax, title)
     _name_runs(top, ax, runs)
     left, right = bottom.subplots(1, 2)
-    _order(left, shells, runs)
-    _errors(right, shells, D, snr, cvs or {})
+    _order(left, shells, colours, runs)
+    _errors(right, shells, colours, D, snr, cvs or {})
     return pages.finished(figure, path, overwrite)

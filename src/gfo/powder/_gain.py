@@ -34,6 +34,8 @@ class Gain:
         self._has_unlike_runs = scan.fields.get(UNLIKE_RUNS, np.zeros(len(scan))) == 1
         #: The groups of volumes that have the same signal at b = 0.
         self._alike = [used[own] for own in grouped(shells.conditions.without_pulses()[used])]
+        #: The number of chances that scatter has to draw a warning.
+        self._tests = sum(len(self._by_series(alike)) for alike in self._alike)
         #: The warning of each kind. There is at most one for the whole scan.
         self._notes: dict[str, str] = {}
         self._without_drift: list[Array] = []
@@ -122,11 +124,6 @@ class Gain:
         self._without_drift.append(stretch)
         return 0
 
-    @property
-    def _tests(self) -> int:
-        """The number of chances that scatter has to draw a warning."""
-        return sum(len(self._by_series(alike)) for alike in self._alike)
-
     def _examine(self, alike: Array, b0: Levels) -> None:
         """Note every change of level that `rescale` has not dealt with."""
         series = self._by_series(alike)
@@ -140,9 +137,10 @@ class Gain:
             self._notes["series"] = notes.unequal_gains(gains, may_be_drift, self._rescale)
             self._notes["series"] += self._caveat
 
-        are_apart = gains is not None or "series" in self._rescale
-        for stretch in series if are_apart else [alike]:
-            change = find_change(b0.within(stretch), stretch, self._tests)
+        changes = [overall]
+        if len(series) > 1 and (gains is not None or "series" in self._rescale):
+            changes = [find_change(b0.within(own), own, self._tests) for own in series]
+        for change in changes:
             if change is None:
                 continue
             if _is_contrast(change):

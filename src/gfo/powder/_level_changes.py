@@ -95,7 +95,7 @@ def find_change(b0: Levels, stretch: Array, tests: int = 1) -> Change | None:
     for finer in staircases[1:]:
         if _is_better(finer, staircase, _CHANCE):
             staircase = finer
-    cause = _cause(b0, stretch, trend, staircase)
+    cause = _cause(b0, stretch, trend, staircases[0])
     if cause is Cause.DRIFT:
         first, last = sorted([trend.values.argmin(), trend.values.argmax()])
         size = trend.values[last] / trend.values[first] - 1
@@ -131,25 +131,24 @@ def _between(cause: Cause, before: Levels, after: Levels) -> Change:
     return Change(cause, after.levels.mean() / before.levels.mean() - 1, before, after)
 
 
-def _cause(b0: Levels, stretch: Array, trend: _Fit, staircase: _Fit) -> Cause:
+def _cause(b0: Levels, stretch: Array, trend: _Fit, one_step: _Fit) -> Cause:
     """Say which of the two fits explains the levels, if the b = 0 volumes can tell."""
     places = 1 + np.count_nonzero(np.diff(b0.volumes) > 1)
     if places <= 2:
         return Cause.STEP_OR_DRIFT
     # A step is certain if no smooth trend can stand in for it, and a drift likewise.
     smooth = _polynomial(b0, 2 if places > 3 else 1)
-    with_steps = _staircases(b0, smooth)
+    without_steps, with_steps = _fit(b0, smooth), _staircases(b0, smooth)
     smallest_step = max(NOTABLE, _SMALLEST_STEP * np.ptp(b0.levels))
     for fit in with_steps if places > 3 else with_steps[:1]:
         is_large = np.abs(fit.coefficients[-len(fit.steps) :]).max() > smallest_step
-        if is_large and _is_better(fit, _fit(b0, smooth), _CHANCE):
+        if is_large and _is_better(fit, without_steps, _CHANCE):
             return Cause.STEP
     # Runs start with their b = 0 volumes. So if the scan goes on after the last of a few, each
     # may be the start of a run, and steps explain any levels.
     spacing = np.ptp(b0.volumes) / (places - 1)
     if places <= _MOST_STEPS + 1 and stretch[-1] - b0.volumes[-1] > 0.75 * spacing:
         return Cause.STEP_OR_DRIFT
-    one_step = _staircases(b0, _polynomial(b0, 0))[0]
     with_trend = _fit(b0, np.column_stack([smooth[:, :2], _step_columns(b0, one_step.steps)]))
     if trend.misfit < one_step.misfit and _is_better(with_trend, one_step, _CHANCE_OF_CONFUSION):
         return Cause.DRIFT

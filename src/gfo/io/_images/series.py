@@ -117,7 +117,7 @@ class Series:
 
     def _completed(self, name: str, own: Array, stated: Array) -> Array:
         """Return the table's times, and the sidecars' where it has none."""
-        tolerance = max(times.SAME_IN_SIDECARS, times.tolerance(name))
+        tolerance = times.tolerance_in_sidecars(name)
         overruled = np.flatnonzero(np.abs(stated - own) > tolerance * own)
         if len(overruled):
             first = overruled[0]
