@@ -21,15 +21,16 @@ from gfo.cli import main
 from gfo.library.build import build
 from tests import oracles, surface
 
-FIRST, SECOND, THIRD = (
-    Path(__file__).parent / "released" / name for name in ("3f369c2", "18d52d6", "e3e07de")
+FIRST, SECOND, THIRD, FOURTH = (
+    Path(__file__).parent / "released" / name
+    for name in ("3f369c2", "18d52d6", "e3e07de", "e5b21cf")
 )
 R = gfo.load(6, edition=1)
 TABLE = np.concatenate([np.zeros((1, 3, 3)), *(oracles.tensors(R, (0, 0, b)) for b in (1, 2))])
 MIXED = np.concatenate([TABLE[:7], oracles.tensors(R, (1, 1, 0))])
 
 
-@pytest.fixture(params=[FIRST, SECOND, THIRD], ids=lambda folder: folder.name)
+@pytest.fixture(params=[FIRST, SECOND, THIRD, FOURTH], ids=lambda folder: folder.name)
 def release(request):
     return request.param
 
@@ -96,6 +97,7 @@ def test_weights_and_the_table_of_shells_keep_their_layout(tmp_path, monkeypatch
     assert_allclose(np.loadtxt("weights.txt"), np.loadtxt(FIRST / "weights.txt"), atol=1e-5)
 
 
+@pytest.mark.parametrize("release", [FIRST, SECOND, THIRD], ids=lambda folder: folder.name)
 def test_a_released_checkpoint_resumes(release, tmp_path):
     file = Path(shutil.copy(release / "gfo-0006.json", tmp_path))
     before = json.loads(file.read_text())["finds"]
@@ -155,9 +157,10 @@ def test_released_rotations_stay_matched_to_their_waveforms(name, played, sizes)
         assert np.abs(shapes - sources[source] / np.abs(g).max()).max() < 1e-6
 
 
-def test_the_version_is_not_that_of_the_first_three_releases():
+def test_the_version_is_not_that_of_a_release():
     assert "made by gfo 0.1.0" in (THIRD / "noted.b").read_text()
-    assert gfo.__version__ != "0.1.0"
+    assert "made by gfo 0.4.0" in loadmat(FOURTH / "words_xps.mat")["gfo_note"][0]
+    assert gfo.__version__ not in ("0.1.0", "0.4.0")
 
 
 @pytest.mark.parametrize("name", ["noted.b", "noted.dvs", "tensor8.dat"])
@@ -195,3 +198,17 @@ def test_the_table_of_shells_keeps_its_times_and_labels():
         io.average_nifti("scan.nii", scan, "mean.nii")
     for name in ("mean_shells.tsv", "mean.bval", "mean.bdelta"):
         assert unsigned(name) == unsigned(THIRD / name)
+
+
+def test_a_released_record_keeps_its_words_and_its_series():
+    scan = io.read_protocol(FOURTH / "words_xps.mat")
+    assert scan.labels.tolist() == ["pre"] * 13 + ["after µ"] * 13
+    assert scan.series.tolist() == [0] * 13 + [1] * 13
+
+
+@pytest.mark.filterwarnings("ignore:poor coverage")
+def test_the_runs_of_a_released_record_are_still_rescaled():
+    scan = io.read_protocol(FOURTH / "runs_xps.mat")[[0, *range(7), 13, *range(13, 26)]]
+    gains = np.repeat([1, 1.2], [8, 14])
+    assert_allclose(gfo.powder.average(gains, scan, rescale="series"), 1)
+    assert scan.fields["gfo_run"].tolist() == [0] * 8 + [2] * 14
