@@ -12,6 +12,7 @@ from gfo._support.checks import Array, finite, optional
 from gfo._support.docstrings import documented
 from gfo._support.parsing import UNITS
 from gfo.io._tables import vectors as _vectors
+from gfo.io._tables.axes import axes_of
 from gfo.io._tables.options import Options
 
 #: Nominal bvals and the traces of full b-matrices agree to this fraction of b, or of 1 ms/µm².
@@ -43,7 +44,7 @@ def to_dipy(btens: ArrayLike) -> Any:
     """
     table = tensors.as_table(btens)
     b = tensors.trace(table) * 1e3
-    vectors = _vectors.axes_of(table) * (b > 0)[:, None]
+    vectors = axes_of(table) * (b > 0)[:, None]
     gradients = optional("dipy.core.gradients", "dipy")
     return gradients.gradient_table(b, bvecs=vectors, btens=table * 1e3)
 

@@ -12,6 +12,7 @@ from gfo._support.checks import Array, finite
 from gfo._support.files import PathLike
 from gfo.io import _text
 from gfo.io._tables import vectors as _vectors
+from gfo.io._tables.axes import spiral
 from gfo.io._tables.options import Options
 
 _WORD = re.compile("bval|bvec", re.I)
@@ -103,7 +104,7 @@ def _stand_ins(b: Array) -> Array:
     vectors = np.empty((len(b), 3))
     spheres = np.maximum(b, 0)[:, None, None] * np.eye(3) / 3
     for members in shells_of(spheres, quiet=True).members:
-        vectors[members] = _vectors.spiral(len(members))
+        vectors[members] = spiral(len(members))
     return vectors
 
 

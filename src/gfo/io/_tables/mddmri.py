@@ -18,6 +18,7 @@ from gfo._support.messages import warn
 from gfo.io import _binary
 from gfo.io._tables import six_columns
 from gfo.io._tables import vectors as _vectors
+from gfo.io._tables.axes import axes_of
 from gfo.io._tables.options import Options
 
 #: The fields that follow from the b-tensors, and are made anew for each file.
@@ -177,7 +178,7 @@ def xps(scan: Protocol) -> bytes:
         "b_delta": b_delta,
         "b_eta": b_eta,
         "bt": six_columns.pack(btens) * 1e9,
-        "u": _vectors.axes_of(btens),
+        "u": axes_of(btens),
         **scan.timing,
         **scan.fields,
     }

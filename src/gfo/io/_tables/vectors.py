@@ -7,18 +7,16 @@ import numpy as np
 from gfo._geometry import shapes, tensors
 from gfo._geometry.encodings import b_delta_of
 from gfo._geometry.rotations import UNIT_LENGTH
-from gfo._scan.shells import shells_of
 from gfo._support import parsing
 from gfo._support.checks import Array
 from gfo._support.messages import warn
 from gfo._support.parsing import UNITS
+from gfo.io._tables.axes import axes_of
 from gfo.io._tables.options import Options
 
 #: In ms/µm². A table's largest b must pass the first to be believed in its format's unit, and the
 #: second for another unit to be guessed.
 _LOWEST_LIKELY_B, _LOWEST_GUESSED_B = 0.02, 0.1
-#: The search for signs that balance a shell has this many random starts.
-_SIGN_STARTS = 64
 
 
 def unit_size(b: Array | float, units: str | None, usual: str) -> float:
@@ -137,38 +135,3 @@ def from_btensors(btens: Array, name: str) -> tuple[Array, Array, Array]:
         )
     b_delta = shapes.parameters(values)[0]
     return b * 1e3, axes_of(btens), b_delta
-
-
-def axes_of(btens: Array) -> Array:
-    """Return a unit vector for each volume: its main axis, or where it has none, a spread one."""
-    values = tensors.principal(btens)[0]
-    u = shapes.main_axis(btens)
-    free = np.flatnonzero(shapes.is_spherical(values, shapes.ROUNDING))
-    u[free] = spiral(len(free))
-    for members in shells_of(btens, quiet=True).members:
-        u[members] *= _balancing_signs(u[members])[:, None]
-    return u
-
-
-def spiral(count: int) -> Array:
-    """Return unit vectors that are spread over half of the sphere, by the golden angle."""
-    z = 1 - (2 * np.arange(count) + 1) / (2 * max(count, 1))
-    azimuth = np.pi * (3 - np.sqrt(5)) * np.arange(count)
-    across = np.sqrt(1 - z * z)
-    return np.stack([across * np.cos(azimuth), across * np.sin(azimuth), z], axis=1)
-
-
-def _balancing_signs(u: Array) -> Array:
-    """Return signs that bring the sum of vectors near zero, which eddy-current correction needs."""
-    signs = np.random.default_rng(0).choice((-1.0, 1.0), size=(_SIGN_STARTS, len(u)))
-    rows = np.arange(len(signs))
-    while True:
-        total = signs @ u
-        # Flipping vector i changes |total|² by -4 times this.
-        gain = signs * (total @ u.T) - 1
-        best = gain.argmax(axis=1)
-        better = gain[rows, best] > 1e-9
-        if not better.any():
-            found = signs[np.linalg.norm(total, axis=1).round(9).argmin()]
-            return found * found[0]
-        signs[rows[better], best[better]] *= -1
