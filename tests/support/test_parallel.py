@@ -67,3 +67,62 @@ with Workers(2) as workers:
         children = [child.pid for child in psutil.Process(caller.pid).children(recursive=True)]
         caller.send_signal(signal.SIGTERM)
     assert len(children) >= 2 and have_ended(children)
+
+
+@needs_processes
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_an_error_in_a_worker_is_raised_as_it_is_and_ends_the_others():
+    def task(fails):
+        Path(f"{os.getpid()}.pid").touch()
+        while not fails or len(list(Path().glob("*.pid"))) < 2:
+            time.sleep(0.05)
+        raise ZeroDivisionError("from a worker")
+
+    with pytest.raises(ZeroDivisionError, match="from a worker"), Workers(2) as workers:
+        list(workers.starmap(task, [(True,)] + [(False,)] * 20))
+    assert have_ended([int(path.stem) for path in Path().glob("*.pid")], seconds=0)
+
+
+@needs_processes
+def test_the_callers_own_pool_keeps_its_workers(monkeypatch):
+    monkeypatch.setattr("gfo.protocol._sets._WORTH_WORKERS", 0)
+    with joblib.Parallel(2) as pool:
+        (pid,) = pool([joblib.delayed(os.getpid)()])
+        protocol.build([((0, 1, 2), 6), ((0, 1, 2), 7)], effort=0.1, n_jobs=2)
+        assert pool(joblib.delayed(abs)(-n) for n in range(3)) == [0, 1, 2]
+        assert not have_ended([pid], seconds=0)
+
+
+def test_a_backend_that_the_caller_chose_is_obeyed():
+    with joblib.parallel_config(backend="threading"), Workers(2) as workers:
+        assert set(workers.starmap(os.getpid, [()] * 3)) == {os.getpid()}
+
+
+@needs_processes
+@pytest.mark.parametrize(
+    ("send", "cpu_seconds"), [("kill", 0.1), ("killpg", 0.1), ("killpg", 1.5)], ids=str
+)
+def test_ctrl_c_ends_the_command_and_its_workers_quietly(send, cpu_seconds):
+    """A terminal signals the whole group: workers that are importing, or later are at work."""
+    # A shell starts a job in the background with Ctrl-C ignored, which the command would inherit.
+    script = """
+import signal, sys
+from gfo.cli import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.exit(main("optimize 90 --effort 200 --n-jobs 2".split()))
+"""
+    line = [sys.executable, "-c", script]
+    with subprocess.Popen(line, stderr=subprocess.PIPE, start_new_session=True) as command:
+        workers = []
+        while command.poll() is None and len(workers) < 2:
+            time.sleep(0.02)
+            children = psutil.Process(command.pid).children()
+            workers = [
+                child
+                for child in children
+                if "--process-name" in child.cmdline() and child.cpu_times().user > cpu_seconds
+            ]
+        getattr(os, send)(command.pid, signal.SIGINT)
+        errors = command.communicate()[1]
+    assert (command.returncode, errors) == (130, b"")
+    assert have_ended([child.pid for child in children])

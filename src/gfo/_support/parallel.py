@@ -1,20 +1,21 @@
 """The one parallel map, and progress bars. Neither changes a result."""
 
 import numbers
+import operator
 import os
+import signal
 import threading
-import time
 import warnings
-from collections.abc import Callable, Collection, Iterator
-from contextlib import ContextDecorator, contextmanager
-from functools import cache
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import ContextDecorator, contextmanager, suppress
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from gfo._support.messages import GFOWarning, warn
 
 T = TypeVar("T")
-#: In seconds: how often a worker process checks that its parent is still alive.
-_PARENT_CHECK_INTERVAL = 0.2
+#: The environment of a worker, which would else start an idle thread of BLAS for every core.
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 @cache
@@ -61,53 +62,80 @@ def check_jobs(n_jobs: Any) -> int:
 
 
 class Workers:
-    """A map over joblib's workers, which end when the `with` block does.
+    """A map over worker processes of its own, which end when the `with` block does.
 
     Starting processes takes a second or two, so callers pass `n_jobs=1` for shorter work.
-    A backend that the user chose with `joblib.parallel_config` is obeyed, and is left running.
+    Another backend that the user chose with `joblib.parallel_config` is obeyed, and left running.
     """
 
     def __init__(self, n_jobs: int) -> None:
         self.n_jobs = n_jobs
-        self._owns_processes = False
+        self._executor: Any = None
+        #: Our end of a pipe. The workers exit when it closes, as it does if this process is killed.
+        self._lifeline: Any = None
 
     def __enter__(self) -> "Workers":
         return self
 
     def __exit__(self, error_type: object, *_: object) -> None:
-        if self._owns_processes:
-            from joblib.externals.loky import get_reusable_executor
-
-            # Otherwise they idle for minutes, and a parent that is itself a worker cannot exit.
-            get_reusable_executor(reuse=True).terminate(kill_workers=error_type is not None)
+        if self._executor is None:
+            return
+        if error_type:  # loky's own `kill_workers` fails while tasks are waiting
+            self._lifeline.close()
+        self._executor.shutdown()
+        self._lifeline.close()
 
     def starmap(self, function: Callable[..., T], tasks: list[tuple[Any, ...]]) -> Iterator[T]:
         """Yield `function(*task)` for each task, in order."""
-        if self.n_jobs == 1 or len(tasks) < 2:
-            for task in tasks:
-                with one_thread:
-                    result = function(*task)
-                yield result
-            return
-        from joblib import delayed
-
-        calls = (delayed(_call)(function, task, os.getpid()) for task in tasks)
-        for result, messages in self._pool()(calls):
+        calls = [partial(_call, function, task, os.getpid()) for task in tasks]
+        is_serial = self.n_jobs == 1 or len(calls) < 2
+        for result, messages in map(operator.call, calls) if is_serial else self._results(calls):
             for message in messages:
                 warn(message)
             yield result
 
-    def _pool(self) -> Any:
+    def _results(self, calls: Sequence[Callable[[], T]]) -> Iterable[T]:
+        from concurrent.futures import ThreadPoolExecutor
+
         import joblib
 
         backend, _ = joblib.parallel.get_active_backend()
-        options: dict[str, Any] = {"n_jobs": self.n_jobs, "max_nbytes": None}
-        if backend.supports_return_generator:
-            options["return_as"] = "generator"
-        if isinstance(backend, joblib.parallel.LokyBackend):
-            options |= {"initializer": _exit_with_parent, "initargs": (os.getpid(),)}
-            self._owns_processes = backend.effective_n_jobs(self.n_jobs) > 1
-        return joblib.Parallel(**options)
+        if not isinstance(backend, joblib.parallel.LokyBackend):
+            return_as = "generator" if backend.supports_return_generator else "list"
+            pool = joblib.Parallel(self.n_jobs, return_as=return_as, max_nbytes=None)
+            return pool(joblib.delayed(call)() for call in calls)
+        processes = backend.effective_n_jobs(self.n_jobs)
+        if processes == 1:
+            return map(operator.call, calls)
+        # Ctrl-C is raised in the main thread only, so in another it leaves no worker half started.
+        with ThreadPoolExecutor(1, initializer=_block_interrupts) as thread:
+            futures = thread.submit(self._submit, calls, processes).result()
+        return (future.result() for future in futures)
+
+    def _submit(self, calls: Sequence[Callable[[], T]], processes: int) -> list[Any]:
+        from multiprocessing import Pipe
+
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        # The executor behind `joblib.Parallel` is shared by the whole program, and not ours to end.
+        if self._executor is None:
+            their_end, self._lifeline = Pipe(duplex=False)
+            self._executor = ProcessPoolExecutor(
+                processes, initializer=_exit_on_close, initargs=(their_end,), env=_ONE_THREAD
+            )
+        return [self._executor.submit(call) for call in calls]
+
+
+def _block_interrupts() -> None:
+    """Hide Ctrl-C from the processes that this thread starts, which would each print a traceback.
+
+    A terminal sends it to them all. It is the caller who then ends them.
+    """
+    from multiprocessing import resource_tracker
+
+    if os.name == "posix":
+        resource_tracker.ensure_running()  # its start, left to the first worker, would unblock it
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
 
 
 def _call(function: Callable[..., T], task: tuple[Any, ...], caller: int) -> tuple[T, list[str]]:
@@ -120,17 +148,15 @@ def _call(function: Callable[..., T], task: tuple[Any, ...], caller: int) -> tup
     return result, [str(item.message) for item in caught if item.category is GFOWarning]
 
 
-def _exit_with_parent(parent: int) -> None:
-    """End this worker process when its parent is gone, even if that was killed by a signal."""
+def _exit_on_close(lifeline: Any) -> None:
+    """End this worker process when the other end of a pipe closes."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_PARENT_CHECK_INTERVAL)
+        with suppress(EOFError, OSError):
+            lifeline.recv()
         os._exit(1)
 
-    # On Windows the parent's number never changes, and a launcher may stand between the two.
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
