@@ -13,13 +13,13 @@ from gfo import cost, designs, evaluate
 from gfo._editions import packing
 from gfo._editions.packing import DESIGNS, Entry
 from gfo._geometry import quaternions as quat
-from gfo._library_search.checkpoints import Checkpoint
-from gfo._library_search.rounds import Candidate, Slot, is_better, score, search_round
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.docstrings import documented
 from gfo._support.files import PathLike, write_files
 from gfo._support.parallel import Workers, check_jobs, one_thread, progress_bar
+from gfo.library._checkpoints import Checkpoint
+from gfo.library._rounds import Candidate, Slot, is_better, score, search_round
 
 __all__ = ["build"]
 

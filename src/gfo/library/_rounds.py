@@ -9,10 +9,10 @@ import numpy as np
 
 from gfo._editions.packing import DESIGNS
 from gfo._geometry import quaternions as quat
-from gfo._library_search import ranking
 from gfo._support.checks import Array
 from gfo.designs import _repulsion as repulsion
 from gfo.designs import _t_design as t_design
+from gfo.library import _ranking as ranking
 from gfo.optimize._directions import Repulsion
 from gfo.optimize._orbits import orbit_start
 from gfo.optimize._repulsion import relax_directions, sphere_energy

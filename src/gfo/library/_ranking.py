@@ -5,10 +5,10 @@ from functools import cache, cached_property
 import numpy as np
 
 from gfo._geometry import quaternions as quat
-from gfo._library_search import fits
 from gfo._support.checks import Array
 from gfo.cost._priors import Prior
 from gfo.cost._scorecard import scorecard
+from gfo.library import _fits as fits
 from gfo.optimize import _directions as directions
 from gfo.optimize._choice import rising_axes
 from gfo.optimize._newton import descend

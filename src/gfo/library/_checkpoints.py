@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gfo._library_search.rounds import Candidate, Slot, score
 from gfo._support.files import write_files
+from gfo.library._rounds import Candidate, Slot, score
 
 #: In format 1 the scores of default sets were the paper's J. In format 2 they ignored the fits.
 _FORMAT = 3

@@ -1,1 +1,0 @@
-"""The search that makes editions. `gfo.library.build` is its public door."""
