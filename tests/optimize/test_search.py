@@ -72,9 +72,9 @@ def test_the_module_is_the_call_in_workers_too():
     assert pickle.loads(pickle.dumps(gfo.optimize)) is gfo.optimize
     assert inspect.signature(gfo.optimize).parameters["L"].default == 8
     calls = [joblib.delayed(f)(5, seed=2) for f in (gfo.optimize, particle_swarm)]
-    called, flown = joblib.Parallel(n_jobs=2)(calls)
+    called, swarmed = joblib.Parallel(n_jobs=2)(calls)
     assert np.array_equal(called, gfo.optimize(5, seed=2))
-    assert np.array_equal(flown, particle_swarm(5, seed=2))
+    assert np.array_equal(swarmed, particle_swarm(5, seed=2))
 
 
 def test_a_start_is_never_made_worse_nor_changed():
@@ -95,9 +95,9 @@ def test_record_and_target():
 
 
 def test_a_search_stops_when_it_gains_no_more():
-    # Every start finds the one minimum of three rotations, so the flight has nothing to add.
-    flown = gfo.optimize(3, full_output=True)
-    assert flown.trials < 30 and flown.iterations < 0.7 * _search._ITERATIONS
+    # Every start finds the one minimum of three rotations, so the swarm has nothing to add.
+    swarmed = gfo.optimize(3, full_output=True)
+    assert swarmed.trials < 30 and swarmed.iterations < 0.7 * _search._ITERATIONS
 
 
 def test_more_effort_buys_a_lower_cost():

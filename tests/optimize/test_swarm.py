@@ -9,10 +9,10 @@ from tests.oracles import HALF_TURNS, haar
 
 
 def test_swarm_beats_as_many_random_sets_and_refinement_finishes():
-    flown = particle_swarm(10, particles=15, steps=60)
-    assert flown.cost == pytest.approx(oracles.cost(flown.rotations))
-    assert flown.cost < min(oracles.cost(haar(10, seed)) for seed in range(flown.trials)) / 2
-    assert refine(flown).cost < flown.cost
+    swarmed = particle_swarm(10, particles=15, steps=60)
+    assert swarmed.cost == pytest.approx(oracles.cost(swarmed.rotations))
+    assert swarmed.cost < min(oracles.cost(haar(10, seed)) for seed in range(swarmed.trials)) / 2
+    assert refine(swarmed).cost < swarmed.cost
 
 
 @pytest.mark.parametrize("match", [False, True])

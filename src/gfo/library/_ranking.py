@@ -52,9 +52,9 @@ class Balance:
         if self.roomy:
             self.yardstick = 1.5 * np.quantile(_minima_of_J(N), 0.1, axis=0)
             return
-        reach = max(k for k in range(4) if N - k >= 3 and not _problem_of_J(N + k).attainable)
+        radius = max(k for k in range(4) if N - k >= 3 and not _problem_of_J(N + k).attainable)
         lowest = [
-            np.quantile(_minima_of_J(n), 0.03, axis=0) for n in range(N - reach, N + reach + 1)
+            np.quantile(_minima_of_J(n), 0.03, axis=0) for n in range(N - radius, N + radius + 1)
         ]
         self.yardstick = np.exp(np.log(lowest).mean(axis=0))
 

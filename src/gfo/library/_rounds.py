@@ -135,7 +135,7 @@ def _search_minimum(
 
     finds = [settle(*start) for start in _starts(N, rng, count - count // 3, neighbours)]
     best = min(finds, key=lambda find: find.score)
-    # Hop from this round's best and from the one held in turn, so that new funnels get a chance.
+    # Hop from this round's best and from the one held in turn, so that new funnels are tried.
     chains = [best, held or best]
     for hop in range(max(1, count // 3)):
         side = (hop + count) % 2
@@ -143,9 +143,9 @@ def _search_minimum(
         q = quat.rotate_by(base.q, rng.uniform(0.02, 0.2) * spacing(N) * rng.normal(size=(N, 3)))
         moved = rng.integers(N, size=rng.integers(3))
         q[moved] = quat.haar(rng, len(moved))
-        landed = settle(q, base.method.removesuffix(", basin hopping") + ", basin hopping")
-        if is_better(landed.score, base.score):
-            chains[side] = landed
+        refined = settle(q, base.method.removesuffix(", basin hopping") + ", basin hopping")
+        if is_better(refined.score, base.score):
+            chains[side] = refined
     if slot.design == "linear":  # so that the result is never a set that is bunched
         finds.append(Candidate(Repulsion.of(N).q, 1.0, "repulsion"))
     # Minima whose scores agree to 1% count as one. The best comes last, and replaces its like.

@@ -18,7 +18,7 @@ from gfo._support.docstrings import documented
 from gfo._support.parallel import check_jobs, one_thread, progress_bar
 from gfo.cost._modes import is_symmetric
 from gfo.cost._priors import DEFAULT_KAPPA, DEFAULT_L, DEFAULT_S, Prior, for_encodings, resolve
-from gfo.optimize._choice import SLACK, by_scorecard, rising_axes
+from gfo.optimize._choice import DEFAULT_SLACK, by_scorecard, rising_axes
 from gfo.optimize._problem import SOLVED, Problem
 from gfo.optimize._result import Result
 from gfo.optimize._search import Search, shipped_start
@@ -147,7 +147,7 @@ def optimize(
     B: ArrayLike | None = None,
     D: Any = None,
     order: int = 0,
-    slack: float = SLACK,
+    slack: float = DEFAULT_SLACK,
     symmetry: str | None = "D2",
     seed: int = 0,
     n_jobs: int = 1,

@@ -9,7 +9,7 @@ from gfo.cost._modes import Modes
 from gfo.cost._scorecard import scorecard
 
 #: The default factor on the lowest J that a better scorecard may cost.
-SLACK = 1.5
+DEFAULT_SLACK = 1.5
 #: A test case is bad if it is over this many times the shipped set's.
 _BAD = 1.5
 #: Scorecards that agree to this fraction are equal, and then the lower cost wins.

@@ -30,7 +30,7 @@ _ITERATIONS_A_START = 24
 _PROMISING = 1 / 3
 #: The swarm's size, and the fraction of the iterations that goes to its starts.
 _PARTICLES, _FOR_STARTS = 4, 0.5
-#: At an effort of 1, a flight ends after this many generations that gain less than this fraction.
+#: At an effort of 1, a swarm stops after this many generations that gain less than this fraction.
 _PATIENCE, _GAIN = 4, 0.01
 #: Starts for a cost that can reach zero and has not.
 _TRIES_FOR_ZERO = 40
@@ -76,7 +76,7 @@ class Search:
             self.bar.update(end.iterations)
         return ends
 
-    def land(self, sets: Array, kept: int = 0) -> tuple[Array, list[Rank]]:
+    def refine(self, sets: Array, kept: int = 0) -> tuple[Array, list[Rank]]:
         """Take sets to the bottoms of their basins, but drop those that start out badly.
 
         The first `kept` are never dropped.
@@ -97,12 +97,12 @@ class Search:
             self.minima.append((ranks[position], end.q))
         return sets, ranks
 
-    def _land_starts(self, fraction: float, known: list[Array]) -> tuple[Array, list[Rank]]:
-        """Land the known sets, and as many random ones as a fraction of the budget buys."""
+    def _refine_starts(self, fraction: float, known: list[Array]) -> tuple[Array, list[Rank]]:
+        """Refine the known sets, and as many random ones as a fraction of the budget buys."""
         self.bar.total = round(self.budget) or None
         count = round(fraction * self.budget / _ITERATIONS_A_START)
         fresh = quat.haar(self.rng, max(count, 1 - len(known)), self.problem.N)
-        return self.land(np.array([*known, *fresh]), len(known))
+        return self.refine(np.array([*known, *fresh]), len(known))
 
     @property
     def lowest(self) -> Array:
@@ -111,18 +111,20 @@ class Search:
 
     def multistart(self, start: Array | None) -> None:
         """Spend the budget on independent descents."""
-        self._land_starts(1, [] if start is None else [start])
+        self._refine_starts(1, [] if start is None else [start])
 
     def refining_swarm(self, start: Array | None) -> None:
-        """Land many starts, and fly the best few for as long as that gains something."""
+        """Refine many starts, and iterate a swarm of the best few for as long as that gains."""
         problem, known = self.problem, [] if start is None else [start]
         shipped = shipped_start(problem.N) if problem.isotropic and problem.symmetric else None
         if shipped is not None and self.budget:
             known.append(quat.multiply(quat.haar(self.rng), shipped))  # rotated anew for each seed
-        sets, ranks = self._land_starts(_FOR_STARTS, known)
+        sets, ranks = self._refine_starts(_FOR_STARTS, known)
         to_beat, idle = ranks[0], 0
-        flight = swarm.fly(sets, ranks, self.land, self.rng, _PARTICLES, problem.symmetric)
-        for generation, (rank, _) in enumerate(flight):
+        generations = swarm.iterate(
+            sets, ranks, self.refine, self.rng, _PARTICLES, problem.symmetric
+        )
+        for generation, (rank, _) in enumerate(generations):
             if generation == 0 or rank < to_beat:
                 to_beat, idle = Rank(*((1 - _GAIN) * part for part in rank)), 0
             else:
@@ -144,10 +146,10 @@ class Search:
             self.trials += 1
 
     def free_swarm(self, particles: int, steps: int, start: Array | None) -> Array:
-        """Fly a swarm on values of the cost alone."""
+        """Iterate a swarm on values of the cost alone."""
         self.bar.total = steps + 1
 
-        def land(sets: Array) -> tuple[Array, list[float]]:
+        def evaluate(sets: Array) -> tuple[Array, list[float]]:
             self.trials += len(sets)
             self.bar.update()
             return sets, self.problem.cost.many(sets).tolist()
@@ -156,8 +158,10 @@ class Search:
         if start is not None:
             sets[0] = start
         symmetric = self.problem.symmetric
-        flight = swarm.fly(*land(sets), land, self.rng, particles, symmetric, swarm.FREE)
-        return next(islice(flight, steps, None))[1]
+        generations = swarm.iterate(
+            *evaluate(sets), evaluate, self.rng, particles, symmetric, swarm.FREE
+        )
+        return next(islice(generations, steps, None))[1]
 
     def spread_directions(self, prior: Prior) -> Array:
         """Return the best set for a prior symmetric about z, among those that keep their spread."""

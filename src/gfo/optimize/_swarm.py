@@ -9,12 +9,12 @@ import scipy
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array
 
-#: Takes (P, N, 4) positions; returns where the particles come to rest, and their ranks, of
-#: which the lowest is the best.
-Landing = Callable[[Array], tuple[Array, list[Any]]]
+#: Takes (P, N, 4) positions; returns the refined positions and their ranks, of which the lowest
+#: is the best.
+Refiner = Callable[[Array], tuple[Array, list[Any]]]
 
 
-class Flight(NamedTuple):
+class Parameters(NamedTuple):
     """How particles move."""
 
     inertia: float
@@ -25,10 +25,10 @@ class Flight(NamedTuple):
     match: bool  #: whether rotations are paired by distance, rather than by index
 
 
-#: Clerc and Kennedy's constriction, for particles that stay where they land.
-FREE = Flight(0.7298, 1.496, 1.496, jitter=0.0, relocate=0, match=False)
+#: Clerc and Kennedy's constriction, for particles that are not refined.
+FREE = Parameters(0.7298, 1.496, 1.496, jitter=0.0, relocate=0, match=False)
 #: For particles that slide to a minimum after each move: they need kicks, and little momentum.
-REFINING = Flight(0.2, 0.3, 2.0, jitter=0.08, relocate=1, match=True)
+REFINING = Parameters(0.2, 0.3, 2.0, jitter=0.08, relocate=1, match=True)
 
 
 def towards(x: Array, y: Array, symmetric: bool, match: bool) -> Array:
@@ -48,23 +48,23 @@ def spacing(N: int, symmetric: bool = True) -> float:
     return float(np.cbrt((2 if symmetric else 8) * np.pi**2 / N))
 
 
-def fly(
+def iterate(
     starts: Array,
     ranks: list[Any],
-    land: Landing,
+    refine: Refiner,
     rng: np.random.Generator,
     particles: int,
     symmetric: bool,
-    flight: Flight = REFINING,
+    parameters: Parameters = REFINING,
 ) -> Iterator[tuple[Any, Array]]:
-    """Fly the best few starts. Yield the best rank and position, at first and after each move."""
+    """Move the best few starts. Yield the best rank and position, at first and after each move."""
     chosen = sorted(range(len(starts)), key=ranks.__getitem__)[:particles]
     x, best, best_ranks = starts[chosen], starts[chosen], [ranks[position] for position in chosen]
     P, N = x.shape[:2]
     velocity = np.zeros((P, N, 3))
 
     def pull(strength: float, goals: Array) -> Array:
-        if flight.match:
+        if parameters.match:
             steps = np.array(
                 [towards(a, b, symmetric, True) for a, b in zip(x, goals, strict=True)]
             )
@@ -76,12 +76,16 @@ def fly(
         first = best_ranks.index(min(best_ranks))
         yield best_ranks[first], best[first].copy()
         leader = np.broadcast_to(best[first], x.shape)
-        velocity = flight.inertia * velocity + pull(flight.own, best) + pull(flight.social, leader)
-        kicks = flight.jitter * spacing(N, symmetric) * rng.normal(size=(P, N, 3))
+        velocity = (
+            parameters.inertia * velocity
+            + pull(parameters.own, best)
+            + pull(parameters.social, leader)
+        )
+        kicks = parameters.jitter * spacing(N, symmetric) * rng.normal(size=(P, N, 3))
         x = quat.rotate_by(x, velocity + kicks)
-        moved = rng.integers(N, size=(P, flight.relocate))
-        x[np.arange(P)[:, None], moved] = quat.haar(rng, P, flight.relocate)
-        x, ranks = land(x)
+        moved = rng.integers(N, size=(P, parameters.relocate))
+        x[np.arange(P)[:, None], moved] = quat.haar(rng, P, parameters.relocate)
+        x, ranks = refine(x)
         for particle, rank in enumerate(ranks):
             if rank < best_ranks[particle]:
                 best[particle], best_ranks[particle] = x[particle], rank

@@ -13,8 +13,8 @@ _SWAPS, _PAIRS = 5000, 5e7
 _FEWEST_SWAPS = 0.2
 #: The order of a shell gets this fraction of that, since every protocol waits for it.
 _FOR_ORDER = 0.12
-#: Volumes that were swapped stay put for up to this many swaps, so that the search moves on.
-_REST = 8
+#: The longest tabu tenure: swapped volumes stay put for so many swaps, and the search moves on.
+_TABU_TENURE = 8
 #: A search returns the division with the best worst part. The sum over all counts this much too.
 _OF_THE_SUM = 0.1
 
@@ -52,16 +52,16 @@ def improve(
     pulls = np.eye(parts)[part].T @ K
     current = variances(K, part, parts) * counts
     best_score, best = score(current, counts), part.copy()
-    resting_until = np.zeros(N)
+    tabu_until = np.zeros(N)
     swaps = max(min(_SWAPS, _PAIRS / N**2), _FEWEST_SWAPS * N)
     swaps = int(min(N * N, effort * swaps)) + 1
-    rests = rng.integers(1, min(_REST, N // 4) + 2, (swaps, 2))
-    for swap, rest in enumerate(rests):
+    tenures = rng.integers(1, min(_TABU_TENURE, N // 4) + 2, (swaps, 2))
+    for swap, tenure in enumerate(tenures):
         # What the part of volume i gains in variance if it gives up i and takes j.
         change = 2 * (pulls[part] - pulls[part, volumes, None]) + distances
         change *= weights[part, None]
         change[part[:, None] == part] = np.inf
-        change[resting_until > swap] = np.inf
+        change[tabu_until > swap] = np.inf
         i, j = divmod(int((change + change.T).argmin()), N)
         if np.isinf(change[i, j] + change[j, i]):
             continue
@@ -70,7 +70,7 @@ def improve(
         pulls[part[i]] += K[j] - K[i]
         pulls[part[j]] -= K[j] - K[i]
         part[i], part[j] = part[j], part[i]
-        resting_until[i], resting_until[j] = swap + 1 + rest
+        tabu_until[i], tabu_until[j] = swap + 1 + tenure
         if (new_score := score(current, counts)) < best_score:
             best_score, best = new_score, part.copy()
     return best
