@@ -34,7 +34,7 @@ _ROOMY = 256
 
 
 def bands(N: int) -> Array:
-    """Return the even bands that matter to N directions: up to well past those that they can cancel."""
+    """Return the even bands that matter to N directions: to well past those that they cancel."""
     return np.arange(2, min(int(2 * np.sqrt(N)) + 14, 2 * MAX_L) + 1, 2)
 
 
