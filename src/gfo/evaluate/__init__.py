@@ -6,6 +6,9 @@ shells, use `gfo.powder`.
 
 A b-tensor is in ms/µm², so that b = 1000 s/mm² has a trace of 1. Here `noise` is "gaussian" and
 `estimator` is "paper" by default, whereas in `gfo.powder` they are "rician" and "weighted".
+
+The pores of `gfo.tissues` rest on the Gaussian phase approximation. In wide ones, the true CV of a
+matched set can be 70 times higher than these functions say.
 """
 
 from gfo.evaluate._average import (

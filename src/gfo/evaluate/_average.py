@@ -252,6 +252,9 @@ def cv(
     refined until the result is right to 1 part in 10 000, or to 1e-14. With `snr` it includes the
     noise.
 
+    That precision is within the model of the tissue. Pores rest on the Gaussian phase
+    approximation, and in wide ones the true CV of a matched set can be 70 times higher.
+
     Parameters
     ----------
     %(R_or_directions)s

@@ -1,8 +1,10 @@
 """Restricted tissues, whose signal depends on the waveform and not only on its b-tensor.
 
 Pass one as `D` wherever the encoding is a waveform. The pores are impermeable, and their signals
-are in the Gaussian phase approximation. `FIBRE` is the diffusion tensor that the paper tests with,
-in µm²/ms.
+are in the Gaussian phase approximation. A matched set cancels those almost exactly, so in wide
+pores its true CV can be 70 times higher than gfo's figure.
+
+`FIBRE` is the diffusion tensor that the paper tests with, in µm²/ms.
 """
 
 from gfo._geometry.tensors import PAPER_D as FIBRE

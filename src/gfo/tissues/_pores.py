@@ -79,6 +79,9 @@ class Pore:
 class Cylinder(Pore):
     """An infinitely long, impermeable cylinder.
 
+    Its signal is in the Gaussian phase approximation [1]_. In a wide cylinder, the true CV of a
+    matched set can be 70 times higher than this model says.
+
     Parameters
     ----------
     radius : float
@@ -89,6 +92,11 @@ class Cylinder(Pore):
     See Also
     --------
     gfo.tissues.Mixture, gfo.evaluate.cv
+
+    References
+    ----------
+    .. [1] C. H. Neuman, "Spin echo of spins diffusing in a bounded medium", J. Chem. Phys. 60,
+       4508-4511 (1974).
 
     Examples
     --------
@@ -110,6 +118,9 @@ class Cylinder(Pore):
 class Planes(Pore):
     """The gap between two parallel, impermeable planes, whose normal is the axis.
 
+    Its signal is in the Gaussian phase approximation [1]_, so in a wide gap the true CV of a
+    matched set can be far higher than this model says.
+
     Parameters
     ----------
     gap : float
@@ -120,6 +131,11 @@ class Planes(Pore):
     See Also
     --------
     gfo.tissues.Cylinder
+
+    References
+    ----------
+    .. [1] C. H. Neuman, "Spin echo of spins diffusing in a bounded medium", J. Chem. Phys. 60,
+       4508-4511 (1974).
 
     Examples
     --------
@@ -141,6 +157,9 @@ class Planes(Pore):
 class Sphere(Pore):
     """An impermeable sphere, whose signal no rotation changes.
 
+    Its signal is in the Gaussian phase approximation [1]_, which holds while the attenuation is
+    moderate.
+
     Parameters
     ----------
     radius : float
@@ -151,6 +170,11 @@ class Sphere(Pore):
     See Also
     --------
     gfo.tissues.Spheroid
+
+    References
+    ----------
+    .. [1] C. H. Neuman, "Spin echo of spins diffusing in a bounded medium", J. Chem. Phys. 60,
+       4508-4511 (1974).
 
     Examples
     --------
@@ -172,6 +196,9 @@ class Sphere(Pore):
 @dataclass(frozen=True)
 class Spheroid(Pore):
     """An impermeable prolate or oblate spheroid.
+
+    Its signal is in the Gaussian phase approximation, so in a large spheroid the true CV of a
+    matched set can be far higher than this model says.
 
     Parameters
     ----------

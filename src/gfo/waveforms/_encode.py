@@ -49,6 +49,9 @@ def encode(
     Each is a given waveform, stretched along its axes and then rotated, so that it has the b-tensor
     of its volume.
 
+    Matching rests on the Gaussian phase approximation. Its gain holds on exact cylinders, but in
+    wide ones the CV that remains can be 70 times higher than gfo's figure.
+
     Parameters
     ----------
     g : array_like, shape (T, 3) or (W, T, 3)
