@@ -30,6 +30,9 @@ def as_matrices(R: Rotations) -> Array:
     Matrices that rounding has left slightly skew become the nearest rotations, and exact ones are
     kept bit for bit. A single rotation is a set of one.
 
+    A quaternion has its scalar part first. SciPy's `as_quat()` puts it last, which gfo cannot
+    notice, so pass the `Rotation` itself.
+
     Parameters
     ----------
     %(R)s
@@ -56,6 +59,9 @@ def as_matrices(R: Rotations) -> Array:
 @documented
 def as_quaternions(R: Rotations) -> Array:
     """Convert rotations to unit quaternions, with the scalar part first.
+
+    SciPy puts the scalar last, in `as_quat()` and in `from_quat()`. So pass gfo the `Rotation`
+    itself, and go back with `Rotation.from_matrix(gfo.as_matrices(q))`.
 
     Parameters
     ----------
