@@ -77,3 +77,15 @@ def test_the_plots_take_a_table_of_b_tensors():
         )
         assert plot.glyphs(table).get_xlim()[1] > 5
     plt.close("all")
+
+
+@pytest.mark.parametrize("sizes", [(8, 9), (8, 60)], ids=["within a decade", "over several"])
+def test_the_axis_of_cvs_is_in_percent(sizes):
+    ax = plot.cv_against_N({"gfo": [gfo.load(N) for N in sizes]})
+    ax.figure.draw_without_rendering()
+    labels = [label for label in ax.get_yticklabels(which="both") if label.get_text()]
+    assert len(labels) >= 2
+    for label in labels:
+        percent = float(label.get_text().removesuffix("%"))
+        assert percent == pytest.approx(100 * label.get_position()[1])
+    plt.close(ax.figure)

@@ -19,3 +19,15 @@ def flat_axes(ax: Axes | None) -> Axes:
     if ax.name == "3d":
         raise ValueError("gfo.plot projects for itself; pass ordinary 2-D axes")
     return ax
+
+
+def percent_ticks(axis: Any) -> None:
+    """Label a logarithmic axis of fractions in %."""
+    from matplotlib.ticker import LogFormatter
+
+    class InPercent(LogFormatter):
+        def __call__(self, x: float, pos: int | None = None) -> str:
+            # LogFormatter decides which ticks have room for a label.
+            return f"{100 * x:g}%" if super().__call__(x, pos) else ""
+
+    axis.set(major_formatter=InPercent(), minor_formatter=InPercent())

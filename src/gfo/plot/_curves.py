@@ -12,7 +12,7 @@ from gfo import evaluate
 from gfo._geometry.tensors import PAPER_B, PAPER_D
 from gfo._support.docstrings import documented
 from gfo.plot import _style as style
-from gfo.plot._axes import Axes, flat_axes
+from gfo.plot._axes import Axes, flat_axes, percent_ticks
 from gfo.plot._sets import as_sets
 from gfo.tissues._signals import Tissue
 
@@ -81,6 +81,8 @@ def cv_against_N(
 ) -> Axes:
     """Draw the CV against the number of rotations, with a curve for each scheme.
 
+    The ticks are in %. The curves hold fractions, so add your own as `evaluate.cv` returns them.
+
     Parameters
     ----------
     schemes : dict of str to list of array_like
@@ -119,7 +121,8 @@ def cv_against_N(
             markersize=3.5,
             label=name,
         )
-    ax.set(xlabel="rotations $N$", ylabel="CV of the powder average (fraction)", yscale="log")
+    ax.set(xlabel="rotations $N$", ylabel="CV of the powder average", yscale="log")
+    percent_ticks(ax.yaxis)
     ax.grid(alpha=0.3)
     ax.legend(frameon=False)
     return ax

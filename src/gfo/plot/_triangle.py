@@ -68,7 +68,7 @@ def shape_triangle(
     >>> import gfo
     >>> R = gfo.load(24)
     >>> ax = gfo.plot.shape_triangle(
-    ...     lambda shape: gfo.evaluate.cv(R, shape, (0.1, 0.1, 2.8)), label="CV", steps=4
+    ...     lambda shape: 100 * gfo.evaluate.cv(R, shape, (0.1, 0.1, 2.8)), label="CV (%)", steps=4
     ... )
     """
     mixtures, ax = _mixtures(integer(steps, "steps", 1, 200)), flat_axes(ax)
