@@ -1,4 +1,7 @@
-"""Sets matched to real waveforms, on cylinders whose radii are not in the prior."""
+"""Sets matched to real waveforms, on cylinders whose radii are not in the prior.
+
+The pores are gfo's own, in the Gaussian phase approximation. exact_cylinders.py does without it.
+"""
 
 import contextlib
 import io
@@ -18,6 +21,12 @@ from gfo.tissues import Cylinder, Planes, Spheroid
 CYLINDERS = [Cylinder(radius) for radius in (2.5, 5, 9)]
 OTHERS = [Cylinder(0.7), Cylinder(15), Cylinder(6, D0=1), Planes(7), Spheroid(2, 6), Spheroid(7, 4)]
 SIZES, DURATION = (10, 16, 30), 0.076
+
+
+def played(path):
+    """Return the waveform of a file at b = 2 ms/µm²."""
+    g, dt = gfo.io.read_waveform(path, gmax=0.08, duration=DURATION)
+    return g * np.sqrt(2 / gfo.waveforms.btensor(g, dt).trace()), dt
 
 
 def cvs(G, dt, pores=CYLINDERS):
@@ -55,8 +64,7 @@ def through_files(path, shape):
 
 def compare(folder, waves, shape, targets):
     path = waves / f"now_{shape}_AB.txt"
-    g, dt = gfo.io.read_waveform(path, gmax=0.08, duration=DURATION)
-    g = g * np.sqrt(2 / gfo.waveforms.btensor(g, dt).trace())
+    g, dt = played(path)
     B = gfo.waveforms.btensor(g, dt)
 
     def search(N):
@@ -97,12 +105,16 @@ def compare(folder, waves, shape, targets):
     )
 
 
-if __name__ == "__main__":
-    options = parser(__doc__)
-    options.add_argument(
+def options(description):
+    found = parser(description)
+    found.add_argument(
         "waves", type=Path, help="the folder of now_spherical_AB.txt and now_planar_AB.txt"
     )
-    arguments = options.parse_args()
+    return found
+
+
+if __name__ == "__main__":
+    arguments = options(__doc__).parse_args()
     compare(arguments.folder, arguments.waves, "spherical", (150, 20, 80))
     compare(arguments.folder, arguments.waves, "planar", (25, 14, 15))
     small, large = (
