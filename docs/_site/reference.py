@@ -64,25 +64,38 @@ HOMES = {
 }
 
 
+def page_of(value):
+    """Return the page of a function or class. Some names differ only in case, as files may not."""
+    return f"{'class' if inspect.isclass(value) else 'function'}/{HOMES[value]}"
+
+
+def entry_page(value):
+    module, _, public = HOMES[value].rpartition(".")
+    entry = f".. autofunction:: {public}\n"
+    if inspect.isclass(value):
+        inherited = "   :inherited-members:\n" * (module == "gfo.tissues")
+        entry = f".. autoclass:: {public}\n   :members:\n{inherited}"
+    return f"{heading(HOMES[value])}.. py:currentmodule:: {module}\n\n{entry}"
+
+
+def toctree(entries):
+    return ".. toctree::\n   :hidden:\n\n" + "".join(f"   {entry}\n" for entry in entries)
+
+
 def module_page(name):
     # The docstring of gfo.optimize ends with the function's, for help(gfo.optimize).
     about = inspect.getdoc(importlib.import_module(name))
     first, _, rest = about.removesuffix(inspect.getdoc(gfo.optimize.optimize)).partition("\n\n")
-    rows, entries = [], ""
+    rows, entries = [], []
     for public, value in public_names(name).items():
         if not callable(value):
-            rows.append((f":py:data:`{public}`", f"`{value!r}`"))
-            entries += f".. py:data:: {public}\n\n   `{value!r}`\n\n"
+            rows.append((f"`{public}`", f"`{value!r}`"))
             continue
         rows.append((f":py:obj:`{public} <{HOMES[value]}>`", summary(value)))
-        if HOMES[value] != f"{name}.{public}":
-            continue
-        if inspect.isclass(value):
-            inherited = "   :inherited-members:\n" * (name == "gfo.tissues")
-            entries += f".. autoclass:: {public}\n   :members:\n{inherited}\n"
-        else:
-            entries += f".. autofunction:: {public}\n\n"
-    return f"{heading(name)}.. py:module:: {name}\n\n{first}\n\n{table(rows)}{rest}\n\n{entries}"
+        if HOMES[value] == f"{name}.{public}":
+            entries.append(f"{public} <{page_of(value)}>")
+    opening = f"{heading(name)}.. py:module:: {name}\n\n{first}\n\n"
+    return f"{opening}{table(rows)}{rest}\n\n{toctree(entries)}"
 
 
 def command_page(name):
@@ -93,8 +106,7 @@ def command_page(name):
 
 def index_page(title, summaries):
     rows = [(f":doc:`{page}`", text) for page, text in summaries.items()]
-    entries = "".join(f"   {page}\n" for page in summaries)
-    return f"{heading(title)}{table(rows)}.. toctree::\n   :hidden:\n\n{entries}"
+    return heading(title) + table(rows) + toctree(summaries)
 
 
 def write_pages(app):
@@ -102,15 +114,18 @@ def write_pages(app):
     of_commands = {f"gfo-{name}": one.description.split("\n")[0] for name, one in commands.items()}
     of_modules = {name: summary(importlib.import_module(name)) for name in MODULES}
     pages = {name: module_page(name) for name in MODULES}
+    pages |= {page_of(value): entry_page(value) for value in HOMES}
     pages |= {f"gfo-{name}": command_page(name) for name in commands}
     pages["commands"] = index_page("Commands", of_commands)
     pages["python"] = index_page("Python", of_modules)
     for name, text in pages.items():
-        (Path(app.srcdir) / "generated" / f"{name}.rst").write_text(text, "utf-8")
+        path = Path(app.srcdir) / "generated" / f"{name}.rst"
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text, "utf-8")
 
 
 def link_related_names(app, what, name, value, options, lines):
-    """Point each related name at its entry, which may be on the page of another module."""
+    """Point each related name at its entry, which may be under the name of another module."""
 
     def linked(found):
         return f":py:obj:`{found[1]} <{HOMES.get(pkgutil.resolve_name(found[1]), found[1])}>`"
