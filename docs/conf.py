@@ -48,6 +48,7 @@ sphinx_gallery_conf = {
     "filename_pattern": r"\.py",
     "within_subsection_order": "NumberOfCodeLinesSortKey",
     "default_thumb_file": str(DOCS / "figures" / "paper-shapes.png"),
+    "thumbnail_size": (660, 465),
     "capture_repr": (),
     "download_all_examples": False,
     "write_computation_times": False,

@@ -4,7 +4,7 @@ How do I scan several diffusion and echo times?
 
 gfo's commands take three waveforms at two echo times to a table and to the scanner's binary, and
 then take the scan to its averages. Python only plays the scanner, with water in spheres of 8 µm as
-its sample.
+its sample. Their signal is in the Gaussian phase approximation.
 
 As a script: ``python diffusion_times.py [N]``.
 """
@@ -64,7 +64,7 @@ nibabel.save(nibabel.Nifti1Image(np.tile(signal, (2, 2, 2, 1)), np.eye(4)), fold
 
 command("average scan.nii scan_xps.mat -o powder.nii")
 
-print("\nEach average, against what its own waveform gives in these spheres:")
+print("\nEach average, against what its waveform gives in these spheres (Gaussian phase):")
 rows = np.genfromtxt(folder / "powder_shells.tsv", names=True, skip_header=1)
 averages = nibabel.load(folder / "powder.nii").get_fdata()[0, 0, 0]
 for row, found in zip(rows, averages, strict=True):
@@ -77,10 +77,12 @@ for row, found in zip(rows, averages, strict=True):
 
 # %%
 # At equal b, restricted water loses less signal the longer the diffusion time is.
-_, ax = plt.subplots(layout="constrained")
-for te, line in zip(ECHOES, ("ko-", "k^--"), strict=True):
+_, ax = plt.subplots(figsize=(4.4, 3.1), dpi=150, layout="constrained")
+for te, line in zip(ECHOES, ("o-", "^-"), strict=True):
     shown = (rows["b"] > 0) & np.isclose(rows["te"], te / 1e3)
-    ax.plot(1e3 * rows["Delta"][shown], averages[shown], line, label=f"TE = {te} ms")
-ax.set(xlabel="spacing of the pulses, Δ (ms)", ylabel="powder average at b = 1000 s/mm²")
-ax.legend()
+    ax.plot(1e3 * rows["Delta"][shown], averages[shown], line, lw=3, ms=9, label=f"TE = {te} ms")
+ax.set(xlabel="spacing of the pulses, Δ (ms)", ylabel="average at b = 1000 s/mm²", xticks=SPACINGS)
+ax.set_ylim(bottom=0)
+ax.set_title("Each timing gets its own average", weight="bold")
+ax.legend(title="spheres, Gaussian phase", frameon=False, loc="lower right")
 plt.show()

@@ -3,7 +3,8 @@ How many pairs does double diffusion encoding need?
 ===================================================
 
 This designs N pairs of perpendicular gradients for a tissue with microscopic kurtosis, compares
-them with the usual 60 pairs, and exports their waveforms.
+them with the usual 60 pairs, and exports their waveforms. The tissue is a cumulant expansion, which
+is written out below, and no model of pores.
 
 As a script: ``python double_encoding.py [N]``.
 """
@@ -50,8 +51,10 @@ group = Rotation.create_group("I")
 vertex = next(v for v in group.as_rotvec() if np.isclose(np.linalg.norm(v), 2 * np.pi / 5))
 usual = group * Rotation.align_vectors([vertex], [(1, 0, 0)])[0]
 
-for name, R in (("the usual 60 pairs", usual), (f"{N} matched pairs", scan.rotations)):
-    print(f"{name}: CV {gfo.evaluate.cv(R, (g, dt), fibre(0.3, 2.2, 1.0)):.2e}")
+sets = {"the usual\n60 pairs": usual, f"{N} matched\npairs": scan.rotations}
+cvs = {name: gfo.evaluate.cv(R, (g, dt), fibre(0.3, 2.2, 1.0)) for name, R in sets.items()}
+for name, cv in cvs.items():
+    print(*name.split(), f"have a CV of {cv:.3%}")
 
 folder = Path(tempfile.mkdtemp(prefix="gfo-double-", dir="."))
 G = gfo.waveforms.encode(g, dt, scan)
@@ -60,10 +63,11 @@ gfo.io.write_btensors(folder / "pairs_xps.mat", scan)
 print(f"Wrote {len(export.files)} waveforms and their table to {folder}")
 
 # %%
-# This is the first of the rotated pairs.
-_, ax = plt.subplots(layout="constrained")
-for axis, gradient, line in zip("xyz", G[0].T, ("k-", "k--", "k:"), strict=True):
-    ax.plot(1e3 * dt * np.arange(len(g)), 1e3 * gradient, line, label=axis)
-ax.set(xlabel="time (ms)", ylabel="effective gradient (mT/m)")
-ax.legend()
+# Neither set is made for the fibre that judges them.
+_, ax = plt.subplots(figsize=(4.4, 3.1), dpi=150, layout="constrained")
+bars = ax.bar(list(cvs), [100 * cv for cv in cvs.values()], color=["tab:orange", "tab:green"])
+ax.bar_label(bars, fmt="{:.2g}%", fontsize=14)
+ax.margins(y=0.15)
+ax.set_ylabel("CV of the powder average (%)")
+ax.set_title(f"{N} matched pairs against the usual 60", weight="bold")
 plt.show()

@@ -21,9 +21,13 @@ print(plan)
 
 # %%
 # These are the sizes that the search tried on its way.
-_, ax = plt.subplots(layout="constrained")
-ax.semilogy(list(plan.tried), [100 * cv for cv in plan.tried.values()], "ko")
-ax.axhline(100 * target, color="0.5", linestyle="--", label="target")
+sizes = sorted(plan.tried)
+_, ax = plt.subplots(figsize=(4.4, 3.1), dpi=150, layout="constrained")
+ax.semilogy(sizes, [100 * plan.tried[N] for N in sizes], "o-", lw=2)
+ax.plot(plan.N, 100 * plan.tried[plan.N], "*", color="tab:red", ms=22)
+ax.axhspan(0, 100 * target, color="tab:green", alpha=0.2, label="within the target")
 ax.set(xlabel="rotations $N$", ylabel="CV in the worst tissue (%)")
-ax.legend()
+ax.yaxis.set_major_formatter("{x:g}")
+ax.set_title(f"{plan.N} rotations reach a CV of {100 * target:g}%", weight="bold")
+ax.legend(frameon=False)
 plt.show()

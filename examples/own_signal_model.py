@@ -36,13 +36,14 @@ for name, R in sets.items():
     print(f"{name}: CV {gfo.evaluate.cv(R, B, white_matter(0.5)):.3%}")
 
 # %%
-# Each curve shows how far the average strays, over 2000 random orientations of the tissue.
-_, ax = plt.subplots(layout="constrained")
+# Each histogram shows how far the average strays, over 2000 random orientations of the tissue.
+_, ax = plt.subplots(figsize=(4.4, 3.1), dpi=150, layout="constrained")
 tissue, orientations = white_matter(0.5), gfo.designs.random(2000)
-for (name, R), line in zip(sets.items(), ("k--", "k-"), strict=True):
+for (name, R), colour in zip(sets.items(), ("tab:blue", "tab:green"), strict=True):
     averages, _ = gfo.evaluate.distribution(R, B, tissue, orientations=orientations)
     errors = 100 * (averages / gfo.evaluate.true_average(B, tissue) - 1)
-    ax.plot(np.sort(errors), np.linspace(0, 1, len(errors)), line, label=name)
-ax.set(xlabel="error of the powder average (%)", ylabel="cumulative fraction of orientations")
-ax.legend()
+    ax.hist(errors, 25, density=True, color=colour, alpha=0.8, label=name)
+ax.set(xlabel="error of the powder average (%)", ylabel="orientations", yticks=[])
+ax.set_title("A matched set narrows the error", weight="bold")
+ax.legend(frameon=False)
 plt.show()

@@ -66,9 +66,11 @@ print(f"Wrote {path}. Read back, its b-tensors are off by at most {max(errors):.
 
 # %%
 # These are the gradients of the last volume, as the file plays them.
-_, ax = plt.subplots(layout="constrained")
-for axis, gradient, line in zip("xyz", played.T, ("k-", "k--", "k:"), strict=True):
-    ax.plot(1e3 * (t - start), 1e3 * gradient, line, label=axis)
+_, ax = plt.subplots(figsize=(4.4, 3.1), dpi=150, layout="constrained")
+for axis, gradient, line in zip("xyz", played.T, ("-", "--", "-."), strict=True):
+    ax.plot(1e3 * (t - start), 1e3 * gradient, line, lw=2.5, label=axis)
+ax.axvline(1e3 * (flip - start), color="0.8", lw=6, zorder=0, label="180°")
 ax.set(xlabel="time after the excitation (ms)", ylabel="gradient (mT/m)")
-ax.legend()
+ax.set_title("One volume of the .seq file", weight="bold")
+ax.figure.legend(loc="outside lower center", ncols=4, frameon=False)
 plt.show()

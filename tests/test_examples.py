@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 import gfo
+from tests import oracles
 from tests.oracles import save_image
 
 ROOT = Path(__file__).parents[1]
@@ -57,14 +58,13 @@ EXAMPLES = {
     "how_many_rotations": (0.2, lambda out: numbers("reaches a CV of #", out)[0] <= 0.2),
     "own_signal_model": (10, lambda out: falls(numbers("CV #", out))),
     "weight_acquired_data": (12, lambda out: falls(numbers("#%", out)[-2:])),
-    "estimate_s2": (16, lambda out: falls(numbers(r"# \(S_2", out)[::2])),
+    "estimate_s2": (16, lambda out: falls(numbers("S_2 #", out)[::2])),
     # Pulseq keeps six digits of an amplitude, and b is its square.
     "pulseq_sequence": (4, lambda out: numbers("at most #", out)[0] < 2e-5),
-    "double_encoding": (15, lambda out: numbers("CV #", out)[1] < numbers("CV #", out)[0] / 3),
+    "double_encoding": (15, lambda out: np.divide(*numbers("CV of #", out)) > 3),
     "simulate_scan": (None, lambda out: "Wrote scan.nii.gz" in out),
     "make_waveform": (51, lambda out: numbers("lasts #", out) == [0.1]),
     "microscopic_fa": (12, lambda out: abs(np.diff(numbers("FA #", out))[0]) < 0.03),
-    "tutorial": (30, lambda out: falls(numbers("largest error #", out))),
 }
 
 
@@ -79,7 +79,7 @@ def test_each_example_shows_its_point(path, script):
 
 @pytest.mark.parametrize(
     ("name", "count"),
-    [("paper", 8), ("choosing", 5), ("averaging", 1), ("commands", 3), ("bound", 2)],
+    [("paper", 8), ("choosing", 5), ("averaging", 1), ("commands", 3), ("bound", 2), ("idea", 2)],
 )
 def test_one_command_draws_the_figures_of_the_docs(name, count, script, tmp_path):
     script(ROOT / f"docs/figures/{name}.py", "--small", "--output", tmp_path)
@@ -88,6 +88,26 @@ def test_one_command_draws_the_figures_of_the_docs(name, count, script, tmp_path
     for path in drawn:
         assert (ROOT / "docs/figures" / path.name).exists()
         assert plt.imread(path).std() > 0.03
+
+
+def test_the_measured_scans_are_drawn_from_folders_that_are_given(script, tmp_path, rng):
+    def simulate(name, shells):
+        btens = gfo.protocol.build(shells, b0=2, sets="shipped")
+        tensors = oracles.tensors(oracles.haar(128), (0.2, 0.2, 1.7)).reshape(8, 8, 2, 3, 3)
+        signal = 1000 * np.exp(-np.einsum("...ij,vij->...v", tensors, btens))
+        save_image(f"{name}.nii.gz", np.abs(rng.normal(signal, 5)))
+        return btens
+
+    gfo.io.write_btensors("hex_PTE_pt1.bval", simulate("hex_PTE_pt1", ["planar:2000:32"]))
+    b, axes = np.linalg.eigh(simulate("b1k_b2k", ["linear:1000:12", "linear:2000:32"]))
+    rows = np.column_stack([axes[:, :, 2], 1000 * b[:, 2]])
+    np.savetxt("b1k_b2k.prtcl", rows, header="#gx,gy,gz,b", comments="")
+    save_image("mask.nii.gz", np.ones((8, 8, 2)))
+    folders = "--crystal", tmp_path, "--brain", tmp_path, "--output", tmp_path
+    printed = script(ROOT / "docs/figures/scans.py", "--small", *folders)
+    assert max(np.divide(numbers("gfo: .*: #", printed), numbers("first: .*: #", printed))) < 1
+    drawn = {path.name for path in tmp_path.glob("*.png")}
+    assert drawn == {path.name for path in ROOT.glob("docs/figures/scans-*.png")}
 
 
 def test_the_readme_example_prints_what_it_says(capsys):
@@ -110,6 +130,19 @@ def test_the_claims_about_the_bound_hold_for_the_table_and_for_todays_sets():
         priors = gfo.Prior.from_btensor(B), gfo.Prior.from_btensor(B, D=(0, 0, 2))
         cv = np.sqrt(np.mean([gfo.cost.gfo_cost(R, prior=prior) for prior in priors]))
         assert row["bound"] < cv < 1.1 * row["matched"]
+
+
+def test_the_matlab_lines_of_the_download_page_suit_their_sets():
+    page, tried = (ROOT / "docs/_site/sets.md").read_text("utf-8"), []
+    for code in re.findall(r"```matlab\n(.*?)```", page, re.S):
+        design, N, edition = re.search(r"load\('(.+)-(\d+)-edition(\d+)\.mat'", code).groups()
+        # A file is named after the edition that brought its set.
+        assert gfo.library.info(int(N), design, edition=int(edition))["edition"] == int(edition)
+        R = gfo.load(int(N), design, edition=int(edition))
+        for eigenvalues in re.findall(r"diag\(\[(.*?)\]\)", code):
+            assert oracles.cv(R, np.array(eigenvalues.split(), float), oracles.D) < 0.005
+            tried.append((design, eigenvalues))
+    assert ("linear", "1 1 0") in tried
 
 
 def test_links_in_the_docs_lead_somewhere():

@@ -1,15 +1,21 @@
 """What the figure scripts share."""
 
 import argparse
+import importlib
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 
+from gfo.plot._axes import percent_ticks
+
 SHAPE = np.array([0, 1 / 3, 2 / 3])
 D = (0.1, 0.1, 2.8)
 B_AXIS = "$b$ (ms/µm²)"
-CV_AXIS = "CV of the powder average (fraction)"
+CV_AXIS = "CV of the powder average"
+#: In pixels, so that a narrow figure is still sharp on a phone.
+SMALLEST_WIDTH = 780
 #: Each kind of set has one colour and one marker in all figures. The colours are Okabe and Ito's.
 _LOOKS = {
     "shipped": ("#0072b2", "o"),
@@ -48,6 +54,25 @@ def panels(rows, columns, width=10, height=3.8, **options):
     return plt.subplots(rows, columns, figsize=size, layout="constrained", **options)
 
 
+def in_percent(*axes):
+    """Label logarithmic axes of fractions in %, as gfo.plot does."""
+    for axis in axes:
+        percent_ticks(axis)
+
+
+def for_a_phone(rows, columns, height, **options):
+    """Return panels so narrow that their text can still be read at a width of 375 pixels."""
+    return plt.subplots(rows, columns, figsize=(4.8, height), layout="constrained", **options)
+
+
+def benchmark(name):
+    """Import a module of the benchmarks, whose cases a figure shares."""
+    folder = str(Path(__file__).parents[2] / "benchmarks")
+    if folder not in sys.path:
+        sys.path.insert(0, folder)
+    return importlib.import_module(name)
+
+
 def say(text, *values):
     print(f"  {text}: " + ", ".join(f"{value:.3g}" for value in values), flush=True)
 
@@ -62,5 +87,5 @@ def draw(prefix, figures, arguments):
         path = arguments.output / f"{prefix}-{name.replace('_', '-')}.png"
         print(path, flush=True)
         figure = names[name](arguments)
-        figure.savefig(path, dpi=130)
+        figure.savefig(path, dpi=max(130, SMALLEST_WIDTH / figure.get_figwidth()))
         plt.close(figure)
