@@ -30,7 +30,7 @@ def read_brain(folder):
     """Return the samples in the mask, their table, and which voxels are white and grey matter."""
     inside = nibabel.load(folder / "mask.nii.gz").get_fdata() > 0
     data = nibabel.load(folder / "b1k_b2k.nii.gz").get_fdata()[inside]
-    scan = gfo.io.read_protocol(folder / "b1k_b2k.prtcl")
+    scan = gfo.io.read_protocol(folder / "b1k_b2k.prtcl", shape="linear")
     FA, MD = tensor_fit(data, scan.btens)
     return data, scan, {"white": FA > 0.5, "grey": FA < 0.2}, (MD > 0.3) & (MD < 1.2)
 

@@ -102,7 +102,7 @@ def brain(arguments):
     """Draw one volume of each shell above that shell's powder average."""
     data = nibabel.load(arguments.brain / "b1k_b2k.nii.gz").get_fdata()[:, :, 0]
     inside = nibabel.load(arguments.brain / "mask.nii.gz").get_fdata()[:, :, 0] > 0
-    scan = gfo.io.read_protocol(arguments.brain / "b1k_b2k.prtcl")
+    scan = gfo.io.read_protocol(arguments.brain / "b1k_b2k.prtcl", shape="linear")
     shells, averages = gfo.powder.shells(scan), gfo.powder.average(data, scan)
     box = np.ix_(inside.any(axis=1), inside.any(axis=0))
     figure, axes = for_a_phone(2, 3, 4.7)
