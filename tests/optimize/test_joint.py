@@ -25,7 +25,7 @@ def test_shells_lie_far_apart_and_each_stays_good(counts):
         own, usual = scan.btens[scan.shell == shell], repelling(N, shell + 1)
         ours, theirs = oracles.spread(axes(own)), oracles.spread(axes(usual))
         assert ours[0] > 0.85 * theirs[0] and (ours[1] < 1.25 * theirs[1]).all()
-        assert cv(own) < (0.75 if N >= 24 else 1.15) * cv(usual)
+        assert cv(own) < (0.75 if N >= 24 else 1.05) * cv(usual)
 
 
 def test_linear_waveforms_and_planar_shells_join_the_design():

@@ -25,6 +25,7 @@ from gfo._support.parallel import one_thread, tracked
 from gfo._support.tables import LabelledRecord
 from gfo.cost._priors import for_encodings
 from gfo.optimize import _joint as joint
+from gfo.optimize import _limits as limits
 from gfo.optimize import optimize
 from gfo.tissues import _signals as signals
 from gfo.tissues._signals import Tissue
@@ -146,25 +147,27 @@ def _cv_of_new_shell(shell: ShellGeometry, D: Tissue, is_spread: bool, effort: f
     """Return the CV that `protocol.build` reaches for such a shell.
 
     Directions that are spread apart from those of other shells give up some of their CV for that,
-    so for them it is the highest CV that the design accepts.
+    so for them it is the highest CV that the design accepts. That is never over 1.05 times
+    repulsion's.
     """
     N, B = min(len(shell.q), _LARGEST), shell.eigenvalues
-    has_axis = shell.kind is Kind.AXISYMMETRIC
-    R = _shipped_directions(N) if has_axis else None
-    if R is None:
-        R = _matched(N, tuple(B.round(12)), effort)
-    by_itself = evaluate.cv(R, B, D)
-    if not (has_axis and is_spread):
-        return by_itself
-    factor, floor = joint.accepted_cv(N)
-    of_random_set = evaluate.cv(np.eye(3), B, D) / np.sqrt(N)
-    return max(factor * by_itself, floor * of_random_set)
+    if shell.kind is not Kind.AXISYMMETRIC:
+        return evaluate.cv(_matched(N, tuple(B.round(12)), effort), B, D)
+    # The largest shipped set that fits stands in for a search.
+    size = next((n for n in range(N, 0, -1) if packing.newest("linear", n) is not None), N)
+    start = limits.good_set(size, limits.stick_goals(B, size), np.random.default_rng(0))
+    cv = _cv_of_directions(start, B, D)
+    if is_spread:
+        factor, floor = limits.accepted_cv(N)
+        of_random_set = evaluate.cv(np.eye(3), B, D) / np.sqrt(N)
+        cv = max(factor * cv, floor * of_random_set)
+    if len(shell.q) > _LARGEST:  # its repulsion would take seconds
+        return cv
+    return min(cv, limits.OF_REPULSION * _cv_of_directions(limits.repelling(N), B, D))
 
 
-def _shipped_directions(N: int) -> Array | None:
-    """Return the largest shipped set of at most N directions, if there is one."""
-    sets = (packing.newest("linear", size) for size in range(N, 0, -1))
-    return next((quat.to_matrices(q) for q in sets if q is not None), None)
+def _cv_of_directions(u: Array, B: Array, D: Tissue) -> float:
+    return evaluate.cv(quat.z_onto(u), B, D)
 
 
 @lru_cache(maxsize=64)

@@ -57,9 +57,9 @@ def _features(L: int) -> _real.Features:
     return _real.Features({l: _sphere.zonal(l) for l in range(2, L + 1, 2)}, symmetric=True)
 
 
-def powers(q: Array, N: int | None = None) -> Array:
-    """Return what a set lets through in each of `bands(N)`; by default N is its own size."""
-    features = _features(int(bands(N or len(q))[-1]))
+def powers(q: Array, L: int | None = None) -> Array:
+    """Return what a set lets through in each even band up to L; by default, in its `bands`."""
+    features = _features(L or int(bands(len(q))[-1]))
     mean = features(q).mean(axis=1)
     return np.array([mean[rows] @ mean[rows] for rows in features.slices.values()])
 

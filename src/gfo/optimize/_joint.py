@@ -5,23 +5,21 @@ all directions together. Each set is held by penalties that start where it would
 CV, in minimum angle or in the condition numbers of its fits.
 """
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from gfo._editions import packing
 from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array
 from gfo.optimize import _directions as directions
+from gfo.optimize import _limits as limits
 from gfo.optimize._penalties import Constraints, Cost, condition_limits, harmonic_weights
-from gfo.optimize._repulsion import relax
 
 #: Each step takes time and memory as the square of the directions. Past this many, none is taken.
 MOST = 1200
-#: From this size on, a set's CV can be far below that of repulsion. Smaller ones have no such lead.
-LARGE = 24
 #: A part that comes first has only this fraction of `allowed_cv`'s floor.
 _FLOOR_OF_A_PART = 0.4
 #: A minimum angle may fall this far below repulsion's, in radians; but not below this fraction.
@@ -31,16 +29,13 @@ _CONDITION = 1.18
 #: Where the parts come first, the limits of a whole shell weigh this much. They are then out of
 #: its reach, and more weight would cost the parts their CV.
 _ON_WHOLE = 0.001
-#: The penalties are soft, and hold for the prior only. So a finished set is also checked, on the
-#: hardest tissue too, against this factor on its start's CV and this factor on its floor.
-_ACCEPTED_FACTOR, _ACCEPTED_FLOOR = 1.2, 2.6
-#: The penalty for that tissue starts this factor earlier, because a result may pass its start.
+#: The penalty for a stick starts this factor below what is accepted, as results pass its start.
 _BELOW_ACCEPTED = 1.15
 #: The stages of a descent: how often the power 6 of the crowding is doubled, the factor on the
 #: penalties, and the iterations. Each stage keeps the best third of the starts.
-_STAGES = ((1, 0.6, 70), (2, 3, 100), (4, 40, 330))
-#: The stages that follow, for as long as some set is not accepted.
-_STRICTER_STAGES = ((4, 120, 250), (4, 400, 100), (3, 4e3, 300), (1, 4e4, 600))
+_STAGES = ((1, 0.6, 40), (2, 3, 50), (4, 40, 140), (4, 120, 150), (4, 400, 100), (3, 4e3, 300))
+#: From the stage with this factor on, the descent ends as soon as every set is accepted.
+_FIRM = 40
 #: There are up to this many starts, and fewer once their pairs add up to this number.
 _STARTS, _PAIRS = 9, 60_000
 #: With more directions than this, the iterations are fewer in proportion.
@@ -49,57 +44,24 @@ _FEW = 125
 _ROTATIONS = 200
 
 
-def allowed_cv(N: int) -> tuple[float, float]:
-    """Return the factor by which a set's CV may grow, and a floor up to which it always may.
-
-    The floor is a fraction of a random set's CV, which falls with N just as noise does.
-    """
-    return (1.08, 3e-3) if N >= LARGE else (1.015, 1.2e-2)
-
-
-def accepted_cv(N: int) -> tuple[float, float]:
-    """Return the factor and the floor that a set's CV keeps to when shells are spread together."""
-    return _ACCEPTED_FACTOR, _ACCEPTED_FLOOR * allowed_cv(N)[1]
-
-
-def _squared_limits(start: Array, goals: Array, factor: float, floor: float) -> Array:
-    """Return the highest squared CV for each goal, given a factor on the start's and a floor."""
-    at_start = goals @ directions.powers(quat.z_onto(start))
-    of_random_set = goals.sum(axis=1) / len(start)
-    return np.maximum(factor**2 * at_start, floor**2 * of_random_set) + 1e-300
-
-
-def _keeps_its_cv(u: Array, start: Array, goals: Array) -> bool:
-    squared_cvs = goals @ directions.powers(quat.z_onto(u))
-    return bool((squared_cvs <= _squared_limits(start, goals, *accepted_cv(len(u)))).all())
-
-
 def constraints_of(members: slice, u: Array, goals: Array, is_part: bool = False) -> Constraints:
     """Return the limits of a set that starts as the directions u.
 
-    The first row of `goals` has the band weights of its prior. Any others are only kept a little
-    below what is accepted.
+    The CV of its prior is held close. The other `goals` are only kept below what is accepted.
     """
     N, repulsion = len(u), directions.Repulsion.of(len(u))
-    factor, floor = allowed_cv(N)
+    factor, floor = limits.allowed_cv(N)
     if is_part:
         floor *= _FLOOR_OF_A_PART
-    limits = _squared_limits(u, goals, *accepted_cv(N)) / _BELOW_ACCEPTED**2
-    limits[0] = _squared_limits(u, goals, factor, floor)[0]
+    aims = limits.squared_limits(u, goals, *limits.accepted_cv(N)) / _BELOW_ACCEPTED**2
+    aims[0] = limits.squared_limits(u, goals, factor, floor)[0]
+    aims = np.minimum(aims, limits.AIM_OF_REPULSION**2 * limits.squared_cvs_of_repulsion(N, goals))
     return Constraints(
         members,
-        harmonic_weights(goals, limits, N),
+        harmonic_weights(goals, aims, N),
         max(repulsion.angle - _ANGLE_LOSS, _ANGLE_FRACTION * repulsion.angle),
         condition_limits(N, _CONDITION),
     )
-
-
-def good_set(N: int, goal: Array, rng: np.random.Generator) -> Array:
-    """Return directions that are good by themselves: the shipped ones, if there are any."""
-    q = packing.newest("linear", N)
-    if q is None:
-        q = directions.match(N, goal, rng, attempts=0).q
-    return quat.z_axes(q)
 
 
 def interleaved(sets: Sequence[Array], rng: np.random.Generator) -> Array:
@@ -131,22 +93,17 @@ def spread(
     V, members = sum(map(len, sets)), spans([len(u) for u in sets])
     starts = max(1, round(effort * min(_STARTS, _PAIRS / V**2)))
     candidates = [interleaved(sets, rng) for _ in range(starts)]
+    pace = min(1, _FEW / V)
     for doublings, strictness, iterations in _STAGES:
-        energy = partial(cost, doublings=doublings, strictness=strictness)
-        iterations = round(min(1, _FEW / V) * iterations)
-        relaxed = [relax(energy, u, 1e-9, iterations) for u in candidates]
-        ranks = np.argsort([energy(u)[0] for u in relaxed])
-        candidates = [relaxed[rank] for rank in ranks[: max(1, len(ranks) // 3)]]
-    u = candidates[0]
-    for doublings, strictness, iterations in _STRICTER_STAGES:
-        if all(is_accepted(u[span]) for is_accepted, span in zip(accepts, members, strict=True)):
+        ends = [
+            cost.descend(u, doublings, strictness, round(pace * iterations)) for u in candidates
+        ]
+        ends.sort(key=lambda u: cost(u, doublings, strictness)[0])
+        candidates = ends[: max(1, len(ends) // 3)]
+        found = [candidates[0][span] for span in members]
+        if strictness >= _FIRM and all(map(operator.call, accepts, found)):
             break
-        energy = partial(cost, doublings=doublings, strictness=strictness)
-        u = relax(energy, u, 1e-9, round(min(1, _FEW / V) * iterations))
-    return [
-        _nearest_accepted(start, u[span], is_accepted)
-        for start, span, is_accepted in zip(sets, members, accepts, strict=True)
-    ]
+    return list(map(_nearest_accepted, sets, found, accepts))
 
 
 def _nearest_accepted(start: Array, wanted: Array, is_accepted: Callable[[Array], bool]) -> Array:
@@ -175,21 +132,21 @@ def spread_together(
 ) -> list[Array]:
     """Return (N, 3) directions for each part of each shell in turn, which all lie far apart.
 
-    `sizes` has a row for each shell and a column for each part. Each shell's `goals` have a row of
-    band weights for its prior, and may have more for other tissues to check. Each part is held like
-    a shell of its own, so if there are several, the parts come first.
+    `sizes` has a row for each shell and a column for each part. Each part is held like a shell of
+    its own, so if there are several, the parts come first.
     """
     parts = sizes.shape[1]
     sets, constraints, accepts = [], [], []
     for number, span in enumerate(spans(sizes.ravel())):
-        N = span.stop - span.start
-        own_goals = goals[number // parts][:, : len(directions.bands(N))]
-        sets.append(good_set(N, own_goals[0], rng))
-        constraints.append(constraints_of(span, sets[-1], own_goals, is_part=parts > 1))
-        accepts.append(partial(_keeps_its_cv, start=sets[-1], goals=own_goals))
+        N, own_goals = span.stop - span.start, goals[number // parts]
+        start = limits.good_set(N, own_goals, rng)
+        sets.append(start)
+        constraints.append(constraints_of(span, start, own_goals, is_part=parts > 1))
+        accepted = limits.squared_limits(start, own_goals, *limits.accepted_cv(N))
+        accepts.append(partial(limits.is_within, goals=own_goals, limits=accepted))
     if parts > 1:
         for span, own_goals in zip(spans(sizes.sum(axis=1)), goals, strict=True):
-            whole = good_set(span.stop - span.start, own_goals[0], rng)
-            limits = constraints_of(span, whole, own_goals[:1], is_part=True)
-            constraints.append(replace(limits, weight=_ON_WHOLE))
+            whole = limits.good_set(span.stop - span.start, own_goals, rng)
+            of_whole = constraints_of(span, whole, own_goals[:1], is_part=True)
+            constraints.append(replace(of_whole, weight=_ON_WHOLE))
     return spread(Cost(constraints, groups_of(sizes)), sets, accepts, rng, effort)

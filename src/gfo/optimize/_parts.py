@@ -7,7 +7,7 @@ returns is checked against those limits, and is dropped if it fails them.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from gfo._geometry import quaternions as quat
 from gfo._support.checks import Array
 from gfo.optimize import _directions as directions
 from gfo.optimize import _joint as joint
+from gfo.optimize import _limits as limits
 from gfo.optimize._penalties import Constraints, Cost, WorstPart, condition_limits, harmonic_weights
-from gfo.optimize._repulsion import relax
 
 #: The whole shell's CV may rise to this fraction of repulsion's, but not past this fraction of a
 #: random set's. The latter is about 0.6 times the noise in 100 voxels at an SNR of 30.
@@ -59,23 +59,21 @@ class DividedShell:
         """The squared CVs of a single direction. A random set has 1/N of them."""
         return self.goals.sum(axis=1) + 1e-300
 
-    def _squared_cvs(self, u: Array) -> Array:
-        return self.goals @ directions.powers(quat.z_onto(u), len(self.u))
-
     def _worst_part(self, u: Array) -> Array:
         """Return the highest squared CV among the parts, for each tissue."""
-        return np.max([self._squared_cvs(u[part]) for part in self._parts], axis=0)
+        return np.max([limits.squared_cvs(u[part], self.goals) for part in self._parts], axis=0)
 
     @cached_property
     def _squared_cv_limits(self) -> Array:
-        N, at_start = len(self.u), self._squared_cvs(self.u)
-        of_repulsion = self.goals @ directions.Repulsion.of(N).powers
-        factor, floor = joint.allowed_cv(N)
-        if N < joint.LARGE:
-            return np.maximum(factor**2 * at_start, floor**2 * self._random / N)
+        N = len(self.u)
+        of_repulsion = limits.squared_cvs_of_repulsion(N, self.goals)
+        factor, floor = limits.allowed_cv(N)
+        if N < limits.LARGE:
+            allowed = limits.squared_limits(self.u, self.goals, factor, floor)
+            return np.minimum(allowed, limits.AIM_OF_REPULSION**2 * of_repulsion)
         harmless = np.minimum(_OF_REPULSION**2 * of_repulsion, _OF_RANDOM**2 * self._random / N)
-        limits = np.maximum(factor**2 * at_start, harmless)
-        return np.minimum(limits, of_repulsion / _CV_ACCEPTED**2) + 1e-300
+        allowed = np.maximum(factor**2 * limits.squared_cvs(self.u, self.goals), harmless)
+        return np.minimum(allowed, of_repulsion / _CV_ACCEPTED**2)
 
     def constraints(self, members: slice) -> Constraints:
         """Return the limits of the whole shell."""
@@ -90,9 +88,9 @@ class DividedShell:
     def constraints_of_parts(self, u: Array, offset: int) -> list[Constraints]:
         """Return limits that keep most of what the parts of u have gained over the division."""
         reached, divided = self._worst_part(u), self._worst_part(self.u)
-        limits = reached ** (1 - _PART_LOSS) * divided**_PART_LOSS
-        limits = np.minimum(limits, divided / _PART_MARGIN**2) + 1e-300
-        weights = harmonic_weights(self.goals, limits, self.sizes.min())
+        aims = reached ** (1 - _PART_LOSS) * divided**_PART_LOSS
+        aims = np.minimum(aims, divided / _PART_MARGIN**2) + 1e-300
+        weights = harmonic_weights(self.goals, aims, self.sizes.min())
         return [
             Constraints(slice(offset + part.start, offset + part.stop), weights)
             for part in self._parts
@@ -102,7 +100,7 @@ class DividedShell:
         """Say whether the whole of u meets the limits, and no part is worse than the division's."""
         repulsion, q = directions.Repulsion.of(len(u)), quat.z_onto(u)
         return bool(
-            (self._squared_cvs(u) <= _CV_ACCEPTED**2 * self._squared_cv_limits).all()
+            limits.is_within(u, self.goals, _CV_ACCEPTED**2 * self._squared_cv_limits)
             and repulsion.excess(q, _ANGLE_ACCEPTED, _CONDITION_ACCEPTED) <= 1
             and (self._worst_part(u) <= self._worst_part(self.u)).all()
         )
@@ -113,20 +111,14 @@ class DividedShell:
         good_part = np.array([_GOOD_PART**2 / self.sizes.min()])
         (weights,) = harmonic_weights(relative_goal[None], good_part, self.sizes.min())
         cost = Cost([self.constraints(slice(0, N))], (), WorstPart(self._parts, weights, _ON_PARTS))
-        goals = [relative_goal[: len(directions.bands(size))] for size in self.sizes]
-        good_parts = [
-            joint.good_set(int(size), goal, rng)
-            for size, goal in zip(self.sizes, goals, strict=True)
-        ]
+        good_parts = [limits.good_set(size, self.goals, rng) for size in self.sizes.tolist()]
         # One start has the best whole, and the others the best parts.
         count = round(effort * min(_STARTS, _PAIRS / N**2))
         starts = [self.u, *(joint.interleaved(good_parts, rng) for _ in range(count))]
         accepted = [self.u]
         for u in starts:
-            for doublings, strictness, iterations in _STAGES:
-                u = relax(
-                    partial(cost, doublings=doublings, strictness=strictness), u, 1e-9, iterations
-                )
+            for stage in _STAGES:
+                u = cost.descend(u, *stage)
             if self.accepts(u):
                 accepted.append(u)
         return min(accepted, key=lambda u: (self._worst_part(u) / self._random).mean())

@@ -5,6 +5,7 @@ Every term returns its value and its gradient, for L-BFGS.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
@@ -14,6 +15,7 @@ from gfo._support.checks import Array
 from gfo.cost._objective import Objective
 from gfo.harmonics import _sphere
 from gfo.optimize import _directions as directions
+from gfo.optimize._repulsion import relax
 
 #: The highest order of a harmonic fit whose condition number is limited.
 _HIGHEST_ORDER = 16
@@ -30,6 +32,9 @@ _NEGLIGIBLE = 1e-2
 _NEGLIGIBLE_PAIR = 1e-7
 #: Squared sines are kept above this, so that two equal directions have a finite energy.
 _COINCIDENT = 1e-12
+#: The curvature of a penalty on the CV over that of the crowding at p = 6, for a unit of each
+#: weight. A tenth or ten times as much preconditions about as well.
+_STIFFNESS = 4e-3
 
 
 def crowding(u: Array, doublings: int) -> tuple[float, Array]:
@@ -42,8 +47,8 @@ def crowding(u: Array, doublings: int) -> tuple[float, Array]:
     smallest = max(1 - squared_cosines.max(), _COINCIDENT)  # the squared sine of the closest pair
     # At a high power only close pairs add anything, and to skip the others saves most of the time.
     half_power = 3 * 2**doublings
-    reach = smallest / _NEGLIGIBLE_PAIR ** (1 / half_power)
-    pairs = _Pairs(u, squared_cosines > 1 - reach)
+    widest = smallest / _NEGLIGIBLE_PAIR ** (1 / half_power)
+    pairs = _Pairs(u, squared_cosines > 1 - widest)
     nearness = smallest / np.maximum(1 - pairs.cosines**2, _COINCIDENT)
     energy = nearness * nearness * nearness
     for _ in range(doublings):
@@ -122,15 +127,13 @@ class Constraints:
 
     def on_harmonics(self, Y: Array) -> tuple[float, Array]:
         """Return the penalties on the CV and the condition numbers, from the (k, N) harmonics."""
-        value, gradient = 0.0, np.zeros_like(Y)
+        gradient = np.zeros_like(Y)
         means = Y[: self.cv_weights.shape[1]].mean(axis=1)
-        for weights in self.cv_weights:
-            squared_ratio = weights @ means**2
-            if squared_ratio > 1:
-                excess = np.log(squared_ratio) / 2
-                value += _ON_CV * excess**2
-                by_mean = 2 * _ON_CV * excess * weights * means / squared_ratio
-                gradient[: len(means)] += by_mean[:, None] / Y.shape[1]
+        squared_ratios = np.maximum(self.cv_weights @ means**2, 1)
+        excesses = np.log(squared_ratios) / 2
+        value = _ON_CV * excesses @ excesses
+        by_mean = 2 * _ON_CV * (excesses / squared_ratios) @ self.cv_weights * means
+        gradient[: len(means)] = by_mean[:, None] / Y.shape[1]
         for count, limit in self.conditions.items():
             logarithm, by_gram = _log_condition(Y[:count] @ Y[:count].T)
             excess = logarithm - np.log(limit)
@@ -157,7 +160,7 @@ def _log_largest_eigenvalue(matrix: Array) -> tuple[float, Array]:
     scale = matrix.trace()
     power = matrix / scale
     for _ in range(_SQUARINGS):
-        power = power @ power.T
+        power = power @ power
     trace = power.trace()
     return np.log(scale) + np.log(trace) / 2**_SQUARINGS, power / trace
 
@@ -225,6 +228,27 @@ class Cost:
             of_parts, gradient = self.worst_part.on_harmonics(Y)
             value += of_parts
             by_harmonic += gradient
-        jacobian = self.harmonics.jacobian(Y).reshape(len(Y), 3, len(u))
-        torque = np.einsum("kav,kv->va", jacobian, by_harmonic)
+        torque = np.einsum("kav,kv->va", self._jacobian(Y), by_harmonic)
         return value, by_direction + np.cross(torque, u)
+
+    def _jacobian(self, Y: Array) -> Array:
+        """Return the (k, 3, V) derivatives of the harmonics, by a rotation of each direction."""
+        return self.harmonics.jacobian(Y).reshape(len(Y), 3, -1)
+
+    def descend(self, u: Array, doublings: int, strictness: float, iterations: int) -> Array:
+        """Return the directions after so many steps of L-BFGS.
+
+        A limit on the CV leaves the means of the low harmonics almost no room. Unless steps that
+        change those means are shortened, the descent crawls along the narrow valley that they make.
+        """
+        jacobian = self._jacobian(self.harmonics.features(quat.z_onto(u)))
+        slopes = np.cross(jacobian.swapaxes(1, 2), u)
+        stiff = []
+        for limits in self.constraints:
+            stiffness = _STIFFNESS * strictness * limits.weight / 2**doublings
+            factors = np.sqrt(stiffness * limits.cv_weights.max(axis=0))
+            in_mean = np.zeros(len(u))
+            in_mean[limits.members] = 1 / len(u[limits.members])
+            stiff.append(np.einsum("k,v,kva->kva", factors, in_mean, slopes[: len(factors)]))
+        energy = partial(self, doublings=doublings, strictness=strictness)
+        return relax(energy, u, 1e-9, iterations, np.concatenate(stiff))

@@ -14,6 +14,8 @@ Energy = Callable[[Array], tuple[float, Array]]
 CLOSEST = 1 - 1e-16
 #: In numbers of double precision: 16 MB, which is more than the arrays of one step.
 _LARGE_BLOCK = 2**21
+#: A shorter row of `stiff` would shorten its move by a tenth at most, and is not worth its time.
+_STIFF = 0.5
 
 
 def sphere_energy(u: Array) -> tuple[float, Array]:
@@ -25,16 +27,29 @@ def sphere_energy(u: Array) -> tuple[float, Array]:
     return float((near.sum() + far.sum()) / 2), (near * near * near - far * far * far) @ u
 
 
-def relax(energy: Energy, x: Array, tolerance: float, iterations: int = 1000) -> Array:
-    """Minimise over unit vectors."""
+def relax(
+    energy: Energy, x: Array, tolerance: float, iterations: int = 1000, stiff: Array | None = None
+) -> Array:
+    """Minimise over unit vectors.
+
+    `stiff` is a stack of moves at right angles to x. As rows of A, they say that the Hessian is
+    like 1 + A.T A. The unknowns are scaled by its inverse square root, which leaves x as it is.
+    """
+    rows = np.zeros((0, x.size)) if stiff is None else stiff.reshape(-1, x.size)
+    rows = rows[np.linalg.norm(rows, axis=1) > _STIFF]
+    _, singular_values, basis = np.linalg.svd(rows, full_matrices=False)
+    shortening = 1 - 1 / np.hypot(1, singular_values)
+
+    def scaled(flat: Array) -> Array:
+        return flat - (shortening * (basis @ flat)) @ basis
 
     def function(flat: Array) -> tuple[float, Array]:
-        raw = flat.reshape(x.shape)
+        raw = scaled(flat).reshape(x.shape)
         length = np.linalg.norm(raw, axis=1, keepdims=True)
         unit = raw / length
         value, gradient = energy(unit)
         gradient -= unit * (unit * gradient).sum(axis=1, keepdims=True)
-        return value, (gradient / length).ravel()
+        return value, scaled((gradient / length).ravel())
 
     # glibc returns freed memory to the system, and each step then pays for fresh pages, unless it
     # has seen a larger block freed. This one spares a third of the time in a new process.
@@ -43,7 +58,7 @@ def relax(energy: Energy, x: Array, tolerance: float, iterations: int = 1000) ->
     found = scipy.optimize.minimize(
         function, x.ravel(), jac=True, method="L-BFGS-B", options=options
     )
-    return quat.normalize(found.x.reshape(x.shape))
+    return quat.normalize(scaled(found.x).reshape(x.shape))
 
 
 def relax_directions(u: Array) -> Array:

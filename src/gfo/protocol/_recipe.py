@@ -9,11 +9,14 @@ import numpy as np
 
 from gfo import library
 from gfo._estimators.geometry import factor_of
+from gfo._geometry import quaternions as quat
 from gfo._geometry import shapes, tensors
 from gfo._geometry.rotations import as_quaternions
 from gfo._scan.record import Protocol
 from gfo._support.checks import Array
 from gfo.cost._priors import Prior, for_encodings
+from gfo.optimize import _directions as directions
+from gfo.optimize import _limits as limits
 from gfo.optimize._api import optimize
 from gfo.protocol import _order
 from gfo.protocol._divide import best_division, covariances
@@ -52,6 +55,20 @@ class Recipe:
         prior, axes = self._prior
         return prior._along(axes.T @ self.frame[:, 2])
 
+    @cached_property
+    def goals(self) -> Array:
+        """The band weights of such a shell: for its prior, and by default for sticks too."""
+        of_prior = directions.goal_of(self.prior_about_z, self.request.N)
+        if self.D is not None:
+            return of_prior[None]
+        eigenvalues = tensors.rotate(self.frame.T, self.request.B).diagonal()
+        return np.vstack([of_prior, limits.stick_goals(eigenvalues, self.request.N)])
+
+    def carried_onto(self, u: Array) -> Array:
+        """Return rotations that carry its symmetry axis onto directions, in acquisition order."""
+        R = quat.to_matrices(quat.z_onto(u))
+        return in_order(R, self.prior_about_z, self.seed) @ self.frame.T
+
     def key(self) -> Hashable:
         """Return what is equal for shells that can share a set."""
         g, dt = self.request.waveform or (self.request.B, 0)
@@ -73,6 +90,10 @@ class Recipe:
             R = library.load(N, "linear", edition=self.edition)
         else:
             R = optimize(N, prior=prior, **search)
+            u = R @ axes.T @ self.frame[:, 2]
+            if self.request.has_axis and not limits.is_within(u, self.goals):
+                rng = np.random.default_rng(self.seed)
+                return self.carried_onto(limits.good_set(N, self.goals, rng))
         return in_order(R, prior, self.seed) @ axes.T
 
     def divided(self, R: Array, sizes: Array) -> list[Array]:

@@ -9,18 +9,14 @@ from gfo._geometry import tensors
 from gfo._support.checks import Array
 from gfo._support.messages import warn
 from gfo._support.parallel import Workers, progress_bar
-from gfo.optimize import _directions as directions
 from gfo.optimize import _joint as joint
 from gfo.optimize import _parts
-from gfo.protocol._recipe import Recipe, in_order
+from gfo.protocol._recipe import Recipe
 
 #: A set is rotated away from the others in up to so many tries, or until so many pairs are weighed.
 _FEWEST_TRIES, _MOST_TRIES, _PAIRS = 10, 500, 2e8
 #: Matching this many rotations at an effort of 1 takes some 4 s, which repays starting processes.
 _WORTH_WORKERS = 300
-#: In µm²/ms. A shell must also keep its limits for a stick that is as fast as free water, which
-#: is the hardest tissue there is.
-_FASTEST_STICK = 3.0
 
 
 def make(
@@ -96,9 +92,9 @@ def _spread_together(
     recipes: list[Recipe], sizes: Array, rng: np.random.Generator
 ) -> list[list[Array]]:
     """Design shells with a symmetry axis together, with each part held like a shell."""
-    goals = [_goals(recipe) for recipe in recipes]
+    goals = [recipe.goals for recipe in recipes]
     spread = iter(joint.spread_together(sizes, goals, rng, recipes[0].effort))
-    return [[_carried_onto(next(spread), recipe) for _ in sizes.T] for recipe in recipes]
+    return [[recipe.carried_onto(next(spread)) for _ in sizes.T] for recipe in recipes]
 
 
 def _whole_shells_first(
@@ -111,7 +107,7 @@ def _whole_shells_first(
     if len(shells) > 1:
         sets = _parts.spread_together(shells, sets, rng, effort)
     return [
-        [_carried_onto(u[part], recipe) for part in joint.spans(own)]
+        [recipe.carried_onto(u[part]) for part in joint.spans(own)]
         for u, recipe, own in zip(sets, recipes, sizes, strict=True)
     ]
 
@@ -120,24 +116,7 @@ def _divided(recipe: Recipe, sizes: Array) -> _parts.DividedShell:
     """Return the shell as it would be designed for one run, and then divided."""
     R = recipe.rotations(recipe.request.N, n_jobs=1)
     u = np.concatenate(recipe.divided(R, sizes)) @ recipe.frame[:, 2]
-    return _parts.DividedShell(u, sizes, _goals(recipe))
-
-
-def _goals(recipe: Recipe) -> Array:
-    """Return a shell's band weights: for its prior, and by default for the hardest tissue too."""
-    N = recipe.request.N
-    of_prior = directions.goal_of(recipe.prior_about_z, N)
-    if recipe.D is not None:
-        return of_prior[None]
-    across, _, along = tensors.rotate(recipe.frame.T, recipe.request.B).diagonal()
-    x = np.array([_FASTEST_STICK * (along - across)])
-    return np.vstack([of_prior, directions.stick_weights(x, directions.bands(N))])
-
-
-def _carried_onto(u: Array, recipe: Recipe) -> Array:
-    """Return rotations that carry a shell's symmetry axis onto directions, in acquisition order."""
-    R = quat.to_matrices(quat.z_onto(u))
-    return in_order(R, recipe.prior_about_z, recipe.seed) @ recipe.frame.T
+    return _parts.DividedShell(u, sizes, recipe.goals)
 
 
 def _anisotropies(R: Array, B: Array) -> Array:
