@@ -19,8 +19,8 @@ SIZES = range(6, 21)
 B_VALUE = 2
 #: An odd number of random subsets, so that one of them has the median error.
 DRAWS = 101
-#: Starts of the search by repulsion. Ten times as many find no lower energy in either scan.
-STARTS = 200
+#: Starts of the search by repulsion. Four times as many find no lower energy in either scan.
+STARTS = 3000
 #: Harmonics up to this order count as signal, and the rest as noise. The 28 of them leave 18
 #: degrees of freedom in the smaller shell.
 ORDER = 6
@@ -94,12 +94,12 @@ def by_repulsion(btens, N, rng, starts=STARTS):
     return min(minima, key=lambda subset: pairs[np.ix_(subset, subset)].sum())
 
 
-def subsets(btens, N, draws=DRAWS):
+def subsets(btens, N, draws=DRAWS, starts=STARTS):
     """Return a list of subsets for each way to choose them. None of them looks at the signals."""
     rng = np.random.default_rng(N)
     return {
         "gfo": [by_gfo(btens, N)],
-        "repulsion": [by_repulsion(btens, N, rng)],
+        "repulsion": [by_repulsion(btens, N, np.random.default_rng(0), starts)],
         "first": [np.arange(N)],
         "random": [rng.choice(len(btens), N, replace=False) for _ in range(draws)],
     }

@@ -99,7 +99,7 @@ def test_repulsion_finds_the_subset_of_least_energy(subsets, B, rng):
         pairs = combinations(u[list(subset)], 2)
         return sum(1 / np.linalg.norm(a - b) + 1 / np.linalg.norm(a + b) for a, b in pairs)
 
-    found = subsets.by_repulsion(gfo.btensors(R, B), 5, rng)
+    found = subsets.by_repulsion(gfo.btensors(R, B), 5, rng, starts=50)
     assert tuple(found) == min(combinations(range(12), 5), key=energy)
 
 
@@ -124,7 +124,9 @@ def test_the_cv_and_the_noise_add_up_to_the_error_of_a_subset(subsets, rng):
     )
     tissue = subsets.typical_tensor(shell)
     assert_allclose(tissue, (0.1, 0.1, 1.2), atol=0.03)
-    chosen = [of_kind[0] for of_kind in subsets.subsets(shell.btens, 10, draws=1).values()]
+    chosen = [
+        of_kind[0] for of_kind in subsets.subsets(shell.btens, 10, draws=1, starts=5).values()
+    ]
     measured = [subsets.rms(subsets.errors(shell, subset)) for subset in chosen]
     predicted = np.hypot(subsets.cvs(shell, chosen, tissue), subsets.noise(shell, 10))
     assert_allclose(measured, predicted, rtol=0.05)

@@ -7,7 +7,7 @@ from _common import benchmark, draw, for_a_phone, in_percent, looks, parser, say
 import gfo
 
 subsets = benchmark("subsets")
-#: At this size, gfo's gain over repulsion in the crystal is close to its mean over all sizes.
+#: At this size, gfo's gain over repulsion in the crystal is a little below its mean.
 N = 10
 NAMES = {
     "first": "first scanned",
@@ -21,7 +21,7 @@ BRAIN = "Data: the example b1k_b2k of Harms's MDT"
 
 
 def chosen(shell, size, small):
-    return subsets.subsets(shell.btens, size, 5 if small else subsets.DRAWS)
+    return subsets.subsets(shell.btens, size, **({"draws": 5, "starts": 5} if small else {}))
 
 
 def error(shell, subset):
