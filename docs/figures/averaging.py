@@ -1,14 +1,9 @@
 """Draw the faults of a simulated scan, before and after. The cases are those of the benchmark."""
 
-import importlib
-import sys
-from pathlib import Path
-
 import numpy as np
-from _common import draw, panels, parser
+from _common import benchmark, draw, panels, parser
 
-sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
-cases = importlib.import_module("real_scan")
+cases = benchmark("real_scan")
 
 
 def errors(arguments):
@@ -30,7 +25,9 @@ def errors(arguments):
     figure, axes = panels(2, 3, 11, 3)
     for ax, (title, pair) in zip(axes.flat, found.items(), strict=True):
         bins = np.linspace(*np.percentile(100 * np.concatenate(pair), [0.02, 99.98]), 60)
-        for values, name, colour in zip(pair, ("before", "after"), ("0.65", "0.1"), strict=True):
+        for values, name, colour in zip(
+            pair, ("before", "after"), ("#e69f00", "#0072b2"), strict=True
+        ):
             counts = np.histogram(100 * values, bins)[0]
             label = f"{name}: {100 * values.mean():+.2f} ± {100 * values.std():.2f}"
             ax.stairs(

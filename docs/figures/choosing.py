@@ -5,7 +5,20 @@ from itertools import permutations
 from pathlib import Path
 
 import numpy as np
-from _common import B_AXIS, CV_AXIS, SHAPE, D, draw, looks, panels, parser, restyle, say
+from _common import (
+    B_AXIS,
+    CV_AXIS,
+    SHAPE,
+    D,
+    benchmark,
+    draw,
+    in_percent,
+    looks,
+    panels,
+    parser,
+    restyle,
+    say,
+)
 from matplotlib.colors import LogNorm
 
 import gfo
@@ -66,6 +79,7 @@ def b_and_axes(arguments):
         say(f"{name}: CV for the six orders of (0, 1, 2)", *over_orders)
     left.set(xlabel=B_AXIS, ylabel=CV_AXIS, title="Another b, same shape")
     left.set_xticks([0.25, 0.5, 1, 2, 3, 6, 10], ["0.25", "0.5", "1", "2", "3", "6", "10"])
+    in_percent(left.yaxis, right.yaxis)
     left.legend(frameon=False)
     right.set(xlabel="B along x, y and z (ms/µm²)", title="Another order of the axes")
     return figure
@@ -103,6 +117,8 @@ def tissues(arguments):
         for name, values in cvs.items():
             ax.semilogx(values, list(TISSUES), ls="", label=name, **looks(name))
         ax.set(xlabel=CV_AXIS, title=f"b = {b} ms/µm²")
+        ax.locator_params(axis="x", numticks=5)
+        in_percent(ax.xaxis)
         ax.grid(alpha=0.3)
         say(f"b = {b}: shipped over matched, from the top", *cvs["shipped"] / cvs["matched"])
     axes[0].invert_yaxis()
@@ -135,6 +151,8 @@ def waveform(arguments):
     source, dt = gfo.io.read_waveform(path, gmax=0.05, duration=0.1)
     figure, axes = panels(1, 2, height=4, sharey=True)
     radii, size = np.geomspace(1.1, 15, 3 if arguments.small else 20), 16
+    solver, solved = benchmark("_bloch_torrey"), [6] if arguments.small else [3, 6, 9, 12, 15]
+    accuracy = {"largest_root": 6, "longest_step": 1} if arguments.small else {}
     for ax, (name, B) in zip(
         axes, {"spherical": (2 / 3,) * 3, "planar": (1, 1, 0)}.items(), strict=True
     ):
@@ -146,13 +164,20 @@ def waveform(arguments):
                 size, prior=gfo.Prior.from_waveform(g, dt), effort=effort
             ),
         }
+        exact = [solver.over_axes(g, dt, radius, **accuracy) for radius in solved]
         for (label, R), kind in zip(sets.items(), ("repulsion", "shipped", "matched"), strict=True):
             cvs = [cv(R, (g, dt), gfo.tissues.Cylinder(radius)) for radius in radii]
-            ax.semilogy(radii, cvs, ms=3, label=label, **looks(kind))
+            ax.semilogy(radii, cvs, color=looks(kind)["color"], label=label)
+            exact_cvs = [benchmark("_brute_force").cv_of_axes(signal, R) for signal in exact]
+            ax.plot(solved, exact_cvs, ls="", mfc="w", **looks(kind))
+            model = [cv(R, (g, dt), gfo.tissues.Cylinder(radius)) for radius in solved]
+            say(f"{name}, {label}: exact over model at {solved}", *np.divide(exact_cvs, model))
             say(f"{name}, {label}: largest CV", max(cvs))
         ax.set(title=f"A {name} waveform, N = {size}, b = 2 ms/µm²", xlabel="cylinder radius (µm)")
         ax.grid(alpha=0.3)
     axes[0].set_ylabel(CV_AXIS)
+    in_percent(axes[0].yaxis)
+    figure.suptitle("Lines: Gaussian phase approximation. Markers: exact, from Bloch-Torrey.")
     axes[1].legend(frameon=False, loc="lower right")
     return figure
 
