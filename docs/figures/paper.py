@@ -5,7 +5,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from _common import B_AXIS, CV_AXIS, SHAPE, D, draw, looks, panels, parser, restyle, say
+from _common import B_AXIS, CV_AXIS, SHAPE, D, draw, in_percent, looks, panels, parser, restyle, say
 
 import gfo
 from gfo import designs, evaluate
@@ -90,7 +90,8 @@ def hyperparameters(arguments):
     figure, axes = panels(1, 2, height=4.2)
     for ax, b in zip(axes, (1.5, 3), strict=True):
         cvs = np.array([[evaluate.cv(R, b * SHAPE, D) for R in row] for row in sets])
-        figure.colorbar(ax.imshow(cvs, norm="log", origin="lower"), ax=ax, label="CV (fraction)")
+        bar = figure.colorbar(ax.imshow(cvs, norm="log", origin="lower"), ax=ax, label="CV")
+        in_percent(bar.ax.yaxis)
         default = exponents.index(8), kappas.index(7)
         ax.plot(*default[::-1], "w+", markersize=12)
         ax.set_xticks(range(len(values)), kappas)
@@ -140,6 +141,7 @@ def cv_against_n(arguments):
         cv = evaluate.cv(scheme(name, 44), SHAPE, D)
         say(f"{name}: CV at N = 44, largest bias on the L = 6 grid", cv, bias.max())
     axes["bias"].set(xlabel="rotations $N$", ylabel="|bias| on the $L$ = 6 Euler grid")
+    in_percent(axes["bias"].yaxis)
     gains = [
         min(evaluate.cv(S, SHAPE, D) for n in schemes if n != "GFO" for S in schemes[n]
             if len(S) == len(R)) / evaluate.cv(R, SHAPE, D)
@@ -166,6 +168,7 @@ def across_shapes(arguments):
             cvs[name] = np.array([[evaluate.cv(R, B, T) for T in sample] for B in encodings])
             ribbon(axes[b], middles, cvs[name], name)
         axes[b].set(title=f"N = 44, b = {b} ms/µm²", yscale="log", ylabel=CV_AXIS)
+        in_percent(axes[b].yaxis)
         axes[b].set_xlabel("$b_2 / b$, from linear (0) to planar (0.5)")
         wins = np.array(list(cvs.values())).argmin(axis=0) == 0
         say(f"b = {b}: fraction of cases that GFO wins: all, linear", wins.mean(), wins[0].mean())
@@ -217,7 +220,8 @@ def over_tissues(arguments):
             strict=True,
         ):
             ribbon(ax, bs, values, name)
-            ax.set(xlabel=B_AXIS, ylabel=f"{what} (fraction)", yscale="log")
+            ax.set(xlabel=B_AXIS, ylabel=what, yscale="log")
+            in_percent(ax.yaxis)
             say(f"{name}: median {what} for b in {bs}", *np.median(values, axis=1))
     axes[0].legend(frameon=False, title="N = 44")
     return figure
