@@ -36,14 +36,14 @@ for name, R in sets.items():
     print(f"{name}: CV {gfo.evaluate.cv(R, B, white_matter(0.5)):.3%}")
 
 # %%
-# Each histogram shows how far the average strays, over 2000 random orientations of the tissue.
+# Each dot shows how far the average strays, for one random orientation of the tissue.
 _, ax = plt.subplots(figsize=(4.4, 3.1), dpi=150, layout="constrained")
-tissue, orientations = white_matter(0.5), gfo.designs.random(2000)
+tissue, orientations = white_matter(0.5), gfo.designs.random(400)
 for (name, R), colour in zip(sets.items(), ("tab:blue", "tab:green"), strict=True):
     averages, _ = gfo.evaluate.distribution(R, B, tissue, orientations=orientations)
     errors = 100 * (averages / gfo.evaluate.true_average(B, tissue) - 1)
-    ax.hist(errors, 25, density=True, color=colour, alpha=0.8, label=name)
-ax.set(xlabel="error of the powder average (%)", ylabel="orientations", yticks=[])
+    ax.plot(errors, ".", color=colour, label=name)
+ax.set(xlabel="orientations of the tissue", ylabel="error of the average (%)", xticks=[])
 ax.set_title("A matched set narrows the error", weight="bold")
-ax.legend(frameon=False)
+ax.figure.legend(loc="outside lower center", ncols=2, frameon=False, markerscale=2)
 plt.show()

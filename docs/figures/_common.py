@@ -14,8 +14,6 @@ SHAPE = np.array([0, 1 / 3, 2 / 3])
 D = (0.1, 0.1, 2.8)
 B_AXIS = "$b$ (ms/µm²)"
 CV_AXIS = "CV of the powder average"
-#: In pixels, so that a narrow figure is still sharp on a phone.
-SMALLEST_WIDTH = 780
 #: Each kind of set has one colour and one marker in all figures. The colours are Okabe and Ito's.
 _LOOKS = {
     "shipped": ("#0072b2", "o"),
@@ -87,5 +85,5 @@ def draw(prefix, figures, arguments):
         path = arguments.output / f"{prefix}-{name.replace('_', '-')}.png"
         print(path, flush=True)
         figure = names[name](arguments)
-        figure.savefig(path, dpi=max(130, SMALLEST_WIDTH / figure.get_figwidth()))
+        figure.savefig(path, dpi=130)
         plt.close(figure)
