@@ -44,6 +44,12 @@ def test_no_shell_is_worse_than_repulsion(shells, parts, seed):
         assert (cvs(scan.btens[scan.shell == number]) <= 1.05 * cvs(of_repulsion(*shell))).all()
 
 
+def test_a_search_that_ends_worse_than_repulsion_is_not_used(monkeypatch):
+    monkeypatch.setattr("gfo.protocol._recipe.optimize", lambda N, **_: oracles.haar(N))
+    btens = protocol.build([("planar", 1000, 16)])
+    assert (cvs(btens) <= 1.05 * cvs(of_repulsion("planar", 1000, 16))).all()
+
+
 def test_small_shells_are_still_spread_apart():
     shells = [("linear", b, 16) for b in (1000, 2000, 3000)]
     spread = protocol.build(shells)

@@ -27,6 +27,7 @@ from gfo.cost._priors import for_encodings
 from gfo.optimize import _joint as joint
 from gfo.optimize import _limits as limits
 from gfo.optimize import optimize
+from gfo.optimize._directions import Repulsion
 from gfo.tissues import _signals as signals
 from gfo.tissues._signals import Tissue
 
@@ -156,18 +157,14 @@ def _cv_of_new_shell(shell: ShellGeometry, D: Tissue, is_spread: bool, effort: f
     # The largest shipped set that fits stands in for a search.
     size = next((n for n in range(N, 0, -1) if packing.newest("linear", n) is not None), N)
     start = limits.good_set(size, limits.stick_goals(B, size), np.random.default_rng(0))
-    cv = _cv_of_directions(start, B, D)
+    cv = evaluate.cv(quat.z_onto(start), B, D)
     if is_spread:
         factor, floor = limits.accepted_cv(N)
         of_random_set = evaluate.cv(np.eye(3), B, D) / np.sqrt(N)
         cv = max(factor * cv, floor * of_random_set)
     if len(shell.q) > _LARGEST:  # its repulsion would take seconds
         return cv
-    return min(cv, limits.OF_REPULSION * _cv_of_directions(limits.repelling(N), B, D))
-
-
-def _cv_of_directions(u: Array, B: Array, D: Tissue) -> float:
-    return evaluate.cv(quat.z_onto(u), B, D)
+    return min(cv, limits.OF_REPULSION * evaluate.cv(Repulsion.of(N).q, B, D))
 
 
 @lru_cache(maxsize=64)

@@ -7,7 +7,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import ContextDecorator, contextmanager, suppress
+from contextlib import AbstractContextManager, ContextDecorator, contextmanager, suppress
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -61,7 +61,7 @@ def check_jobs(n_jobs: Any) -> int:
     return int(n_jobs)
 
 
-class Workers:
+class Workers(AbstractContextManager["Workers"]):
     """A map over worker processes of its own, which end when the `with` block does.
 
     Starting processes takes a second or two, so callers pass `n_jobs=1` for shorter work.
@@ -73,9 +73,6 @@ class Workers:
         self._executor: Any = None
         #: Our end of a pipe. The workers exit when it closes, as it does if this process is killed.
         self._lifeline: Any = None
-
-    def __enter__(self) -> "Workers":
-        return self
 
     def __exit__(self, error_type: object, *_: object) -> None:
         if self._executor is None:
@@ -100,13 +97,11 @@ class Workers:
         import joblib
 
         backend, _ = joblib.parallel.get_active_backend()
-        if not isinstance(backend, joblib.parallel.LokyBackend):
+        is_loky = isinstance(backend, joblib.parallel.LokyBackend)
+        if not is_loky or (processes := backend.effective_n_jobs(self.n_jobs)) == 1:
             return_as = "generator" if backend.supports_return_generator else "list"
             pool = joblib.Parallel(self.n_jobs, return_as=return_as, max_nbytes=None)
             return pool(joblib.delayed(call)() for call in calls)
-        processes = backend.effective_n_jobs(self.n_jobs)
-        if processes == 1:
-            return map(operator.call, calls)
         # Ctrl-C is raised in the main thread only, so in another it leaves no worker half started.
         with ThreadPoolExecutor(1, initializer=_block_interrupts) as thread:
             futures = thread.submit(self._submit, calls, processes).result()

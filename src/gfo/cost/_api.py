@@ -123,9 +123,8 @@ def chebyshev_cost(
     q = as_quaternions(R)
     series = _series(L, kappa, s)
     images = quat.images(q, is_symmetric(symmetry))
-    return float(
-        np.mean([chebyshev.chebval(2 * (q @ p.T) ** 2 - 1, series).mean() for p in images])
-    )
+    means = [chebyshev.chebval(2 * (q @ p.T) ** 2 - 1, series).mean() for p in images]
+    return float(np.mean(means))
 
 
 @documented

@@ -89,16 +89,14 @@ class Objective:
         P, N = sets.shape[:2]
         step = max(1, 2**15 // max(self.size * N, 1))
         parts = [sets[i : i + step] for i in range(0, P, step)]
-        sums = [
-            self.features(p.reshape(-1, 4)).reshape(self.size, len(p), N).sum(-1) for p in parts
-        ]
+        features = (self.features(part.reshape(-1, 4)) for part in parts)
+        sums = [F.reshape(self.size, F.shape[1] // N, N).sum(axis=-1) for F in features]
         return (np.concatenate(sums, axis=1) ** 2).sum(axis=0) / N**2
 
     def jacobian(self, F: Array) -> Array:
         """Return the (size, 3N) derivative of the sum of the features F, in their precision."""
-        first = (
-            self._generators.first_in_single if F.dtype == np.float32 else self._generators.first
-        )
+        generators = self._generators
+        first = generators.first_in_single if F.dtype == np.float32 else generators.first
         return (first @ F).reshape(self.size, 3 * F.shape[1])
 
     def acceleration(self, F: Array, step: Array) -> Array:

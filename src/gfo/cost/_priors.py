@@ -270,10 +270,8 @@ class Prior:
                 f"there are {len(waves)} waveforms and {len(steps)} dt; pass one, or one each"
             )
         order = _as_order(order)
-        parts = [
-            _of_waveform(gradients.checked(pair), D, order)
-            for pair in zip(waves, steps, strict=True)
-        ]
+        pairs = zip(waves, steps, strict=True)
+        parts = [_of_waveform(gradients.checked(pair), D, order) for pair in pairs]
         what = f"{len(waves)} waveforms" if len(waves) > 1 else "a waveform"
         return cls(_matched_to(what, order), mean_of(parts), False, True)
 
@@ -312,9 +310,8 @@ def _of_waveform(waveform: gradients.Waveform, D: Any, order: int) -> BandMatric
     else:
         items = signals.listed(D)
         tissues = [(1 / len(items), item) for item in items]
-    found = played.spectrum(
-        [played.WaveformSignals(waveform, tissue) for _, tissue in tissues], 8 + order
-    )
+    models = [played.WaveformSignals(waveform, tissue) for _, tissue in tissues]
+    found = played.spectrum(models, 8 + order)
     moments = relative_moments(found, [weight for weight, _ in tissues], order)
     if D is not None:
         return moments

@@ -9,8 +9,8 @@ from gfo._geometry.tensors import PAPER_D
 from gfo._support.checks import Array
 from gfo._support.parallel import one_thread
 from gfo.cost._bands import BandMatrices, band_moments, in_any_order
+from gfo.cost._objective import Objective
 from gfo.cost._priors import Prior
-from gfo.harmonics import _real
 from gfo.tissues import _signals as signals
 
 #: The shapes are (0, m, 1 - m), from linear to planar. The cases run over these, b, then the
@@ -27,18 +27,17 @@ class Cases:
     moments: BandMatrices
 
     @cached_property
-    def _features(self) -> _real.Features:
-        return _real.Features({l: np.eye(C.shape[1]) for l, C in self.moments.items()}, True)
+    def _objective(self) -> Objective:
+        return Objective({l: np.eye(C.shape[1]) for l, C in self.moments.items()}, True)
 
     def __call__(self, q: Array) -> Array:
         """Return the CVs of a set."""
-        features = self._features
-        sums = sum(features(q[i : i + 256]).sum(axis=1) for i in range(0, len(q), 256))
+        means = self._objective.residual(q)
         squares = np.zeros(1)
         for l, C in self.moments.items():
-            band = np.reshape(np.asarray(sums)[features.slices[l]], (C.shape[1], -1))
+            band = means[self._objective.features.slices[l]].reshape(C.shape[1], -1)
             squares = squares + C.reshape(len(C), -1) @ (band @ band.T).ravel()
-        return np.sqrt(np.maximum(squares, 1e-32)) / len(q)
+        return np.sqrt(np.maximum(squares, 1e-32 / len(q) ** 2))
 
     def prior(self, weights: Array) -> Prior:
         """Return the prior whose cost is the weighted sum of the squared test cases."""

@@ -13,7 +13,7 @@ from gfo._support.docstrings import documented
 from gfo._support.parallel import one_thread, progress_bar
 from gfo.cost._objective import Objective
 from gfo.harmonics import quotient_dim
-from gfo.optimize._newton import descend
+from gfo.optimize._newton import Stop, descend
 from gfo.optimize._orbits import orbit_start
 
 #: The largest residual that counts as exact.
@@ -82,7 +82,7 @@ def search(t: int, N: int, rng: np.random.Generator, attempts: int) -> Array | N
     with one_thread, progress_bar(attempts, f"{t}-design N={N}", None) as bar:
         for attempt in range(attempts):
             start = quat.haar(rng, N) if roomy and attempt % 2 == 0 else orbit_start(rng, N)
-            end = descend(objective, start, tolerance=1e-2, max_iterations=150)
+            end = descend(objective, start, Stop(tolerance=1e-2, iterations=150))
             if end.cost <= EXACT:
                 return end.q
             bar.update()

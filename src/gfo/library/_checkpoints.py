@@ -54,6 +54,5 @@ class Checkpoint:
         earlier = [find for find in self.finds if find["round"] < round_number]
         if not earlier:
             return None
-        return Candidate(
-            np.array(earlier[-1]["quaternions"]), earlier[-1]["score"], earlier[-1]["method"]
-        )
+        last = earlier[-1]
+        return Candidate(np.array(last["quaternions"]), last["score"], last["method"])

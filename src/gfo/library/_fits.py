@@ -41,11 +41,8 @@ def _extremes(q: Array) -> Array:
 
 @cache
 def _best_conditions(N: int) -> Array | float:
-    earlier = [
-        edition_sets["gfo", N].q
-        for edition_sets in packing.all_editions()
-        if ("gfo", N) in edition_sets
-    ]
+    entries = [edition_sets.get(("gfo", N)) for edition_sets in packing.all_editions()]
+    earlier = [entry.q for entry in entries if entry]
     return np.min([np.divide(*_extremes(q)) for q in earlier], axis=0) if earlier else np.inf
 
 

@@ -11,7 +11,7 @@ from gfo.cost._scorecard import scorecard
 from gfo.library import _fits as fits
 from gfo.optimize import _directions as directions
 from gfo.optimize._choice import rising_axes
-from gfo.optimize._newton import descend
+from gfo.optimize._newton import Stop, descend
 from gfo.optimize._problem import Problem
 
 #: The power of the worst test case in the score.
@@ -53,9 +53,8 @@ class Balance:
             self.yardstick = 1.5 * np.quantile(_minima_of_J(N), 0.1, axis=0)
             return
         radius = max(k for k in range(4) if N - k >= 3 and not _problem_of_J(N + k).attainable)
-        lowest = [
-            np.quantile(_minima_of_J(n), 0.03, axis=0) for n in range(N - radius, N + radius + 1)
-        ]
+        sizes = range(N - radius, N + radius + 1)
+        lowest = [np.quantile(_minima_of_J(n), 0.03, axis=0) for n in sizes]
         self.yardstick = np.exp(np.log(lowest).mean(axis=0))
 
     def score(self, q: Array) -> float:
@@ -80,9 +79,8 @@ class Balance:
         """Return a least-squares problem whose minima lie near those of the score."""
         if held is None:
             return self._even
-        return self._problem(
-            self._slopes(held) if self.roomy else np.sqrt(self._slopes(held)) / self.yardstick
-        )
+        slopes = self._slopes(held)
+        return self._problem(slopes if self.roomy else np.sqrt(slopes) / self.yardstick)
 
     def finish(self, q: Array) -> Array:
         """Descend on the score itself, by weighing the test cases anew after each descent."""
@@ -102,14 +100,12 @@ class Balance:
         for size in np.repeat(_NUDGES, _TRIES):
             nearby.append(quat.rotate_by(q, size * rng.normal(size=(self.N, 3))))
             for _ in range(_STEPS_BACK):
-                nearby.append(descend(objective, nearby[-1], tolerance=0, max_iterations=1).q)
+                nearby.append(descend(objective, nearby[-1], Stop(tolerance=0, iterations=1)).q)
         return next((near for near in sorted(nearby, key=self.score) if fits.excess(near) <= 1), q)
 
 
-@cache
-def balance(N: int) -> Balance:
-    """Return the ranking of default sets of one size."""
-    return Balance(N)
+#: The ranking of default sets of one size.
+balance = cache(Balance)
 
 
 def default_score(q: Array) -> float:

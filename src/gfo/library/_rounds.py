@@ -57,12 +57,10 @@ def _landscape(slot: Slot, rng: np.random.Generator, held: Array | None) -> _Lan
         balance = ranking.balance(N)
         problem = balance.descender(held if balance.roomy or rng.random() < 0.5 else None)
         descents = max(3, 6e4 / N**2) if balance.roomy else min(150, 10 * N)
+        finalists = 1 if balance.roomy else 3
+        # This score ignores the fits, which `finish` repairs.
         return _Landscape(
-            lambda q: problem.settle(q).q,
-            balance.score,  # `finish` repairs the fits
-            balance.finish,
-            descents,
-            1 if balance.roomy else 3,
+            lambda q: problem.settle(q).q, balance.score, balance.finish, descents, finalists
         )
     if slot.design == "linear":
         spread = Repulsion.of(N).q
@@ -155,9 +153,8 @@ def _search_minimum(
     if held and is_better(landscape.score(held.q), held.score):  # only its fits hold it back
         finalists.append(held)
     ends = [(landscape.finish(find.q), find.method) for find in finalists]
-    return min(
-        (Candidate(q, score(slot, q), method) for q, method in ends), key=lambda find: find.score
-    )
+    finished = [Candidate(q, score(slot, q), method) for q, method in ends]
+    return min(finished, key=lambda find: find.score)
 
 
 def _starts(

@@ -166,8 +166,8 @@ def _improvements(states: dict[Slot, Checkpoint], shipped: packing.Edition) -> l
     entries: packing.Edition = {}
     # By rising t, so that of two designs of one size the stronger stays.
     for slot in sorted(states):
-        best = states[slot].before(np.inf)
-        if best is None or not _replaces(best, _shipped(slot, shipped), slot):
+        best, old = states[slot].before(np.inf), _shipped(slot, shipped)
+        if best is None or (old and not is_better(best.score, score(slot, old.q))):
             continue
         key = slot.design, len(best.q)
         rivals = [entry for entry in (entries.get(key), shipped.get(key)) if entry]
@@ -180,25 +180,13 @@ def _improvements(states: dict[Slot, Checkpoint], shipped: packing.Edition) -> l
     return [entries[key] for key in sorted(entries)]
 
 
-def _replaces(new: Candidate, old: Entry | None, slot: Slot) -> bool:
-    if old is None:
-        return True
-    # A default set that the scorecard never ranked is issued again if it merely holds its place.
-    is_unranked = slot.design == "gfo" and "scorecard" not in old.record
-    advantage = 2e-6 if is_unranked else 0
-    return is_better(new.score * (1 - advantage), score(slot, old.q))
-
-
 def _measured(slot: Slot, q: Array) -> dict[str, Any]:
     R = quat.to_matrices(q)
     if slot.t:
         residual = designs.t_design_residual(R, slot.t)
         return {"t": slot.t, "measure": "designs.t_design_residual", "cost": residual}
     if slot.design == "gfo":
-        return {
-            "measure": "cost.gfo_cost",
-            "cost": cost.gfo_cost(R),
-            "scorecard": evaluate.scorecard(R).mean,
-        }
+        scorecard = evaluate.scorecard(R).mean
+        return {"measure": "cost.gfo_cost", "cost": cost.gfo_cost(R), "scorecard": scorecard}
     energy = designs.esr_energy if slot.design == "esr" else designs.esr_s2_energy
     return {"measure": f"designs.{energy.__name__}", "cost": energy(R)}

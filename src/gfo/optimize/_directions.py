@@ -19,7 +19,7 @@ from gfo._support.parallel import one_thread
 from gfo.cost._objective import Objective
 from gfo.cost._priors import Prior
 from gfo.harmonics import _real, _sphere
-from gfo.optimize._newton import Descent, Tick, descend
+from gfo.optimize._newton import Descent, Stop, Tick, descend
 from gfo.optimize._repulsion import directions
 
 #: Of repulsion's minimum angle a set keeps this much, and its fits' condition grows by at most
@@ -74,7 +74,7 @@ class Repulsion:
     conditions: Array
 
     @staticmethod
-    @lru_cache(maxsize=8)
+    @lru_cache(maxsize=64)
     @one_thread
     def of(N: int) -> "Repulsion":
         """Take the shipped set, or else that of `designs.esr_s2`."""
@@ -110,7 +110,7 @@ def minimise(weights: Array, q: Array, tick: Tick = None) -> Descent:
     pairs = zip(bands(len(q)).tolist(), weights, strict=True)
     factors = {l: _sphere.zonal(l) * w**0.5 for l, w in pairs if w > floor}
     objective, axes = Objective(factors, symmetric=True), np.eye(3)[:2]
-    return descend(objective, q, tolerance=1e-3, max_iterations=40, tick=tick, axes=axes)
+    return descend(objective, q, Stop(tolerance=1e-3, iterations=40), tick, axes)
 
 
 def with_rising_goal(
@@ -173,9 +173,8 @@ def match(
     repulsion, shipped = Repulsion.of(N), packing.newest("linear", N)
     known = [repulsion.q] if shipped is None else [repulsion.q, shipped]
     relative = repulsion.relative(goal)
-    ends = [
-        Descent(q, float(relative @ powers(q)), 0, "no better set is as well spread") for q in known
-    ]
+    reason = "no better set is as well spread"
+    ends = [Descent(q, float(relative @ powers(q)), 0, reason) for q in known]
     ends += band_by_band(goal, repulsion.q, tick)
     for attempt in range(attempts if N <= _ROOMY else 0):
         if attempt < len(known):
@@ -188,6 +187,5 @@ def match(
             done()
     best = min(ends, key=lambda end: end.cost)
     rotation = quat.haar(rng)  # so that another seed gives another set
-    return best._replace(
-        q=quat.multiply(rotation, best.q), iterations=sum(end.iterations for end in ends)
-    )
+    iterations = sum(end.iterations for end in ends)
+    return best._replace(q=quat.multiply(rotation, best.q), iterations=iterations)

@@ -36,6 +36,14 @@ _ROUTINES = {
 Tick = Callable[[], object] | None
 
 
+class Stop(NamedTuple):
+    """When a descent ends."""
+
+    tolerance: float  #: two steps in a row have gained less than this fraction
+    iterations: int
+    target: float = 0.0  #: a cost that is low enough
+
+
 class Descent(NamedTuple):
     """Where a descent ended, and why."""
 
@@ -46,34 +54,28 @@ class Descent(NamedTuple):
 
 
 def descend(
-    objective: Objective,
-    q: Array,
-    *,
-    tolerance: float,
-    max_iterations: int,
-    target: float = 0.0,
-    tick: Tick = None,
-    axes: Array | None = None,
+    objective: Objective, q: Array, stop: Stop, tick: Tick = None, axes: Array | None = None
 ) -> Descent:
     """Run Levenberg-Marquardt with geodesic acceleration, and Newton steps once it slows down.
 
-    It stops when two steps in a row gain less than the fraction `tolerance`. Costs are kept as
-    those of sums rather than means, that is, N² times too large. Given (k, 3) `axes` in
-    its own frame, each rotation rotates only about those, and has k unknowns in place of three.
+    Costs are kept as those of sums rather than means, that is, N² times too large. Given (k, 3)
+    `axes` in its own frame, each rotation rotates only about those, and has k unknowns in place of
+    three.
     """
     N, k = len(q), 3 if axes is None else len(axes)
     F = objective.features(q)
     ones, diagonal = np.ones(N), np.arange(N)
     r = F @ ones
     cost = float(r @ r)
-    goal = max(target, ZERO * objective.scale) * N * N
+    goal = max(stop.target, ZERO * objective.scale) * N * N
     is_dual = objective.size < k * N
     # The normal matrix has about this on its diagonal. Every rotation's features are equally long.
     typical = objective.steepness * max(1, k * N / (objective.size + 1))
     damping, gain, slow = 0.1 * cost / N, 1.0, 0
-    for iteration in range(max_iterations):
+    for iteration in range(stop.iterations):
         if cost <= goal:
-            return Descent(q, cost / N**2, iteration, "reached the target" if target else "zero")
+            reason = "reached the target" if stop.target else "zero"
+            return Descent(q, cost / N**2, iteration, reason)
         is_coarse = damping > _COARSE * typical and objective.scale > _SMALLEST_SCALE
         J = objective.jacobian(F.astype(np.float32) if is_coarse else F)
         tangents = None if axes is None else np.inner(axes, quat.to_matrices(q)).swapaxes(1, 2)
@@ -113,10 +115,10 @@ def descend(
         q, F, r, cost = trial, trial_F, trial_r, trial_cost
         if tick:
             tick()
-        slow = slow + 1 if gain < tolerance else 0
+        slow = slow + 1 if gain < stop.tolerance else 0
         if slow == 2:
             return Descent(q, cost / N**2, iteration + 1, "converged")
-    return Descent(q, cost / N**2, max_iterations, "iteration limit")
+    return Descent(q, cost / N**2, stop.iterations, "iteration limit")
 
 
 def _step(

@@ -9,15 +9,14 @@ from gfo._support.checks import Array
 from gfo.cost import _priors as priors
 from gfo.cost._modes import Modes
 from gfo.cost._objective import Objective
-from gfo.optimize._newton import Descent, Tick, descend
+from gfo.optimize._newton import Descent, Stop, Tick, descend
 
 #: Below this fraction of its scale, a cost that can reach zero has done so.
 SOLVED = 1e-24
 #: The most residuals that a search handles: for a matched prior, and for spending spare freedom.
 _MOST_MATCHED, _MOST_SPARE = 2000, 1100
-#: A descent stops when its steps gain less than a fraction, or after so many iterations: when it
-#: scouts, in an early stage, and in the last.
-_SCOUTING, _EARLY, _LAST = (3e-2, 16), (1e-2, 60), (1e-3, 150)
+#: When a descent stops: if it scouts, in an early stage, and in the last.
+_SCOUTING, _EARLY, _LAST = Stop(3e-2, 16), Stop(1e-2, 60), Stop(1e-3, 150)
 #: Polishing takes this many `flops`, but from 10 to 500 iterations.
 _POLISH_FLOPS = 2e10
 #: The residuals for each rotation that one start is sure to cancel, with scalar weights or others.
@@ -90,12 +89,10 @@ class Problem:
         # Plain SO(3) promises nothing about the signal, so there all other bands count.
         rest = Modes.of(priors.broad(True) if symmetric else priors.smooth(), symmetric)
         rest = rest.select(~np.isin(rest.bands, modes.bands))
-        both = Modes(
-            np.concatenate([modes.bands, rest.bands]),
-            np.concatenate([np.full(len(modes.bands), np.inf), rest.weights]),
-            modes.vectors + rest.vectors,
-            symmetric,
-        ).truncated(N, max(_MOST_SPARE, cost.size))
+        bands = np.concatenate([modes.bands, rest.bands])
+        weights = np.concatenate([np.full(len(modes.bands), np.inf), rest.weights])
+        both = Modes(bands, weights, modes.vectors + rest.vectors, symmetric)
+        both = both.truncated(N, max(_MOST_SPARE, cost.size))
         spare = both.select(np.isfinite(both.weights)).objective()
         if not spare.size:
             return plain
@@ -132,32 +129,16 @@ class Problem:
         spare = self.spare(q)
         return Rank(0.0, spare) if spare > SOLVED * self.spare.scale else PERFECT
 
-    def _descend(
-        self, stage: Objective, q: Array, stop: tuple[float, int], tick: Tick, target: float = 0.0
-    ) -> Descent:
-        tolerance, limit = stop
-        return descend(
-            stage,
-            q,
-            tolerance=tolerance,
-            max_iterations=limit,
-            target=target,
-            tick=tick,
-            axes=self.axes,
-        )
-
     def scout(self, q: Array, tick: Tick = None) -> Descent:
         """Descend just far enough to tell a hopeless start from a promising one."""
-        return self._descend(self.stages[0], q, _SCOUTING, tick)
+        return descend(self.stages[0], q, _SCOUTING, tick, self.axes)
 
     def settle(self, q: Array, tick: Tick = None, target: float = 0.0) -> Descent:
         """Descend through all stages, far enough to tell one basin from another."""
         iterations = 0
         for stage in self.stages:
-            is_last = stage is self.stages[-1]
-            end = self._descend(
-                stage, q, _LAST if is_last else _EARLY, tick, target if is_last else 0
-            )
+            stop = _LAST._replace(target=target) if stage is self.stages[-1] else _EARLY
+            end = descend(stage, q, stop, tick, self.axes)
             q, iterations = end.q, iterations + end.iterations
             if target and self.cost(q) <= target:
                 return end._replace(iterations=iterations, reason="reached the target")
@@ -168,7 +149,7 @@ class Problem:
     ) -> Descent:
         """Converge on the cost itself."""
         limit = int(np.clip(_POLISH_FLOPS / self.flops(self.cost), 10, 500))
-        return self._descend(self.cost, q, (tolerance, limit), tick, target)
+        return descend(self.cost, q, Stop(tolerance, limit, target), tick, self.axes)
 
     def flops(self, objective: Objective) -> float:
         """Estimate the work of one iteration, counting overheads as operations."""

@@ -90,9 +90,8 @@ class Search:
             self._scouted += costs
             is_promising[kept:] = np.less_equal(costs, np.quantile(self._scouted, _PROMISING))
         positions = np.flatnonzero(is_promising)
-        for position, end in zip(
-            positions, self._descend(self.problem.settle, sets[positions]), strict=True
-        ):
+        ends = self._descend(self.problem.settle, sets[positions])
+        for position, end in zip(positions, ends, strict=True):
             sets[position], ranks[position] = end.q, self.problem.rank(end.q)
             self.minima.append((ranks[position], end.q))
         return sets, ranks
@@ -115,15 +114,14 @@ class Search:
 
     def refining_swarm(self, start: Array | None) -> None:
         """Refine many starts, and iterate a swarm of the best few for as long as that gains."""
-        problem, known = self.problem, [] if start is None else [start]
-        shipped = shipped_start(problem.N) if problem.isotropic and problem.symmetric else None
+        problem, symmetric = self.problem, self.problem.symmetric
+        known = [] if start is None else [start]
+        shipped = shipped_start(problem.N) if problem.isotropic and symmetric else None
         if shipped is not None and self.budget:
             known.append(quat.multiply(quat.haar(self.rng), shipped))  # rotated anew for each seed
         sets, ranks = self._refine_starts(_FOR_STARTS, known)
         to_beat, idle = ranks[0], 0
-        generations = swarm.iterate(
-            sets, ranks, self.refine, self.rng, _PARTICLES, problem.symmetric
-        )
+        generations = swarm.iterate(sets, ranks, self.refine, self.rng, _PARTICLES, symmetric)
         for generation, (rank, _) in enumerate(generations):
             if generation == 0 or rank < to_beat:
                 to_beat, idle = Rank(*((1 - _GAIN) * part for part in rank)), 0
@@ -139,9 +137,8 @@ class Search:
         for _ in range(_TRIES_FOR_ZERO if problem.attainable else 0):
             if problem.rank(self.lowest).cost == 0:
                 return
-            (end,) = self._descend(
-                problem.without_spare().settle, quat.haar(self.rng, 1, problem.N)
-            )
+            starts = quat.haar(self.rng, 1, problem.N)
+            (end,) = self._descend(problem.without_spare().settle, starts)
             self.minima.append((problem.rank(end.q), end.q))
             self.trials += 1
 

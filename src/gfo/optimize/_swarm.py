@@ -65,9 +65,8 @@ def iterate(
 
     def pull(strength: float, goals: Array) -> Array:
         if parameters.match:
-            steps = np.array(
-                [towards(a, b, symmetric, True) for a, b in zip(x, goals, strict=True)]
-            )
+            pairs = zip(x, goals, strict=True)
+            steps = np.array([towards(own, goal, symmetric, True) for own, goal in pairs])
         else:
             steps = towards(x.reshape(-1, 4), goals.reshape(-1, 4), symmetric, False)
         return strength * rng.random((P, N, 1)) * steps.reshape(P, N, 3)
@@ -76,11 +75,8 @@ def iterate(
         first = best_ranks.index(min(best_ranks))
         yield best_ranks[first], best[first].copy()
         leader = np.broadcast_to(best[first], x.shape)
-        velocity = (
-            parameters.inertia * velocity
-            + pull(parameters.own, best)
-            + pull(parameters.social, leader)
-        )
+        momentum = parameters.inertia * velocity
+        velocity = momentum + pull(parameters.own, best) + pull(parameters.social, leader)
         kicks = parameters.jitter * spacing(N, symmetric) * rng.normal(size=(P, N, 3))
         x = quat.rotate_by(x, velocity + kicks)
         moved = rng.integers(N, size=(P, parameters.relocate))

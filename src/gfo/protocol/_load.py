@@ -122,21 +122,17 @@ def _deciding_shells(requests: list[Request], limits: GradientLimits) -> list[in
     if limited:
         return limited
     highest = max(requests, key=lambda request: request.B.trace())
-    return [
-        number
-        for number, request in enumerate(requests)
-        if bool(request.waveform) == bool(highest.waveform)
-    ]
+    is_alike = [bool(request.waveform) == bool(highest.waveform) for request in requests]
+    return np.flatnonzero(is_alike).tolist()
 
 
 def easiest_rotation(
     requests: list[Request], sets: list[Array], limits: GradientLimits, rng: np.random.Generator
 ) -> Array:
     """Return the rotation of the whole scan that leaves the lowest peak on any gradient axis."""
-    rotated = [
-        tensors.rotate(sets[number][:, None], _load_tensors(requests[number], limits))
-        for number in _deciding_shells(requests, limits)
-    ]
+    deciding = _deciding_shells(requests, limits)
+    unrotated = {number: _load_tensors(requests[number], limits) for number in deciding}
+    rotated = [tensors.rotate(sets[number][:, None], unrotated[number]) for number in deciding]
     loads = np.concatenate([of_shell.reshape(-1, 9) for of_shell in rotated])
 
     def peaks(q: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -77,19 +77,17 @@ class Recipe:
     def rotations(self, N: int, n_jobs: int) -> Array:
         """Return N rotations, in acquisition order."""
         prior, axes = self._prior
-        search: dict[str, Any] = dict(
-            seed=self.seed, effort=self.effort, n_jobs=n_jobs, progress=False
-        )
+        search = partial(optimize, N, seed=self.seed, effort=self.effort, progress=False)
         sizes = library.available(edition=self.edition) if self.is_shipped else {}
         has_shipped_directions = self.request.has_axis and "linear" in sizes
         if self.is_shipped and not has_shipped_directions:
             is_there = N in sizes["gfo"]
-            R = library.load(N, edition=self.edition) if is_there else optimize(N, **search)
+            R = library.load(N, edition=self.edition) if is_there else search(n_jobs=n_jobs)
             R = R @ tensors.principal(self.request.B)[1].T @ axes  # best with rising eigenvalues
         elif N in sizes.get("linear", ()):
             R = library.load(N, "linear", edition=self.edition)
         else:
-            R = optimize(N, prior=prior, **search)
+            R = search(prior=prior, n_jobs=n_jobs)
             u = R @ axes.T @ self.frame[:, 2]
             if self.request.has_axis and not limits.is_within(u, self.goals):
                 rng = np.random.default_rng(self.seed)
