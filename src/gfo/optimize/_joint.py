@@ -33,7 +33,7 @@ _ON_WHOLE = 0.001
 _BELOW_ACCEPTED = 1.15
 #: The stages of a descent: how often the power 6 of the crowding is doubled, the factor on the
 #: penalties, and the iterations. Each stage keeps the best third of the starts.
-_STAGES = ((1, 0.6, 40), (2, 3, 50), (4, 40, 140), (4, 120, 150), (4, 400, 100), (3, 4e3, 300))
+_STAGES = ((1, 0.6, 40), (2, 3, 50), (4, 40, 120), (4, 120, 150), (4, 400, 100), (3, 4e3, 300))
 #: From the stage with this factor on, the descent ends as soon as every set is accepted.
 _FIRM = 40
 #: There are up to this many starts, and fewer once their pairs add up to this number.
@@ -56,12 +56,9 @@ def constraints_of(members: slice, u: Array, goals: Array, is_part: bool = False
     aims = limits.squared_limits(u, goals, *limits.accepted_cv(N)) / _BELOW_ACCEPTED**2
     aims[0] = limits.squared_limits(u, goals, factor, floor)[0]
     aims = np.minimum(aims, limits.AIM_OF_REPULSION**2 * limits.squared_cvs_of_repulsion(N, goals))
-    return Constraints(
-        members,
-        harmonic_weights(goals, aims, N),
-        max(repulsion.angle - _ANGLE_LOSS, _ANGLE_FRACTION * repulsion.angle),
-        condition_limits(N, _CONDITION),
-    )
+    weights = harmonic_weights(goals, aims, N)
+    angle = max(repulsion.angle - _ANGLE_LOSS, _ANGLE_FRACTION * repulsion.angle)
+    return Constraints(members, weights, angle, condition_limits(N, _CONDITION))
 
 
 def interleaved(sets: Sequence[Array], rng: np.random.Generator) -> Array:
@@ -93,11 +90,9 @@ def spread(
     V, members = sum(map(len, sets)), spans([len(u) for u in sets])
     starts = max(1, round(effort * min(_STARTS, _PAIRS / V**2)))
     candidates = [interleaved(sets, rng) for _ in range(starts)]
-    pace = min(1, _FEW / V)
     for doublings, strictness, iterations in _STAGES:
-        ends = [
-            cost.descend(u, doublings, strictness, round(pace * iterations)) for u in candidates
-        ]
+        steps = round(min(1, _FEW / V) * iterations)
+        ends = [cost.descend(u, doublings, strictness, steps) for u in candidates]
         ends.sort(key=lambda u: cost(u, doublings, strictness)[0])
         candidates = ends[: max(1, len(ends) // 3)]
         found = [candidates[0][span] for span in members]
@@ -130,7 +125,7 @@ def groups_of(sizes: Array) -> list[Array]:
 def spread_together(
     sizes: Array, goals: Sequence[Array], rng: np.random.Generator, effort: float
 ) -> list[Array]:
-    """Return (N, 3) directions for each part of each shell in turn, which all lie far apart.
+    """Return (N, 3) directions for each shell, part after part, which all lie far apart.
 
     `sizes` has a row for each shell and a column for each part. Each part is held like a shell of
     its own, so if there are several, the parts come first.
@@ -149,4 +144,5 @@ def spread_together(
             whole = limits.good_set(span.stop - span.start, own_goals, rng)
             of_whole = constraints_of(span, whole, own_goals[:1], is_part=True)
             constraints.append(replace(of_whole, weight=_ON_WHOLE))
-    return spread(Cost(constraints, groups_of(sizes)), sets, accepts, rng, effort)
+    found = spread(Cost(constraints, groups_of(sizes)), sets, accepts, rng, effort)
+    return [np.concatenate(found[shell]) for shell in spans([parts] * len(sizes))]

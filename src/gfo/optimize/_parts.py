@@ -78,12 +78,9 @@ class DividedShell:
     def constraints(self, members: slice) -> Constraints:
         """Return the limits of the whole shell."""
         N = len(self.u)
-        return Constraints(
-            members,
-            harmonic_weights(self.goals, self._squared_cv_limits, N),
-            _ANGLE * directions.Repulsion.of(N).angle,
-            condition_limits(N, _CONDITION),
-        )
+        weights = harmonic_weights(self.goals, self._squared_cv_limits, N)
+        angle = _ANGLE * directions.Repulsion.of(N).angle
+        return Constraints(members, weights, angle, condition_limits(N, _CONDITION))
 
     def constraints_of_parts(self, u: Array, offset: int) -> list[Constraints]:
         """Return limits that keep most of what the parts of u have gained over the division."""
@@ -91,19 +88,16 @@ class DividedShell:
         aims = reached ** (1 - _PART_LOSS) * divided**_PART_LOSS
         aims = np.minimum(aims, divided / _PART_MARGIN**2) + 1e-300
         weights = harmonic_weights(self.goals, aims, self.sizes.min())
-        return [
-            Constraints(slice(offset + part.start, offset + part.stop), weights)
-            for part in self._parts
-        ]
+        members = [slice(offset + part.start, offset + part.stop) for part in self._parts]
+        return [Constraints(own, weights) for own in members]
 
     def accepts(self, u: Array) -> bool:
         """Say whether the whole of u meets the limits, and no part is worse than the division's."""
         repulsion, q = directions.Repulsion.of(len(u)), quat.z_onto(u)
-        return bool(
-            limits.is_within(u, self.goals, _CV_ACCEPTED**2 * self._squared_cv_limits)
-            and repulsion.excess(q, _ANGLE_ACCEPTED, _CONDITION_ACCEPTED) <= 1
-            and (self._worst_part(u) <= self._worst_part(self.u)).all()
-        )
+        keeps_its_cv = limits.is_within(u, self.goals, _CV_ACCEPTED**2 * self._squared_cv_limits)
+        is_spread = repulsion.excess(q, _ANGLE_ACCEPTED, _CONDITION_ACCEPTED) <= 1
+        has_good_parts = (self._worst_part(u) <= self._worst_part(self.u)).all()
+        return bool(keeps_its_cv and is_spread and has_good_parts)
 
     def improved(self, rng: np.random.Generator, effort: float) -> Array:
         """Return the accepted directions with the best parts; at worst those of the division."""
@@ -125,9 +119,12 @@ class DividedShell:
 
 
 def spread_together(
-    shells: Sequence[DividedShell], sets: list[Array], rng: np.random.Generator, effort: float
+    shells: Sequence[DividedShell], rng: np.random.Generator, effort: float
 ) -> list[Array]:
-    """Spread the improved `sets` of several shells apart, each within its limits."""
+    """Improve the parts of each shell, and then spread the shells apart within their limits."""
+    sets = [shell.improved(rng, effort) for shell in shells]
+    if len(sets) == 1:
+        return sets
     members = joint.spans([len(u) for u in sets])
     constraints = []
     for shell, u, span in zip(shells, sets, members, strict=True):

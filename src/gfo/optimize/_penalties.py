@@ -15,7 +15,7 @@ from gfo._support.checks import Array
 from gfo.cost._objective import Objective
 from gfo.harmonics import _sphere
 from gfo.optimize import _directions as directions
-from gfo.optimize._repulsion import relax
+from gfo.optimize._lbfgs import minimise
 
 #: The highest order of a harmonic fit whose condition number is limited.
 _HIGHEST_ORDER = 16
@@ -35,6 +35,8 @@ _COINCIDENT = 1e-12
 #: The curvature of a penalty on the CV over that of the crowding at p = 6, for a unit of each
 #: weight. A tenth or ten times as much preconditions about as well.
 _STIFFNESS = 4e-3
+#: A harmonic whose root of that curvature is below this would shorten a step by a fifth at most.
+_STIFF = 0.5
 
 
 def crowding(u: Array, doublings: int) -> tuple[float, Array]:
@@ -48,29 +50,18 @@ def crowding(u: Array, doublings: int) -> tuple[float, Array]:
     # At a high power only close pairs add anything, and to skip the others saves most of the time.
     half_power = 3 * 2**doublings
     widest = smallest / _NEGLIGIBLE_PAIR ** (1 / half_power)
-    pairs = _Pairs(u, squared_cosines > 1 - widest)
-    nearness = smallest / np.maximum(1 - pairs.cosines**2, _COINCIDENT)
+    first, second = np.divmod(np.flatnonzero(squared_cosines > 1 - widest), len(u))
+    partners = u.take(second, axis=0)
+    cosines = np.einsum("pa,pa->p", u.take(first, axis=0), partners)
+    nearness = smallest / np.maximum(1 - cosines**2, _COINCIDENT)
     energy = nearness * nearness * nearness
     for _ in range(doublings):
         energy *= energy
     total = energy.sum()
     value = np.log(total) / (2 * half_power) - np.log(smallest) / 2
-    return value, pairs.gradient(energy * nearness * pairs.cosines / (total * smallest))
-
-
-class _Pairs:
-    """Some ordered pairs of directions, chosen by a symmetric (N, N) mask."""
-
-    def __init__(self, u: Array, mask: Array) -> None:
-        self._N = len(u)
-        self._first, second = np.divmod(np.flatnonzero(mask), self._N)
-        self._partners = u.take(second, axis=0)
-        self.cosines = np.einsum("pa,pa->p", u.take(self._first, axis=0), self._partners)
-
-    def gradient(self, by_cosine: Array) -> Array:
-        """Return the (N, 3) gradient of a sum over the pairs, from its derivatives."""
-        sums = [np.bincount(self._first, by_cosine * axis, self._N) for axis in self._partners.T]
-        return 2 * np.transpose(sums)
+    by_cosine = energy * nearness * cosines / (total * smallest)
+    sums = [np.bincount(first, by_cosine * axis, len(u)) for axis in partners.T]
+    return value, 2 * np.transpose(sums)
 
 
 def harmonic_weights(goals: Array, squared_limits: Array, N: int) -> Array:
@@ -112,10 +103,17 @@ class Constraints:
     conditions: dict[int, float] = field(default_factory=dict)
     weight: float = 1.0
 
-    @property
-    def harmonics(self) -> int:
-        """The number of harmonics that it needs."""
-        return max([self.cv_weights.shape[1], *self.conditions])
+    def stiff_moves(self, slopes: Array, stiffness: float) -> Array:
+        """Return S, where 1 - S.T S inverts a Hessian that is 1 but for the limit on the CV.
+
+        `slopes` has the (k, V, 3) gradients of the harmonics at all directions.
+        """
+        factors = np.sqrt(stiffness * self.cv_weights.max(axis=0))
+        own = slopes[: len(factors), self.members]
+        rows = factors[:, None] * own.reshape(len(own), -1) / own.shape[1]
+        stiff_rows = rows[np.linalg.norm(rows, axis=1) > _STIFF]
+        _, singular_values, basis = np.linalg.svd(stiff_rows, full_matrices=False)
+        return (singular_values / np.hypot(1, singular_values))[:, None] * basis
 
     def on_angle(self, u: Array) -> tuple[float, Array]:
         """Return the penalty on the minimum angle of its (N, 3) directions."""
@@ -125,22 +123,25 @@ class Constraints:
         weight = self.weight * _ON_ANGLE / len(u)
         return weight * np.vdot(overlap, overlap), 8 * weight * scale * (overlap * cosines) @ u
 
-    def on_harmonics(self, Y: Array) -> tuple[float, Array]:
-        """Return the penalties on the CV and the condition numbers, from the (k, N) harmonics."""
-        gradient = np.zeros_like(Y)
+    def on_harmonics(self, Y: Array, gradient: Array, strictness: float) -> float:
+        """Return the penalties on the CV and the condition numbers, from the (k, N) harmonics.
+
+        Their gradient is added to `gradient`, since a new array would take as long as they do.
+        """
+        on_cv, on_condition = self.weight * strictness * np.array([_ON_CV, _ON_CONDITION])
         means = Y[: self.cv_weights.shape[1]].mean(axis=1)
         squared_ratios = np.maximum(self.cv_weights @ means**2, 1)
         excesses = np.log(squared_ratios) / 2
-        value = _ON_CV * excesses @ excesses
-        by_mean = 2 * _ON_CV * (excesses / squared_ratios) @ self.cv_weights * means
-        gradient[: len(means)] = by_mean[:, None] / Y.shape[1]
+        value = on_cv * excesses @ excesses
+        by_mean = 2 * on_cv * (excesses / squared_ratios) @ self.cv_weights * means
+        gradient[: len(means)] += by_mean[:, None] / Y.shape[1]
         for count, limit in self.conditions.items():
             logarithm, by_gram = _log_condition(Y[:count] @ Y[:count].T)
             excess = logarithm - np.log(limit)
             if excess > 0:
-                value += _ON_CONDITION * excess**2
-                gradient[:count] += (4 * _ON_CONDITION * excess * by_gram) @ Y[:count]
-        return self.weight * value, self.weight * gradient
+                value += on_condition * excess**2
+                gradient[:count] += (4 * on_condition * excess * by_gram) @ Y[:count]
+        return value
 
 
 def _log_condition(gram: Array) -> tuple[float, Array]:
@@ -160,7 +161,7 @@ def _log_largest_eigenvalue(matrix: Array) -> tuple[float, Array]:
     scale = matrix.trace()
     power = matrix / scale
     for _ in range(_SQUARINGS):
-        power = power @ power
+        power = power.dot(power)
     trace = power.trace()
     return np.log(scale) + np.log(trace) / 2**_SQUARINGS, power / trace
 
@@ -200,9 +201,8 @@ class Cost:
         worst_part: WorstPart | None = None,
     ) -> None:
         self.constraints, self.groups, self.worst_part = constraints, groups, worst_part
-        count = max(6, *(limits.harmonics for limits in constraints))
-        if worst_part:
-            count = max(count, len(worst_part.cv_weights))
+        counts = [max([limits.cv_weights.shape[1], *limits.conditions]) for limits in constraints]
+        count = max(6, *counts, len(worst_part.cv_weights) if worst_part else 0)
         self.harmonics = Objective(_sphere.unit_factors(_sphere.highest_order(count)), True)
 
     def __call__(self, u: Array, doublings: int, strictness: float) -> tuple[float, Array]:
@@ -221,9 +221,7 @@ class Cost:
                 penalty, gradient = limits.on_angle(u[own])
                 value += strictness * penalty
                 by_direction[own] += strictness * gradient
-            penalty, gradient = limits.on_harmonics(Y[:, own])
-            value += strictness * penalty
-            by_harmonic[:, own] += strictness * gradient
+            value += limits.on_harmonics(Y[:, own], by_harmonic[:, own], strictness)
         if self.worst_part:
             of_parts, gradient = self.worst_part.on_harmonics(Y)
             value += of_parts
@@ -243,12 +241,14 @@ class Cost:
         """
         jacobian = self._jacobian(self.harmonics.features(quat.z_onto(u)))
         slopes = np.cross(jacobian.swapaxes(1, 2), u)
-        stiff = []
-        for limits in self.constraints:
-            stiffness = _STIFFNESS * strictness * limits.weight / 2**doublings
-            factors = np.sqrt(stiffness * limits.cv_weights.max(axis=0))
-            in_mean = np.zeros(len(u))
-            in_mean[limits.members] = 1 / len(u[limits.members])
-            stiff.append(np.einsum("k,v,kva->kva", factors, in_mean, slopes[: len(factors)]))
+        stiffness = _STIFFNESS * strictness / 2**doublings
+        stiff = [(own.members, own.stiff_moves(slopes, stiffness)) for own in self.constraints]
+
+        def precondition(step: Array) -> Array:
+            shortened = step.copy()
+            for members, S in reversed(stiff):  # where sets overlap, the first counts
+                shortened[members] = step[members] - (S @ step[members].ravel() @ S).reshape(-1, 3)
+            return shortened
+
         energy = partial(self, doublings=doublings, strictness=strictness)
-        return relax(energy, u, 1e-9, iterations, np.concatenate(stiff))
+        return minimise(energy, u, iterations, precondition)

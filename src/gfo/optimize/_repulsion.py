@@ -14,8 +14,6 @@ Energy = Callable[[Array], tuple[float, Array]]
 CLOSEST = 1 - 1e-16
 #: In numbers of double precision: 16 MB, which is more than the arrays of one step.
 _LARGE_BLOCK = 2**21
-#: A shorter row of `stiff` would shorten its move by a tenth at most, and is not worth its time.
-_STIFF = 0.5
 
 
 def sphere_energy(u: Array) -> tuple[float, Array]:
@@ -27,38 +25,36 @@ def sphere_energy(u: Array) -> tuple[float, Array]:
     return float((near.sum() + far.sum()) / 2), (near * near * near - far * far * far) @ u
 
 
-def relax(
-    energy: Energy, x: Array, tolerance: float, iterations: int = 1000, stiff: Array | None = None
-) -> Array:
-    """Minimise over unit vectors.
+def keep_memory() -> None:
+    """Spare a descent a third of its time in a new process.
 
-    `stiff` is a stack of moves at right angles to x. As rows of A, they say that the Hessian is
-    like 1 + A.T A. The unknowns are scaled by its inverse square root, which leaves x as it is.
+    glibc returns freed memory to the system, and each step then pays for fresh pages, unless it has
+    seen a larger block freed.
     """
-    rows = np.zeros((0, x.size)) if stiff is None else stiff.reshape(-1, x.size)
-    rows = rows[np.linalg.norm(rows, axis=1) > _STIFF]
-    _, singular_values, basis = np.linalg.svd(rows, full_matrices=False)
-    shortening = 1 - 1 / np.hypot(1, singular_values)
+    np.empty(_LARGE_BLOCK)
 
-    def scaled(flat: Array) -> Array:
-        return flat - (shortening * (basis @ flat)) @ basis
+
+def tangent(energy: Energy, u: Array) -> tuple[float, Array]:
+    """Return the energy of unit vectors, and the part of its gradient that keeps their lengths."""
+    value, gradient = energy(u)
+    return value, gradient - u * (u * gradient).sum(axis=1, keepdims=True)
+
+
+def relax(energy: Energy, x: Array, tolerance: float) -> Array:
+    """Minimise over unit vectors, until a step gains less than the fraction `tolerance`."""
 
     def function(flat: Array) -> tuple[float, Array]:
-        raw = scaled(flat).reshape(x.shape)
+        raw = flat.reshape(x.shape)
         length = np.linalg.norm(raw, axis=1, keepdims=True)
-        unit = raw / length
-        value, gradient = energy(unit)
-        gradient -= unit * (unit * gradient).sum(axis=1, keepdims=True)
-        return value, scaled((gradient / length).ravel())
+        value, gradient = tangent(energy, raw / length)
+        return value, (gradient / length).ravel()
 
-    # glibc returns freed memory to the system, and each step then pays for fresh pages, unless it
-    # has seen a larger block freed. This one spares a third of the time in a new process.
-    np.empty(_LARGE_BLOCK)
-    options = {"maxiter": min(iterations, 100_000 // len(x)), "ftol": tolerance, "gtol": 1e-10}
+    keep_memory()
+    options = {"maxiter": min(1000, 100_000 // len(x)), "ftol": tolerance, "gtol": 1e-10}
     found = scipy.optimize.minimize(
         function, x.ravel(), jac=True, method="L-BFGS-B", options=options
     )
-    return quat.normalize(scaled(found.x).reshape(x.shape))
+    return quat.normalize(found.x.reshape(x.shape))
 
 
 def relax_directions(u: Array) -> Array:
@@ -75,7 +71,5 @@ def attempts(N: int, starts: int | None) -> range:
 def directions(N: int, rng: np.random.Generator, starts: int | None = None) -> Array:
     """Return N unit vectors that repel each other and each other's antipodes."""
     with one_thread:
-        found = [
-            relax_directions(quat.normalize(rng.normal(size=(N, 3)))) for _ in attempts(N, starts)
-        ]
-        return min(found, key=lambda u: sphere_energy(u)[0])
+        guesses = [quat.normalize(rng.normal(size=(N, 3))) for _ in attempts(N, starts)]
+        return min(map(relax_directions, guesses), key=lambda u: sphere_energy(u)[0])

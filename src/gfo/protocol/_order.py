@@ -45,11 +45,11 @@ def improve(
     It is a tabu search: it always makes the best swap that is allowed, even one that does harm.
     """
     N, parts = len(K), len(counts)
-    volumes, part = np.arange(N), start.copy()
+    volumes, numbers, part = np.arange(N), np.arange(parts)[:, None], start.copy()
     weights = counts / np.maximum(np.bincount(part, minlength=parts), 1) ** 2
     distances = K.diagonal()[:, None] + K.diagonal() - 2 * K
-    # How much each volume covaries with the sum of each part.
-    pulls = np.eye(parts)[part].T @ K
+    # How much each volume covaries with the sum of each part, as that enters the part's variance.
+    pulls = 2 * weights[:, None] * ((part == numbers) @ K)
     current = variances(K, part, parts) * counts
     best_score, best = score(current, counts), part.copy()
     tabu_until = np.zeros(N)
@@ -58,17 +58,19 @@ def improve(
     tenures = rng.integers(1, min(_TABU_TENURE, N // 4) + 2, (swaps, 2))
     for swap, tenure in enumerate(tenures):
         # What the part of volume i gains in variance if it gives up i and takes j.
-        change = 2 * (pulls[part] - pulls[part, volumes, None]) + distances
-        change *= weights[part, None]
-        change[part[:, None] == part] = np.inf
-        change[tabu_until > swap] = np.inf
+        is_barred = (part == numbers) | (tabu_until > swap)
+        offers = np.where(is_barred, np.inf, pulls)
+        change = weights[part, None] * distances
+        change += offers[part]
+        change -= pulls[part, volumes, None]
         i, j = divmod(int((change + change.T).argmin()), N)
         if np.isinf(change[i, j] + change[j, i]):
             continue
         current[part[i]] += change[i, j]
         current[part[j]] += change[j, i]
-        pulls[part[i]] += K[j] - K[i]
-        pulls[part[j]] -= K[j] - K[i]
+        difference = 2 * (K[j] - K[i])
+        pulls[part[i]] += weights[part[i]] * difference
+        pulls[part[j]] -= weights[part[j]] * difference
         part[i], part[j] = part[j], part[i]
         tabu_until[i], tabu_until[j] = swap + 1 + tenure
         if (new_score := score(current, counts)) < best_score:

@@ -36,10 +36,8 @@ def make(
     wanted = [(recipes[shell], int(N)) for shell in alone for N in made_sizes[shell]]
     with progress_bar(len(wanted) + bool(together), "protocol", progress) as bar:
         made = iter(_made_alone(wanted, n_jobs, bar.update))
-        design = _whole_shells_first if is_divided else _spread_together
-        spread = (
-            design([recipes[shell] for shell in together], sizes[together], rng) if together else []
-        )
+        own_recipes = [recipes[shell] for shell in together]
+        spread = _made_together(own_recipes, sizes[together], is_divided, rng) if together else []
     sets = dict(zip(together, spread, strict=True))
     taken = [_anisotropies(R, recipes[shell].request.B) for shell in sets for R in sets[shell]]
     for shell in alone:
@@ -88,24 +86,15 @@ def _made_alone(
     return [made[key] for key in keys]
 
 
-def _spread_together(
-    recipes: list[Recipe], sizes: Array, rng: np.random.Generator
+def _made_together(
+    recipes: list[Recipe], sizes: Array, wholes_come_first: bool, rng: np.random.Generator
 ) -> list[list[Array]]:
-    """Design shells with a symmetry axis together, with each part held like a shell."""
-    goals = [recipe.goals for recipe in recipes]
-    spread = iter(joint.spread_together(sizes, goals, rng, recipes[0].effort))
-    return [[recipe.carried_onto(next(spread)) for _ in sizes.T] for recipe in recipes]
-
-
-def _whole_shells_first(
-    recipes: list[Recipe], sizes: Array, rng: np.random.Generator
-) -> list[list[Array]]:
-    """Design them together, with each whole shell held and its worst part as good as can be."""
+    """Return the rotations of each part of shells with a symmetry axis, spread apart together."""
     effort = recipes[0].effort
-    shells = [_divided(recipe, own) for recipe, own in zip(recipes, sizes, strict=True)]
-    sets = [shell.improved(rng, effort) for shell in shells]
-    if len(shells) > 1:
-        sets = _parts.spread_together(shells, sets, rng, effort)
+    if wholes_come_first:
+        sets = _parts.spread_together(list(map(_divided, recipes, sizes)), rng, effort)
+    else:
+        sets = joint.spread_together(sizes, [recipe.goals for recipe in recipes], rng, effort)
     return [
         [recipe.carried_onto(u[part]) for part in joint.spans(own)]
         for u, recipe, own in zip(sets, recipes, sizes, strict=True)
@@ -131,6 +120,5 @@ def _rotated_away(R: Array, B: Array, others: list[Array], rng: np.random.Genera
     tries = int(np.clip(_PAIRS / (len(R) * len(taken) + 1), _FEWEST_TRIES, _MOST_TRIES))
     rotations = quat.to_matrices(quat.haar(rng, tries))
     # The absolute value also keeps the normals of planes off the axes of sticks.
-    return (
-        min(rotations, key=lambda g: np.abs(_anisotropies(g @ R, B) @ taken.T).max(initial=0)) @ R
-    )
+    best = min(rotations, key=lambda g: np.abs(_anisotropies(g @ R, B) @ taken.T).max(initial=0))
+    return best @ R
