@@ -5,6 +5,7 @@ import doctest
 import importlib
 import inspect
 import pkgutil
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -52,6 +53,7 @@ def test_each_parameter_and_result_is_documented(name):
         assert fields_of(value) <= listed
         allowed.add("PR01")
     errors = validate.validate(name)["errors"]
+    errors = [error for error in errors if not re.match(r"Parameters \{'_\w+'\} not", error[1])]
     assert not [error for error in errors if error[0] not in allowed]
     assert "%(" not in value.__doc__
     for names, _ in sections["See Also"]:

@@ -30,7 +30,7 @@ def test_several_series_make_one_image(run, rng):
     ]
     assert_allclose(nib.load("m.nii").get_fdata(), np.stack(means, -1))
     assert "0.09" in run(line + " --te 0.06 --te 0.09") and nib.load("m.nii").shape[-1] == 4
-    assert "past the limit of 12" in run(line + " --drop 13", 2)
+    assert "count from 0 to 12" in run(line + " --drop 13", 2)
     assert "9 volumes but the table ste.b has 4" in run("average lte.nii ste.b -o n.nii", 2)
     oracles.save_image("ste.nii.gz", data["ste"], np.diag([2, 1, 1, 1]))
     assert "another grid" in run(line, 2)

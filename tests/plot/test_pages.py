@@ -10,7 +10,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gfo
-from gfo.plot._comparison import Candidate, comparison
 from tests import oracles
 from tests.oracles import WAVE_FILE
 
@@ -96,11 +95,7 @@ def test_what_cannot_be_drawn_is_refused_before_the_work(run, line, monkeypatch)
 
 def test_compared_sets_are_drawn_by_test_case_and_not_as_a_scan():
     sets = {"gfo": gfo.load(12), "esr": gfo.load(12, "esr")}
-    candidates = [
-        Candidate(name, gfo.Protocol(gfo.btensors(R, (0, 1, 2))), np.zeros(12, int), None, True)
-        for name, R in sets.items()
-    ]
-    figure = comparison(candidates, None, oracles.D, 30, False)
+    figure = gfo.plot.protocol({name: gfo.btensors(R, (0, 1, 2)) for name, R in sets.items()})
     assert not any("Order" in ax.get_title() for ax in figure.axes)
     marks = panel(figure, "Variation").collections[::2]
     for R, mark in zip(sets.values(), marks, strict=True):

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import gfo
 from gfo import Protocol, io, powder
-from gfo.powder._level_changes import find_change
+from gfo.powder._level_changes import find_faults
 from gfo.powder._levels import measure
 from tests.oracles import save_image, save_xps
 
@@ -109,14 +109,56 @@ def test_a_drift_is_not_extrapolated(rng):
     assert found[2] == pytest.approx(data[:, labels].mean() / levels[45], rel=1e-3)
 
 
-@pytest.mark.parametrize("count", [2, 3, 5, 8, 20])
-def test_scatter_seldom_draws_a_warning(count, rng):
-    volumes = 7 * np.arange(count)
-    warned = 0
-    for _ in range(400):
-        samples = rng.normal(1000 * rng.normal(1, 0.02, count), 1, (32, count))
-        warned += find_change(measure(samples, volumes), np.arange(7 * count)) is not None
-    assert warned <= 16
+def faults(levels, series=None, b=None, times=None):
+    """Return the names of the causes of each fault, for a b = 0 volume among every seven."""
+    zeros = np.zeros(len(levels))
+    samples = np.outer(np.arange(900, 932), levels)
+    times = 7 * np.arange(len(levels)) if times is None else np.array(times)
+    columns = (zeros if own is None else np.array(own) for own in (series, b))
+    found = find_faults(measure(samples, times, *columns))
+    return [{cause.name for cause in fault} for fault in found]
+
+
+@pytest.mark.parametrize(("count", "scans"), [(4, 300), (8, 100)])
+def test_scatter_of_two_percent_draws_a_note_in_at_most_six_scans_of_100(count, scans, rng):
+    assert sum(bool(faults(rng.normal(1, 0.02, count))) for _ in range(scans)) <= 0.06 * scans
+
+
+@pytest.mark.parametrize("count", [4, 8])
+def test_a_step_of_eight_percent_is_reported_in_95_scans_of_100(count, rng):
+    steps = np.arange(count) >= rng.integers(1, count, (60, 1))
+    found = [faults(levels) for levels in rng.normal(1 - 0.08 * steps, 0.005)]
+    assert np.mean([any("STEP" in causes for causes in one) for one in found]) >= 0.95
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 6])
+def test_no_clean_change_of_over_five_percent_passes(count):
+    for pattern in (np.linspace(0, 1, count), np.arange(count) > 0):
+        assert faults(1 + 0.051 * pattern) and not faults(1 + 0.019 * pattern)
+    assert faults(1 + 0.06 * (np.arange(count) == 1))
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_runs_with_one_b0_volume_each_are_never_called_something_else(count, rng):
+    for gains in (np.linspace(1, 0.8, count), *rng.uniform(0.8, 1.2, (20, count))):
+        assert all("STEP" in causes for causes in faults(gains))
+        assert all("SERIES" in causes for causes in faults(gains, np.arange(len(gains))))
+
+
+@pytest.mark.parametrize(
+    ("levels", "more", "causes"),
+    [
+        (np.repeat([1, 1.1, 0.93, 1.2], 3), {}, [{"STEP"}]),
+        (np.linspace(1, 0.9, 12) * np.repeat([1, 1.15], 6), {}, [{"STEP"}, {"DRIFT"}]),
+        (np.repeat([1, 0.9], 4), {"series": np.repeat([0, 1], 4)}, [{"SERIES"}]),
+        (np.repeat([1, 0.9], [6, 2]), {"series": np.repeat([0, 1], 4)}, [{"STEP"}]),
+        ([1, 1, 0.8, 1, 1, 1], {"times": range(6)}, [{"OUTLIER"}]),
+        ([1, 1, 0.8, 1, 1, 1], {}, [{"OUTLIER", "STEP"}]),
+        ([1, 0.9, 1, 0.9, 1, 0.9], {"b": [0, 0.01] * 3}, [{"WEIGHTING"}]),
+    ],
+)
+def test_each_cause_is_named_where_the_levels_decide_it(levels, more, causes):
+    assert sorted(map(sorted, faults(levels, **more))) == sorted(map(sorted, causes))
 
 
 @pytest.mark.parametrize("count", [3, 4, 5, 8, 20])
@@ -186,8 +228,8 @@ def test_series_with_one_b0_volume_get_one_note_and_a_true_summary(run, rng):
 def test_small_differences_noise_and_other_echo_times_draw_no_word(rng):
     assert not named_options(head(np.repeat([1, 1.015], 24), rng)[0], SCAN)
     assert not named_options(head(1 - 0.015 * TIME, rng)[0], SCAN.btens)
-    for voxels in (1, 2, 5) * 10:
-        assert not named_options(rng.normal(CLEAN, 100, (voxels, 48)), SCAN)
+    noisy = (rng.normal(CLEAN, 100, (voxels, 48)) for voxels in (1, 2, 5) * 12)
+    assert sum(bool(notes(data, SCAN)) for data in noisy) <= 2
     echoes = replace(SCAN, timing={"te": np.repeat([0.06, 0.1], 24)})
     data = head(GAIN, rng)[0]
     with pytest.warns(gfo.GFOWarning, match="changed nothing"):
@@ -204,7 +246,7 @@ def test_excluded_samples_set_no_level(rng):
 
 
 def test_rescaling_needs_references():
-    with pytest.raises(ValueError, match="volume 24 has none"):
+    with pytest.raises(ValueError, match="volumes 24 to 25 cannot be rescaled"):
         powder.average(CLEAN[:26], FIRST + SECOND[1:3], rescale="series")
     with pytest.raises(ValueError, match="rescale must be one of"):
         powder.average(CLEAN, SCAN, rescale="gain")

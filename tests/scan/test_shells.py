@@ -87,6 +87,7 @@ def test_a_q_space_grid_keeps_its_b_values_apart(radius, b_max):
         [2960, 2975, 2990, 2995, 3000, 3005, 3020, 3045],
     ],
 )
+@pytest.mark.filterwarnings("ignore:no volume counts as b = 0")
 def test_jitter_makes_one_shell(b_values):
     assert powder.shells(linear([*b_values, 5000])).tolist() == [0] * len(b_values) + [1]
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from gfo._geometry import tensors
 from gfo._scan import fingerprint, times
+from gfo._scan.columns import Columns
 from gfo._scan.grouping import by_shape
-from gfo._scan.partitions import SLACK, ranked
-from gfo._scan.record import Protocol
+from gfo._scan.partitions import EPSILON, ranked
 from gfo._support.checks import Array
 
 #: The rank of a b = 0 volume that plays no pulses, in the traits that describe pulses.
@@ -46,7 +46,7 @@ class Conditions:
         return ranked(np.zeros(len(self.index)), *others)
 
 
-def conditions(scan: Protocol, labels: Array | None) -> Conditions:
+def conditions(scan: Columns, labels: Array | None) -> Conditions:
     """Return the conditions that a scan's times and waveforms make, with these labels."""
     is_b0 = tensors.is_b0(tensors.trace(scan.btens))
     traits = {}
@@ -71,7 +71,7 @@ def _rank_times(values: Array, tolerance: float) -> Array:
     ranks = np.zeros(len(distinct), int)
     least = distinct[0]
     for i in range(1, len(distinct)):
-        if distinct[i] - least <= tolerance * abs(least) + SLACK:
+        if distinct[i] - least <= tolerance * abs(least) + EPSILON:
             ranks[i] = ranks[i - 1]
         else:
             ranks[i] = ranks[i - 1] + 1

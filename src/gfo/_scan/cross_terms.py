@@ -19,8 +19,8 @@ _FEWEST_VALUES = 6
 _MOST_TO_A_VALUE = 4
 #: In ms/µm². Values that are all multiples of such a step apart were typed. Scanners round finer.
 _TYPED_STEP = 0.0075
-#: A gap is a boundary if b-values that are spread evenly would leave it only with this chance.
-_CHANCE = 1e-4
+#: A gap is a boundary if b-values that are spread evenly would leave it only with this probability.
+_SIGNIFICANCE_LEVEL = 1e-4
 #: A shell lies at least this many of its own widest gaps from any other volume.
 _ISOLATION = 1.5
 #: In radians. Directions this close are one direction, which motion correction has moved.
@@ -32,8 +32,8 @@ _RECURRING = 0.4
 _CANCELLED = 0.3
 
 
-def shells(btens: Array, members: Array, reach: Array) -> list[Array]:
-    """Return such shells among volumes of one shape. `reach` is each volume's usual tolerance."""
+def shells(btens: Array, members: Array, tolerance: Array) -> list[Array]:
+    """Return such shells among volumes of one shape. Each volume has its usual `tolerance`."""
     b = tensors.trace(btens)
     members = members[np.argsort(b[members], kind="stable")]
     gaps = np.diff(b[members], prepend=-np.inf, append=np.inf)
@@ -41,10 +41,10 @@ def shells(btens: Array, members: Array, reach: Array) -> list[Array]:
     while pending:
         start, stop = pending.pop()
         run, inner = members[start:stop], gaps[start + 1 : stop]
-        if len(run) < _FEWEST_VALUES or np.ptp(b[run]) <= reach[run[-1]]:
+        if len(run) < _FEWEST_VALUES or np.ptp(b[run]) <= tolerance[run[-1]]:
             continue  # the usual rules serve
         widest = int((inner / b[run[1:]]).argmax())
-        is_wide = inner[widest] > reach[run[widest + 1]]
+        is_wide = inner[widest] > tolerance[run[widest + 1]]
         is_narrow = np.ptp(b[run]) <= _WIDEST * (b[run[0]] + b[run[-1]])
         if is_narrow and not (is_wide and _is_boundary(inner[widest], b[run])):
             is_isolated = min(gaps[start], gaps[stop]) >= _ISOLATION * inner.max()
@@ -57,7 +57,9 @@ def shells(btens: Array, members: Array, reach: Array) -> list[Array]:
 
 def _is_boundary(gap: float, b: Array) -> bool:
     count = len(np.unique(b.round(6)))
-    return bool(count * (1 - gap / np.ptp(b)) ** (count - 2) < _CHANCE or count < _FEWEST_VALUES)
+    return bool(
+        count * (1 - gap / np.ptp(b)) ** (count - 2) < _SIGNIFICANCE_LEVEL or count < _FEWEST_VALUES
+    )
 
 
 def _varies_with_direction(btens: Array) -> bool:

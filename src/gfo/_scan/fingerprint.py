@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from gfo._geometry.gradients import Waveform
-from gfo._scan.record import Protocol
+from gfo._scan.columns import Columns
 from gfo._support.checks import Array
 
 #: The field of a record that holds the fingerprint of each volume's waveform; NaN if unknown.
@@ -61,7 +61,7 @@ def distance(first: Array, second: Array) -> Array:
     return (np.abs(first - second) / tolerances).max(axis=-1)
 
 
-def recorded(scan: Protocol) -> list[tuple[Array, Array]]:
+def recorded(scan: Columns) -> list[tuple[Array, Array]]:
     """Return, for each of the two fields that a scan has, its rows and which of them are known."""
     found = []
     for name, width in ((FIELD, WIDTH), (SIX_NUMBERS, 6)):
@@ -74,7 +74,7 @@ def recorded(scan: Protocol) -> list[tuple[Array, Array]]:
     return found
 
 
-def numbers(scan: Protocol) -> Array:
+def numbers(scan: Columns) -> Array:
     """Number the waveforms of the volumes from 1, by rising duration; 0 where it is unknown."""
     found = np.zeros(len(scan), int)
     for rows, known in recorded(scan):

@@ -1,8 +1,8 @@
 """Telling the jitter of one shell from the small steps between several, in linear time.
 
 Shells whose b varies with the direction are set aside first (`cross_terms`). The other volumes are
-cut wherever b or the shape leaves a gap wider than the *reach*, which is the tolerance times b, or
-the floor. A run that is left may be longer than the reach. It stays whole if it is a *cloud* around
+cut wherever b or the shape leaves a gap wider than the *tolerance*, which is a fraction of b, or
+the floor. A run that is left may be longer than that. It stays whole if it is a *cloud* around
 one value, and is cut at its steps if it is a *ladder* of b-values.
 
 Each threshold names the kind of table that it is there for. b is in ms/µm², but in s/mm² in those
@@ -18,14 +18,16 @@ import numpy as np
 from gfo._geometry.shapes import EQUAL, RELATED
 from gfo._geometry.tensors import is_b0
 from gfo._scan import cross_terms
-from gfo._scan.partitions import SLACK, cut
+from gfo._scan.partitions import EPSILON, cut
 from gfo._support.checks import Array
 
 #: The fraction of b to which the volumes of a shell agree by default, as those of HCP do.
 TOLERANCE = 0.025
+#: In ms/µm²: the least tolerance. Imaging gradients add up to about this much to any b.
+FLOOR = 0.015
 
 #: Scanners round b by less than this. Exact repeats at 290, 300 and 310 are one shell, but those
-#: at 6000, 6090 and 6180 are meant.
+#: at 6000, 6090 and 6180 are distinct.
 _ROUNDING = 0.03
 #: Values closer than this are one b, printed with few decimals.
 _PRINTED = 1e-4
@@ -36,18 +38,18 @@ _SMALLEST_STEP = 0.3
 #: Levels are exact repeats, as in a typed table, if each is narrower than this fraction of a step.
 _EXACT = 0.1
 
-#: A cloud has a standard deviation of at most this many reaches. Jitter spread evenly over one
-#: reach to either side, as from 2925 to 3075, has 0.58.
+#: A cloud has a standard deviation of at most this many tolerances. Jitter spread evenly over one
+#: tolerance to either side, as from 2925 to 3075, has 0.58.
 _CLOUD = 0.72
 #: From this standard deviation on it could be a fine ladder too, as 975, 985, ... 1025 is.
-_DOUBTFUL_CLOUD = 0.6
+_AMBIGUOUS_CLOUD = 0.6
 #: At low b the floor is a large fraction of b, so a cloud must also be narrow against b itself. The
 #: IVIM ladder 10, 20, 30, 40 is not.
 _NARROW = 0.04
-#: Steps up to this fraction of the reach are rounding to 5 s/mm², which widens a cloud at low b:
-#: 50, 55, ... 70 may have a standard deviation of this fraction of b.
+#: Steps up to this fraction of the tolerance are rounding to 5 s/mm², which widens a cloud at low
+#: b: 50, 55, ... 70 may have a standard deviation of this fraction of b.
 _FINE_STEP, _NARROW_IF_ROUNDED = 0.4, 0.12
-#: An exact ladder needs no word once it spans this many reaches. 0, 10, 20 does not.
+#: An exact ladder needs no word once it spans this many tolerances. 0, 10, 20 does not.
 _PLAIN_LADDER = 2
 
 #: On a dense q-space grid, the gaps leave short runs that look like jitter. Such a run is cut if a
@@ -59,8 +61,9 @@ _USUAL_FLOOR = 0.02
 _IVIM_STEP = 5e-4
 
 #: Two shells such as 310 and 330 may be one, scanned twice. That is said if no other comes within
-#: this many of their steps, and their step is below both these fractions, of the reach and of b.
-_LONE, _NEAR_MISS_OF_REACH, _NEAR_MISS_OF_B = 3, 2, 0.1
+#: this many of their steps, and their step is below both these fractions, of the tolerance and of
+#: b.
+_ISOLATION, _NEAR_MISS_OF_TOLERANCE, _NEAR_MISS_OF_B = 3, 2, 0.1
 #: Advice names the tolerance up to this fraction of b, and past it the floor, which suits low b.
 _LARGEST_ADVISED_TOLERANCE = 0.2
 #: A note names up to this many ranges of b, and past that their span.
@@ -99,11 +102,11 @@ class _Steps(NamedTuple):
         return cls(levels, largest, is_repeated and widest <= _EXACT * largest)
 
     @property
-    def are_meant(self) -> bool:
+    def are_distinct(self) -> bool:
         return self.is_exact and self.largest > _ROUNDING
 
 
-class _Doubt(NamedTuple):
+class _Ambiguity(NamedTuple):
     """Some b-values that could be grouped in another way, and the options that would do that."""
 
     what: str
@@ -115,21 +118,21 @@ class _Doubt(NamedTuple):
 
 @dataclass
 class Grouping:
-    """Cuts volumes into shells, and keeps what was doubtful."""
+    """Cuts volumes into shells, and keeps what was ambiguous."""
 
     btens: Array
     eigenvalues: Array
-    tolerance: float
+    relative_tolerance: float
     floor: float
-    doubts: list[_Doubt] = field(default_factory=list)
+    ambiguities: list[_Ambiguity] = field(default_factory=list)
     #: The b and the least step of each ladder that was found.
     _ladders: list[tuple[float, float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.b, self.shapes = self.eigenvalues.sum(axis=1), fractions(self.eigenvalues)
-        self.reach = np.maximum(self.tolerance * self.b, self.floor)
+        self.tolerance = np.maximum(self.relative_tolerance * self.b, self.floor)
         #: A tensor that lies wholly within the floor has no shape that could be told from another.
-        self.is_resolved = self.b > self.floor + SLACK
+        self.is_resolved = self.b > self.floor + EPSILON
 
     def shells(self, members: Array) -> list[Array]:
         """Return the shells among volumes that nothing but their b-tensors separates."""
@@ -150,23 +153,25 @@ class Grouping:
         lowest = self.b[members][self.is_resolved[members]].min(initial=np.inf)
         found = [piece for run in runs for piece in self._like_neighbours(run, lowest)]
         found += varying
-        self._doubt_near_misses(found)
+        self._note_near_misses(found)
         return found
 
     def _with_cross_terms(self, members: Array) -> list[Array]:
         """Return the shells whose b varies with the direction, unless the user wants finer ones."""
         weighted = members[~is_b0(self.b[members])]
-        if self.tolerance < TOLERANCE or not len(weighted):
+        if self.relative_tolerance < TOLERANCE or not len(weighted):
             return []
         runs = by_shape(self.eigenvalues, weighted)
-        return [shell for run in runs for shell in cross_terms.shells(self.btens, run, self.reach)]
+        return [
+            shell for run in runs for shell in cross_terms.shells(self.btens, run, self.tolerance)
+        ]
 
     def _at_gaps(self, run: Array) -> list[Array]:
-        pieces = cut(run, self.b, self.reach)
+        pieces = cut(run, self.b, self.tolerance)
         if not self.is_resolved[run].all():
             return pieces
         # What one eigenvalue gains another loses, so a change of shape counts twice.
-        gap = self.reach[run].mean() / self.b[run].mean() / 2
+        gap = self.tolerance[run].mean() / self.b[run].mean() / 2
         for shape in self.shapes:
             if len(pieces) == 1:
                 pieces = cut(run, shape, gap)
@@ -174,21 +179,23 @@ class Grouping:
 
     def _at_steps_of_b(self, run: Array) -> list[Array]:
         b = self.b[run]
-        reach = self.reach[run].max() + SLACK
-        if np.ptp(b) <= reach:
+        tolerance = self.tolerance[run].max() + EPSILON
+        if np.ptp(b) <= tolerance:
             return self._at_steps_of_shape(run)
         steps = _Steps.of(run, self.b)
-        narrow = _NARROW_IF_ROUNDED if steps.largest <= _FINE_STEP * reach else _NARROW
-        is_cloud = b.std() <= min(_CLOUD * reach, max(narrow, self.tolerance) * b.mean())
-        if is_cloud and not steps.are_meant:
-            if b.std() > _DOUBTFUL_CLOUD * reach:
+        narrow = _NARROW_IF_ROUNDED if steps.largest <= _FINE_STEP * tolerance else _NARROW
+        is_cloud = b.std() <= min(
+            _CLOUD * tolerance, max(narrow, self.relative_tolerance) * b.mean()
+        )
+        if is_cloud and not steps.are_distinct:
+            if b.std() > _AMBIGUOUS_CLOUD * tolerance:
                 finer = _SMALLEST_STEP * steps.largest
-                self._doubt(b, "were taken for one shell with jitter", finer, _SEPARATES)
+                self._note(b, "were taken for one shell with jitter", finer, _SEPARATES)
             return self._at_steps_of_shape(run)
         centres = [self.b[level].mean() for level in steps.levels]
         self._ladders.append((b.mean(), np.diff(centres).min()))
-        if not steps.is_exact or np.ptp(b) <= _PLAIN_LADDER * reach:
-            self._doubt(b, "rise in small steps, and were kept apart", np.ptp(b), "joins them")
+        if not steps.is_exact or np.ptp(b) <= _PLAIN_LADDER * tolerance:
+            self._note(b, "rise in small steps, and were kept apart", np.ptp(b), "joins them")
         return steps.levels
 
     def _at_steps_of_shape(self, run: Array) -> list[Array]:
@@ -197,14 +204,14 @@ class Grouping:
             return [run]
         b = self.b[run].mean()
         for shape in self.shapes:
-            if 2 * b * shape[run].std() > _CLOUD * self.reach[run].max() + SLACK:
+            if 2 * b * shape[run].std() > _CLOUD * self.tolerance[run].max() + EPSILON:
                 what = "have shapes that change in small steps, which were kept apart"
-                self.doubts.append(_Doubt(what, "joins them", b, b, {}))
+                self.ambiguities.append(_Ambiguity(what, "joins them", b, b, {}))
                 return _Steps.of(run, shape).levels
         return [run]
 
     def _like_neighbours(self, run: Array, lowest: float) -> list[Array]:
-        """Cut a run within the reach, if the table shows nearby that steps this small are meant.
+        """Cut a run within the tolerance, if the table has a ladder of such small steps nearby.
 
         `lowest` is the table's lowest b above the floor.
         """
@@ -217,15 +224,15 @@ class Grouping:
                 return [run]
             what = f"were kept apart, as the table samples b = {lowest:.3g} too"
             past_usual = 1.1 * _USUAL_FLOOR
-            self._doubt(b, what, max(b.max(), past_usual), "makes them one b = 0 shell")
+            self._note(b, what, max(b.max(), past_usual), "makes them one b = 0 shell")
             return cut(run, self.b, _IVIM_STEP)
         steps = _Steps.of(run, self.b)
         nearby = [step for at, step in self._ladders if 1 / _NEARBY < at / b.mean() < _NEARBY]
         is_similar = steps.largest > _SIMILAR_STEP * min(nearby, default=np.inf)
-        return steps.levels if steps.are_meant and is_similar else [run]
+        return steps.levels if steps.are_distinct and is_similar else [run]
 
-    def _doubt_near_misses(self, shells: list[Array]) -> None:
-        """Speak of two lone shells of one shape that only just fail to be one."""
+    def _note_near_misses(self, shells: list[Array]) -> None:
+        """Speak of two isolated shells of one shape that only just fail to be one."""
         shapes = np.array([self.shapes[:, shell].mean(axis=1) for shell in shells])
         b = np.array([self.b[shell].mean() for shell in shells])
         for related in cut(np.arange(len(shells)), shapes[:, 0], RELATED):
@@ -235,37 +242,39 @@ class Grouping:
                 lower, upper = related[i : i + 2]
                 before, step, after = steps[i : i + 3]
                 both = np.concatenate([shells[lower], shells[upper]])
-                reach = self.reach[both].max()
-                is_lone = min(before, after) > _LONE * step
+                tolerance = self.tolerance[both].max()
+                is_isolated = min(before, after) > _ISOLATION * step
                 is_near = (
-                    reach < step < min(_NEAR_MISS_OF_REACH * reach, _NEAR_MISS_OF_B * b[lower])
+                    tolerance
+                    < step
+                    < min(_NEAR_MISS_OF_TOLERANCE * tolerance, _NEAR_MISS_OF_B * b[lower])
                 )
                 is_alike = np.abs(shapes[lower] - shapes[upper]).max() < EQUAL
-                if is_lone and is_near and is_alike:
+                if is_isolated and is_near and is_alike:
                     width = np.ptp(self.b[both])
-                    self._doubt(self.b[both], "were taken for two shells", width, "joins them")
+                    self._note(self.b[both], "were taken for two shells", width, "joins them")
 
-    def _doubt(self, b: Array, what: str, reach: float, effect: str) -> None:
-        """Note a doubt, with the options that give this `reach` at these b-values."""
-        if reach < max(self.floor, self.tolerance * b.max()):
-            options = {"tolerance": _rounded_up(reach / b.max()), "floor": 0.0}
-        elif reach < _LARGEST_ADVISED_TOLERANCE * b.max():
-            options = {"tolerance": _rounded_up(reach / b.min())}
+    def _note(self, b: Array, what: str, tolerance: float, effect: str) -> None:
+        """Note an ambiguity, with the options that give this `tolerance` at these b-values."""
+        if tolerance < max(self.floor, self.relative_tolerance * b.max()):
+            options = {"tolerance": _rounded_up(tolerance / b.max()), "floor": 0.0}
+        elif tolerance < _LARGEST_ADVISED_TOLERANCE * b.max():
+            options = {"tolerance": _rounded_up(tolerance / b.min())}
         else:
-            options = {"floor": _rounded_up(reach)}
-        self.doubts.append(_Doubt(what, effect, b.min(), b.max(), options))
+            options = {"floor": _rounded_up(tolerance)}
+        self.ambiguities.append(_Ambiguity(what, effect, b.min(), b.max(), options))
 
     def notes(self) -> list[str]:
-        """Return a sentence for each kind of doubt, with options that settle all of that kind."""
-        by_kind: dict[tuple[str, str], list[_Doubt]] = {}
-        for doubt in self.doubts:
-            by_kind.setdefault((doubt.what, doubt.effect), []).append(doubt)
-        return [_note(doubts) for doubts in by_kind.values()]
+        """Return a sentence for each kind of ambiguity, with options that settle all of it."""
+        by_kind: dict[tuple[str, str], list[_Ambiguity]] = {}
+        for ambiguity in self.ambiguities:
+            by_kind.setdefault((ambiguity.what, ambiguity.effect), []).append(ambiguity)
+        return [_sentence(ambiguities) for ambiguities in by_kind.values()]
 
 
-def _note(doubts: list[_Doubt]) -> str:
-    what, effect = doubts[0].what, doubts[0].effect
-    ranges = sorted({(doubt.lowest, doubt.highest) for doubt in doubts})
+def _sentence(ambiguities: list[_Ambiguity]) -> str:
+    what, effect = ambiguities[0].what, ambiguities[0].effect
+    ranges = sorted({(ambiguity.lowest, ambiguity.highest) for ambiguity in ambiguities})
     texts = [
         f"from {low:.4g} to {high:.4g}" if high > low else f"at {low:.4g}" for low, high in ranges
     ]
@@ -274,9 +283,11 @@ def _note(doubts: list[_Doubt]) -> str:
         where = f"in {len(set(texts))} ranges from {ranges[0][0]:.4g} to {ranges[-1][1]:.4g}"
     strongest = min if effect == _SEPARATES else max
     options = {
-        name: strongest(doubt.options[name] for doubt in doubts if name in doubt.options)
+        name: strongest(
+            ambiguity.options[name] for ambiguity in ambiguities if name in ambiguity.options
+        )
         for name in ("tolerance", "floor")
-        if any(name in doubt.options for doubt in doubts)
+        if any(name in ambiguity.options for ambiguity in ambiguities)
     }
     keywords = ", ".join(f"{name}={value:g}" for name, value in options.items())
     flags = " ".join(f"--{name} {value:g}" for name, value in options.items())

@@ -4,14 +4,14 @@ import numpy as np
 
 from gfo._geometry.shapes import ROUNDING
 from gfo._scan.grouping import fractions
-from gfo._scan.partitions import SLACK, cut, numbered
+from gfo._scan.partitions import EPSILON, cut, numbered
 from gfo._support.checks import Array
 
 
 def of_shells(eigenvalues: Array, condition: Array, tolerance: float, floor: float) -> list[int]:
     """Sort shells by level of b, then by shape and condition, from their mean eigenvalues."""
     b = eigenvalues.sum(axis=1)
-    shapes = np.where(b > floor + SLACK, fractions(eigenvalues), 0)
+    shapes = np.where(b > floor + EPSILON, fractions(eigenvalues), 0)
     order: list[int] = []
     for run in cut(np.arange(len(b)), b, np.maximum(tolerance * b, floor)):
         ranks = [_ranks(shape[run], tolerance) for shape in shapes]

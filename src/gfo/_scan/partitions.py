@@ -5,14 +5,14 @@ import numpy as np
 from gfo._support.checks import Array
 
 #: Added to a threshold, so that a value which is typed exactly on it counts as within.
-SLACK = 1e-9
+EPSILON = 1e-9
 
 
 def cut(members: Array, values: Array, gap: float | Array) -> list[Array]:
     """Sort members by `values[members]`, and cut where a step passes `gap` (or `gap[member]`)."""
     members = members[np.argsort(values[members], kind="stable")]
     widest = gap[members[1:]] if isinstance(gap, np.ndarray) else gap
-    too_wide = np.diff(values[members]) > widest + SLACK
+    too_wide = np.diff(values[members]) > widest + EPSILON
     return np.split(members, np.flatnonzero(too_wide) + 1)
 
 
@@ -31,5 +31,8 @@ def grouped(numbers: Array) -> list[Array]:
 
 def ranked(*columns: Array) -> Array:
     """Number the distinct rows from 0, sorted by the first column and then by the next."""
-    ranks = [np.unique(column, return_inverse=True)[1] for column in columns]
-    return np.unique(np.transpose(ranks), axis=0, return_inverse=True)[1].ravel()
+    ranks = np.zeros(len(columns[0]), int)
+    for column in columns:
+        own = np.unique(column, return_inverse=True)[1]
+        ranks = np.unique(ranks * len(own) + own, return_inverse=True)[1]
+    return ranks

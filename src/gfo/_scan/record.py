@@ -3,26 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry.rotations import as_matrices
 from gfo._geometry.tensors import MAX_VOLUMES, as_table
-from gfo._scan.fields import RUN
-from gfo._scan.partitions import ranked
-from gfo._scan.shell_info import columns_of
-from gfo._support.checks import Array
+from gfo._scan.assignment import assign
+from gfo._scan.columns import Columns
+from gfo._scan.fields import OF_RUNS
+from gfo._scan.partitions import grouped, ranked
+from gfo._scan.shell_info import columns_of, described
+from gfo._support.checks import Array, integer
 from gfo._support.tables import format_table
 
 #: A scan prints at most this many of its shells.
 _PRINTED_SHELLS = 30
 
 
+class _Numbering(NamedTuple):
+    """The numbers that a record's volumes had in the scanner, and how many were scanned."""
+
+    volumes: Array
+    total: int
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Protocol:
+class Protocol(Columns):
     """The volumes of a scan in their order, with all that is known of each.
 
     It is accepted wherever b-tensors are, and prints its shells. Index it as you would its volumes,
@@ -47,11 +56,11 @@ class Protocol:
     follow_labels : bool, optional
         Whether all volumes of equal label and timing share a shell, whatever their b-tensors.
     fields : dict of str to array_like, optional
-        Other numbers with a row for each volume. They are carried along, into an xps too. "part"
-        holds the run of a scan that was designed in parts.
+        Other numbers with a row for each volume. They are carried along, into an xps too.
     series : array_like of int, shape (V,), optional
-        The series or run in which each volume was acquired, from 0. Joining numbers them. They
-        separate no shells, but their gains are compared, and can be rescaled.
+        The series or run in which each volume was acquired, from 0. Joining numbers them, and the
+        fields "part" and "s_ind" divide them further. They separate no shells, but their gains are
+        compared, and can be rescaled.
 
     See Also
     --------
@@ -68,15 +77,12 @@ class Protocol:
     1      12       1.000     1.00   0.00    0.12
     """
 
-    btens: Array
     rotations: Array | None = None
     shell: Array | None = None
     _: KW_ONLY
-    timing: Mapping[str, Any] = field(default_factory=dict)
-    labels: Any = None
-    follow_labels: bool = False
-    fields: Mapping[str, Any] = field(default_factory=dict)
     series: Array | None = None
+    #: Is set by `dropping`. Indexing makes a new scan, which counts from 0.
+    _numbering: _Numbering | None = None
 
     def __post_init__(self) -> None:
         btens = as_table(self.btens)
@@ -96,6 +102,10 @@ class Protocol:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        runs = [np.nan_to_num(self.fields[name], nan=-1) for name in OF_RUNS if name in self.fields]
+        object.__setattr__(self, "series", _divided(self.series, [series_of(self), *runs]))
+        if self._numbering and len(self._numbering.volumes) != V:
+            object.__setattr__(self, "_numbering", None)
 
     @property
     def te(self) -> Array | None:
@@ -103,22 +113,22 @@ class Protocol:
         return self.timing.get("te")
 
     def __repr__(self) -> str:
-        from gfo._scan.shells import shells_of  # which itself needs this class
-
         known = [name for name in ("rotations", "labels") if getattr(self, name) is not None]
         extras = [*known, *self.timing, *self.fields]
         title = f"Protocol of {len(self)} volumes" + f", with {', '.join(extras)}" * bool(extras)
         if len(self) > MAX_VOLUMES:
             return title
-        rows = shells_of(self, quiet=True).describe()
-        more = f"\n... of {len(rows)} shells" * (len(rows) > _PRINTED_SHELLS)
-        return f"{title}\n{format_table(columns_of(rows[:_PRINTED_SHELLS]))}{more}"
+        found = assign(self)
+        shells = grouped(found.index)
+        rows = [
+            described(self.btens[members], self, found.conditions, members)
+            for members in shells[:_PRINTED_SHELLS]
+        ]
+        more = f"\n... of {len(shells)} shells" * (len(shells) > _PRINTED_SHELLS)
+        return f"{title}\n{format_table(columns_of(rows))}{more}"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.btens, dtype=dtype)
-
-    def __len__(self) -> int:
-        return len(self.btens)
 
     def __getitem__(self, volumes: Any) -> Protocol:
         rows = np.atleast_1d(np.arange(len(self))[volumes])
@@ -131,6 +141,7 @@ class Protocol:
             **{name: array[rows] for name, array in arrays.items() if array is not None},
             timing={name: times[rows] for name, times in self.timing.items()},
             fields={name: values[rows] for name, values in self.fields.items()},
+            _numbering=None,
         )
 
     def __add__(self, other: Protocol) -> Protocol:
@@ -188,7 +199,10 @@ class Protocol:
         shell = None
         if all(part.shell is not None for part in parts):
             shell = np.concatenate(_counted_on([part.shell for part in parts], 0))
-        series = [np.zeros(len(p), int) if p.series is None else p.series for p in parts]
+        volumes, total = [], 0
+        for part in parts:
+            volumes.append(total + scanned_numbers(part))
+            total += part._numbering.total if part._numbering else len(part)
         return Protocol(
             np.concatenate([part.btens for part in parts]),
             _joined([part.rotations for part in parts], sizes),
@@ -197,7 +211,8 @@ class Protocol:
             labels=_joined(labels, sizes),
             follow_labels=parts[0].follow_labels,
             fields=_joined_by_name([part.fields for part in parts], sizes),
-            series=np.concatenate(_counted_on(series, 0)),
+            series=np.concatenate(_counted_on([series_of(part) for part in parts], 0)),
+            _numbering=_Numbering(np.concatenate(volumes), total),
         )
 
 
@@ -208,16 +223,51 @@ def as_protocol(btens: Protocol | ArrayLike) -> Protocol:
 
 
 def series_of(scan: Protocol) -> Array:
-    """Number the groups of volumes that may each have a gain of their own."""
-    blank = np.zeros(len(scan))
-    joined = blank if scan.series is None else scan.series
-    return ranked(joined, scan.fields.get("s_ind", blank), scan.fields.get(RUN, blank))
+    """Return the series of each volume. A scan that records none is one series."""
+    return np.zeros(len(scan), int) if scan.series is None else scan.series
+
+
+def divided(scan: Protocol, runs: Array) -> Protocol:
+    """Return a scan in which no series spans two of these runs or images."""
+    return replace(scan, series=_divided(scan.series, [runs, series_of(scan)]))
+
+
+def _divided(series: Array | None, columns: list[Array]) -> Array | None:
+    """Number the distinct rows of the columns, unless `series` already tells them all apart."""
+    finer = ranked(*columns)
+    count = 1 if series is None else len(np.unique(series))
+    return finer if finer.max() >= count else series
+
+
+def kept_volumes(total: int, drop: Iterable[int]) -> Array:
+    """Return the numbers of the volumes that are not dropped."""
+    dropped = [integer(volume, "each volume to drop", 0) for volume in drop]
+    if max(dropped, default=0) >= total:
+        raise ValueError(
+            f"volume {max(dropped)} cannot be dropped, since the volumes count from 0 to "
+            f"{total - 1}; correct drop (--drop)"
+        )
+    if len(set(dropped)) == total:
+        raise ValueError(f"all {total} volumes would be dropped; correct drop (--drop)")
+    return np.delete(np.arange(total), dropped)
+
+
+def dropping(scan: Protocol, drop: Iterable[int]) -> Protocol:
+    """Return a scan without some volumes. The others keep their numbers, and so their times."""
+    kept = kept_volumes(len(scan), drop)
+    return replace(scan[kept], _numbering=_Numbering(kept, len(scan)))
+
+
+def scanned_numbers(scan: Protocol) -> Array:
+    """Return the number that each volume had in the scanner, before any was dropped."""
+    return scan._numbering.volumes if scan._numbering else np.arange(len(scan))
 
 
 def only_part(scan: Protocol) -> int | None:
-    """Return the number of the part from 0, if a scan records that all its volumes are of one."""
+    """Return the number of the part from 0, if a scan records that it is one run of a design."""
     parts = np.unique(scan.fields.get("part", np.nan))
-    return int(parts[0]) if len(parts) == 1 and np.isfinite(parts[0]) else None
+    is_one_part = len(parts) == 1 and np.isfinite(parts[0]) and not np.ptp(series_of(scan))
+    return int(parts[0]) if is_one_part else None
 
 
 class _AmbiguousSum(TypeError, ValueError):

@@ -4,6 +4,12 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from gfo._geometry import shapes, tensors
+from gfo._scan.columns import Columns
+from gfo._scan.conditions import Conditions
+from gfo._support.checks import Array
 from gfo._support.tables import LabelledRecord
 
 
@@ -68,6 +74,30 @@ class ShellInfo(LabelledRecord, _Row):
         if self.waveform:
             cells.append(("waveform", str(self.waveform), ""))
         return cells
+
+
+def described(
+    btens: Array, scan: Columns, conditions: Conditions, alike: Array, size: int | None = None
+) -> ShellInfo:
+    """Describe b-tensors that have the condition of the volumes `alike` of a scan."""
+    values = tensors.principal(btens)[0].mean(axis=0)
+    b_delta, b_eta = map(float, shapes.parameters(values))
+    if shapes.is_spherical(values):
+        b_eta = 0.0  # near the sphere it is noise
+    b = float(values.sum())
+    row = ShellInfo(size or len(btens), b, b_delta, b_eta, tuple(values.tolist()))
+    row.timing = {name: _typical(times[alike]) for name, times in scan.timing.items()}
+    if scan.labels is not None and len(np.unique(scan.labels[alike])) == 1:
+        row.label = scan.labels[alike[0]].item()
+    waveforms = conditions.traits.get("waveform")
+    if waveforms is not None and waveforms[alike[0]] > 0:
+        row.waveform = int(waveforms[alike[0]])
+    return row
+
+
+def _typical(times: Array) -> float:
+    known = times[~np.isnan(times)]
+    return float(np.median(known)) if len(known) else np.nan
 
 
 def columns_of(rows: Sequence[ShellInfo]) -> dict[str, list[str]]:

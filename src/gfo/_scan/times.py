@@ -24,6 +24,9 @@ _SAME_TR = 0.05
 SAME_IN_SIDECARS = 0.005
 #: In seconds. A longer time was given in ms; only TR, TI and saturation times reach seconds.
 _LONGEST, _LONGEST_RECOVERY = 2.0, 100.0
+#: In seconds. No scanner plays a shorter one, so a time in ms that would be was given in seconds.
+_SHORTEST, _SHORTEST_RECOVERY = 2e-4, 5e-3
+_OF_RECOVERY = ("tr", "ti", "ts")
 
 
 def is_time(name: str) -> bool:
@@ -58,7 +61,19 @@ def differ(name: str, stated: Array) -> bool:
 
 def longest(name: str) -> float:
     """Return the longest that a time can be, in seconds."""
-    return _LONGEST_RECOVERY if name in ("tr", "ti", "ts") else _LONGEST
+    return _LONGEST_RECOVERY if name in _OF_RECOVERY else _LONGEST
+
+
+def shortest(name: str) -> float:
+    """Return the shortest that a time other than 0 can be, in seconds."""
+    return _SHORTEST_RECOVERY if name in _OF_RECOVERY else _SHORTEST
+
+
+def past_repetition(timing: Mapping[str, Any]) -> list[str]:
+    """Name the times that are longer than the repetition time. Each is a number or an array."""
+    tr = timing.get("tr", np.nan)
+    names = [name for name in ("te", "ti", "tm", "Delta") if name in timing]
+    return [name for name in names if np.any((timing[name] > tr) & (tr > 0))]
 
 
 def check_seconds(name: str, time: float) -> None:
@@ -82,7 +97,7 @@ def typed(times: Mapping[str, Any] | str) -> dict[str, float]:
             raise ValueError(f"{name} is given twice; give it once")
         found[name] = positive(time, name, or_zero=True)
         check_seconds(name, found[name])
-    check_pulses(found)
+    check_together(found)
     return found
 
 
@@ -94,10 +109,12 @@ def _parse(text: str) -> list[tuple[str, float]]:
         raise ValueError(f"{text!r} is no list of times such as te=0.08,Delta=0.03") from None
 
 
-def check_pulses(timing: Mapping[str, Any]) -> None:
-    """Refuse pulses that are longer than their spacing. Each time is a number or an array."""
+def check_together(timing: Mapping[str, Any]) -> None:
+    """Refuse times that no sequence can have together. Each is a number or an array."""
     if np.any(timing.get("delta", 0) > timing.get("Delta", np.inf)):
         raise ValueError("delta (a pulse's length) is above Delta (their spacing); swap them")
+    if names := past_repetition(timing):
+        raise ValueError(f"{names[0]} is longer than tr; give all times in one unit")
 
 
 def longest_encoding(timing: Mapping[str, float]) -> float:

@@ -210,9 +210,9 @@ PARAMETERS = {
     """,
     "rescale": """
         rescale : {"series", "drift"} or a list of both, optional
-            "series" scales each series to the b = 0 signal of the first; the series are those of a
-            `Protocol`, or the `s_ind` of an xps. "drift" removes a smooth trend through the b = 0
-            volumes. Without it, a warning says if the data show either.
+            "series" scales each series to the b = 0 signal of the first; those are the `series` of
+            a `Protocol`. "drift" removes a smooth trend through the b = 0 volumes. Without it, a
+            warning says if the data show either.
     """,
     "shells": """
         shells : list
@@ -235,8 +235,8 @@ PARAMETERS = {
         parts : int, optional
             The number of runs to design the scan in. They follow one another, and each gets an
             equal fraction of every shell and of the b = 0 volumes. Runs differ in length if those
-            do not divide evenly, so take the run of each volume, from 0, from `fields["part"]` of
-            the `Protocol`.
+            do not divide evenly, so take the run of each volume, from 0, from the `series` of the
+            `Protocol`. Its `fields["part"]` says the same.
     """,
     "shell_units": """
         units : {"s/mm2", "ms/um2", "s/m2"}, optional
@@ -314,8 +314,8 @@ PARAMETERS = {
     """,
     "dropped": """
         drop : list of int, optional
-            Volumes of the images that `btens` has no rows for, as after `read_protocol(drop=...)`.
-            They count from 0, through all the series.
+            Volumes to leave out, counting from 0 through all images. `btens` may have rows for
+            them, or lack those, as after `read_protocol(drop=...)`.
     """,
     "ax": """
         ax : matplotlib.axes.Axes, optional

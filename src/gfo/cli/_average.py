@@ -6,18 +6,25 @@ import re
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
 
 import gfo
 from gfo._support import parsing
 from gfo._support.messages import significant
 from gfo.cli import _options as options
 from gfo.cli import _printing as printing
-from gfo.cli import _series as series
 from gfo.cli import _table_options as tables
 from gfo.cli import _weights
 from gfo.cli._arguments import Arguments
 from gfo.cli._summary import summarise
+
+if TYPE_CHECKING:
+    from gfo.io._scans import Study
+
+#: The options that need each volume's true direction.
+_DIRECTIONAL = ("weighted", "exclude", "grad_dev", "target", "invariants")
 
 
 def register(commands: Any) -> None:
@@ -165,7 +172,7 @@ def _corrections(arguments: Arguments) -> dict[str, Any]:
     """Return the corrections as keywords of `io.average_nifti`."""
     keywords = arguments.given("noise", "rescale", "mask")
     if arguments.sigma:
-        keywords["sigma"] = [_sigma(text) for text in arguments.sigma]
+        keywords["sigma"] = [_sigma(text) for text in options.distinct(arguments.sigma)]
     if arguments.exclude:
         keywords["exclude"] = [_exclude(text) for text in arguments.exclude]
     if arguments.grad_dev:
@@ -181,30 +188,27 @@ def run(arguments: Arguments) -> None:
     drift and gradient nonlinearity.
     """
     options.check_plot(arguments)
-    pairs = series.pairs(arguments)
-    formats = {pair.format for pair in pairs}
-    _apply_rules(arguments, formats)
-    axes = "scanner" if "mrtrix" in formats else arguments.axes or "bvec"
-    scan = series.read(pairs, axes, arguments)
-    needs_shells = arguments.invariants or not arguments.target
-    labels = tables.shells(scan, arguments) if needs_shells else None
+    study, axes = _read(arguments)
+    _print_times(study)
+    scan, needs_shells = study.scan, arguments.invariants or not arguments.target
+    shells = tables.shells(scan, arguments) if needs_shells else None
     write = partial(
         gfo.io.average_nifti,
-        [pair.image for pair in pairs],
+        cast(Any, study),
         scan,
         arguments.output,
-        labels=labels,
+        labels=shells,
         targets=arguments.target,
         axes=axes,
         sidecars=False,  # they have been read
         **_corrections(arguments),
-        **arguments.given("invariants", "snr", "drop", "overwrite"),
+        **arguments.given("invariants", "snr", "overwrite"),
     )
     weights = None
     if arguments.weighted:
         with warnings.catch_warnings(action="ignore"):  # the real run gives them
             write(dry_run=True)
-        weights = gfo.powder.weights(scan, snr=arguments.snr, labels=labels)
+        weights = gfo.powder.weights(scan, snr=arguments.snr, labels=shells)
     overview = write(weights=weights, full_output=True)
 
     if arguments.plot:
@@ -215,6 +219,60 @@ def run(arguments: Arguments) -> None:
         columns["expected error"] = [f"{error:.2%}" for error in overview.error]
     printing.shells(overview.shells, columns)
     summarise(arguments, [*tables.applied(arguments), *_applied(arguments, overview)])
+
+
+def _read(arguments: Arguments) -> tuple[Study, str]:
+    """Return the images with their tables, and the axes that those are in."""
+    from gfo.io._scans import read_study  # other commands need not wait for it
+
+    images, names = arguments.items[::2], arguments.items[1::2]
+    for image in images:
+        gfo.io.image_info(image)  # says so if a table stands in its place
+    if len(images) != len(names):
+        raise ValueError("give each image with its table after it: IMAGE TABLE [IMAGE TABLE ...]")
+    te = options.distinct(arguments.te or [])
+    is_te_of_tables = len(te) in (1, len(names))
+    named = tables.named(names, arguments, skip="" if is_te_of_tables else "te")
+    of_series = [None if text == "auto" else tables.value_of(text, "te") for text in te]
+    formats = {table.format for table in named}
+    _apply_rules(arguments, formats)
+    axes = "scanner" if "mrtrix" in formats else arguments.axes or "bvec"
+    study = read_study(
+        images,
+        named,
+        drop=arguments.drop or (),
+        runs=arguments.runs or (),
+        te=() if is_te_of_tables else of_series,
+        sidecars=not arguments.no_sidecars,
+        axes=axes,
+        deviation_format=arguments.grad_dev_format,
+        needs_directions=arguments.has(*_DIRECTIONAL),
+    )
+    return study, axes
+
+
+def _print_times(study: Study) -> None:
+    """Say where each image's times came from, and which of them keep volumes apart."""
+    for number, image in enumerate(study.images):
+        own = study.is_kept & (study.image_of == number)
+        spans: dict[str, list[str]] = {"its table or an option": [], "its sidecar": []}
+        for name, values in study.whole.timing.items():
+            if (values[own] > 0).any():
+                low, high = np.nanmin(values[own]), np.nanmax(values[own])
+                is_of_sidecar = (study.sidecar_times.get(name, 0 * values)[own] > 0).any()
+                source = "its sidecar" if is_of_sidecar else "its table or an option"
+                spans[source].append(f"{name} = {low:g}{f' to {high:g}' * bool(high > low)} s")
+        for source in filter(spans.get, spans):
+            print(f"{image.path}: {', '.join(spans[source])}, from {source}")
+    # With all b-tensors alike, only a time can make more than one shell.
+    scan = study.scan
+    apart = [
+        name
+        for name, values in scan.timing.items()
+        if gfo.powder.shells(gfo.Protocol(0 * scan.btens, timing={name: values})).any()
+    ]
+    if apart:
+        print(f"Volumes that differ in {' or '.join(apart)} are kept apart.")
 
 
 def _applied(arguments: Arguments, overview: gfo.powder.Overview) -> list[str]:
@@ -229,7 +287,7 @@ def _applied(arguments: Arguments, overview: gfo.powder.Overview) -> list[str]:
     elif arguments.rescale:
         words.append("nothing rescaled")
     if arguments.exclude:
-        words += _excluded(overview.excluded, arguments)
+        words += _excluded(overview.excluded, overview._volumes)
     if arguments.grad_dev:
         words.append(f"gradient nonlinearity corrected, with {arguments.grad_dev}")
     if arguments.target:
@@ -244,9 +302,8 @@ def _applied(arguments: Arguments, overview: gfo.powder.Overview) -> list[str]:
     return words
 
 
-def _excluded(fractions: Any, arguments: Arguments) -> list[str]:
+def _excluded(fractions: Any, numbers: Any) -> list[str]:
     """Say what was excluded, given the fraction of its voxels in which each volume was."""
-    numbers = tables.kept_volumes(len(fractions), arguments)
     is_whole, is_partial = fractions == 1, (fractions > 0) & (fractions < 1)
     words = []
     if is_whole.any():

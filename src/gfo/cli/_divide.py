@@ -43,18 +43,18 @@ def register(commands: Any) -> None:
 
 def run(arguments: Arguments) -> None:
     """Divide a table into parts that each average well, or choose a subset for a shorter scan."""
-    scan, labels = tables.read_one(arguments.table, arguments)
+    shells = tables.read(tables.named([arguments.table], arguments), arguments)
+    scan = shells.scan
     D, parts = options.diagonals(arguments.D), arguments.shares or arguments.parts
-    part = gfo.protocol.divide(scan, parts, D=D, labels=labels, seed=arguments.seed)
-    volumes = tables.kept_volumes(len(scan), arguments)
+    part = gfo.protocol.divide(scan, parts, D=D, labels=shells, seed=arguments.seed)
     gfo.io.write_btensors(
-        arguments.output, scan, parts=part, volumes=volumes, overwrite=arguments.overwrite
+        arguments.output, scan, parts=part, volumes=shells.volumes, overwrite=arguments.overwrite
     )
     columns = {}
     for number in range(part.max() + 1):
-        sizes = np.bincount(labels[part == number], minlength=labels.max() + 1)
+        sizes = np.bincount(shells.index[part == number], minlength=len(shells))
         columns[f"part {number + 1}"] = list(map(str, sizes))
-    printing.shells(gfo.powder.describe(scan, labels=labels), columns)
+    printing.shells(shells.describe(), columns)
     print(
         "Vectors may be negated, so for data that is already scanned, go by the lists of volumes."
     )

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,24 +18,17 @@ from gfo.cli import _table_options as tables
 from gfo.cli import _waveform_options as waveforms
 from gfo.cli._arguments import Arguments
 from gfo.cli._compare import ENCODINGS, compare
+from gfo.cli._evaluate_waveforms import Item
 from gfo.cli._options import Array
 from gfo.cli._summary import summarise
+
+if TYPE_CHECKING:
+    from gfo.io._scans import Table
 
 #: What bare directions are judged on.
 _LINEAR = [(0, 0, 1), (0, 0, 3)]
 #: A b in this range was more likely meant in s/mm². Above it, the library objects.
 _DOUBTFUL_B = (20, 50)
-
-
-class _Item(NamedTuple):
-    """One item of the command line, as a scan."""
-
-    name: str
-    scan: gfo.Protocol
-    labels: Array
-    #: For waveforms: the CV of each shell, by tissue.
-    cvs: dict[str, list[float]] | None = None
-    is_a_set: bool = False
 
 
 def register(commands: Any) -> None:
@@ -135,17 +127,18 @@ def run(arguments: Arguments) -> None:
     has_binary = any(name.lower().endswith(".bin") for name in arguments.items)
     are_exports = not arguments.waveform and (arguments.has("gmax") or has_binary)
     verdicts: list[tuple[str, Any, gfo.powder.Advice]] = []
+    sets: dict[str, Array] = {}
     if are_exports:
-        items = [_Item(*found) for found in with_waveforms.exports(arguments)]
+        items = list(with_waveforms.exports(arguments))
     else:
         sets, scans = _read(arguments)
         _apply_rules(arguments, has_sets=bool(sets), has_tables=bool(scans))
         if arguments.waveform:
-            items = [_Item(*found, True) for found in with_waveforms.sets(sets, arguments)]
+            items = with_waveforms.sets(sets, arguments)
         else:
             items, verdicts = _judge(sets, scans, arguments)
     if arguments.plot:
-        _plot(items, arguments)
+        _plot(items, bool(sets), arguments)
     summarise(arguments, tables.applied(arguments) if verdicts else [])
     for name, D, advice in verdicts:
         is_only_one = len(items) * len(_tissues(arguments)) == 1
@@ -156,45 +149,30 @@ def _tissues(arguments: Arguments) -> list[Any]:
     return list(arguments.D or [gfo.tissues.FIBRE])
 
 
-def _read(arguments: Arguments) -> tuple[dict[str, Array], list[tuple[str, gfo.Protocol]]]:
-    """Return the sets, of which bare directions are (N, 3), and the tables; all with names."""
+def _read(arguments: Arguments) -> tuple[dict[str, Array], list[Table]]:
+    """Return the sets by name, of which bare directions are (N, 3); and the tables, unread."""
     sets, scans = {}, []
-    each = tables.options_for(arguments, len(arguments.items))
-    for name, keywords in zip(arguments.items, each, strict=True):
+    for table in tables.named(arguments.items, arguments):
+        name = table.path
         shipped = re.fullmatch(rf"({'|'.join(gfo.library.DESIGNS)}):(\d+)", name)
         if shipped and not Path(name).exists():
             sets[name] = gfo.load(int(shipped[2]), shipped[1])
-            continue
-        format = tables.format_of(name, keywords)
-        if format in (None, "directions"):
+        elif (format := table.format) in (None, "directions"):
             R = gfo.io.read_rotations(name, order=arguments.order)
             sets[name] = R[:, :, 2] if format else R
         else:
-            if arguments.has("join"):
-                keywords.pop("drop", None)  # it counts through the joined scan
-            scans.append((name, tables.read(name, **keywords)))
+            scans.append(table)
     return sets, scans
 
 
-def _joined(
-    scans: list[tuple[str, gfo.Protocol]], arguments: Arguments
-) -> tuple[str, gfo.Protocol]:
-    scan = gfo.Protocol.join(scan for _, scan in scans)
-    if max(arguments.drop or [0]) >= len(scan):
-        raise ValueError(f"--drop counts through the joined tables, from 0 to {len(scan) - 1}")
-    if len(scans) > 1:  # each table is now a run of one scan
-        scan = replace(scan, fields={**scan.fields, "part": scan.series})
-    kept = np.setdiff1d(np.arange(len(scan)), arguments.drop or [])
-    return " + ".join(name for name, _ in scans), scan[kept.astype(int)]
-
-
 def _judge(
-    sets: dict[str, Array], scans: list[tuple[str, gfo.Protocol]], arguments: Arguments
-) -> tuple[list[_Item], list[tuple[str, Any, gfo.powder.Advice]]]:
+    sets: dict[str, Array], scans: list[Table], arguments: Arguments
+) -> tuple[list[Item], list[tuple[str, Any, gfo.powder.Advice]]]:
     """Print the figures. Return all items, and the advice for each table and tissue."""
-    if scans and arguments.join:
-        scans = [_joined(scans, arguments)]
-    of_tables = [_Item(name, scan, tables.shells(scan, arguments)) for name, scan in scans]
+    of_tables = []
+    for joined in [scans] if scans and arguments.join else [[table] for table in scans]:
+        shells = tables.read(joined, arguments)
+        of_tables.append(Item(" + ".join(table.path for table in joined), shells.scan, shells))
     of_sets = _compare(sets, arguments) if sets else []
     of_directions = [item for item in of_sets if sets[item.name].ndim == 2]
     verdicts = []
@@ -209,7 +187,7 @@ def _judge(
     return of_sets + of_tables, verdicts
 
 
-def _compare(sets: dict[str, Array], arguments: Arguments) -> list[_Item]:
+def _compare(sets: dict[str, Array], arguments: Arguments) -> list[Item]:
     has_directions = any(R.ndim == 2 for R in sets.values())
     encodings = arguments.B or (_LINEAR if has_directions else ENCODINGS)
     b = max(map(sum, encodings))
@@ -230,27 +208,23 @@ def _compare(sets: dict[str, Array], arguments: Arguments) -> list[_Item]:
     items = []
     for name, R in sets.items():
         scan = gfo.Protocol(np.concatenate([gfo.btensors(R, B) for B in encodings]))
-        items.append(_Item(name, scan, np.repeat(np.arange(len(encodings)), len(R)), is_a_set=True))
+        items.append(Item(name, scan, np.repeat(np.arange(len(encodings)), len(R))))
         if R.ndim == 2:
             print(f"{name}: {printing.overall(scan[: len(R)]).replace(' over all shells', '')}")
     return items
 
 
-def _plot(items: list[_Item], arguments: Arguments) -> None:
+def _plot(items: list[Item], has_sets: bool, arguments: Arguments) -> None:
     """Draw one table as a scan, and anything else as a comparison."""
-    from gfo.plot._comparison import Candidate, comparison  # other commands need not wait for it
-
+    names = ("btens", "labels", "cvs")
+    drawn: dict[str, Any] = dict(zip(names, items[0][1:], strict=True))
+    if has_sets or len(items) > 1:
+        drawn = {key: {item.name: item[1 + i] for item in items} for i, key in enumerate(names)}
     D, snr = _tissues(arguments)[0], options.SNR if arguments.snr is None else arguments.snr
-    first, path, overwrite = items[0], arguments.plot, arguments.overwrite
-    if len(items) > 1 or first.is_a_set:
-        comparison([Candidate(*item) for item in items], path, D, snr, overwrite)
-    else:
-        gfo.plot.protocol(
-            first.scan, path, D=D, snr=snr, labels=first.labels, cvs=first.cvs, overwrite=overwrite
-        )
+    gfo.plot.protocol(path=arguments.plot, D=D, snr=snr, overwrite=arguments.overwrite, **drawn)
 
 
-def _print_coverage(item: _Item) -> None:
+def _print_coverage(item: Item) -> None:
     name, scan, labels = item.name, item.scan, item.labels
     rows, ranks = gfo.powder.spread(scan, labels=labels), gfo.powder.ranks(scan, labels=labels)
     columns = {"minimum angle": [f"{row.least_angle:.2f}".replace("nan", "-") for row in rows]}

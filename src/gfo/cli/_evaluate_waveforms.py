@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,19 @@ from gfo.cli import _waveform_options as waveforms
 from gfo.cli._arguments import Arguments
 from gfo.cli._options import Array
 
-#: A name, its scan, the shell of each volume, and the CV of each shell by tissue.
-Judged = tuple[str, "gfo.Protocol", Array, dict[str, list[float]]]
+
+class Item(NamedTuple):
+    """One item of the command line, as a scan."""
+
+    name: str
+    scan: gfo.Protocol
+    #: Its shells; or for a set, the number of the encoding of each volume.
+    labels: Any
+    #: For waveforms: the CV of each shell, by tissue.
+    cvs: dict[str, list[float]] | None = None
 
 
-def sets(by_name: dict[str, Array], arguments: Arguments) -> list[Judged]:
+def sets(by_name: dict[str, Array], arguments: Arguments) -> list[Item]:
     """Print the errors of each set when it plays --waveform."""
     ((g, dt),) = waveforms.read([arguments.waveform], arguments, arguments.gmax)
     if arguments.b_value is not None:
@@ -36,12 +44,12 @@ def sets(by_name: dict[str, Array], arguments: Arguments) -> list[Judged]:
     printing.records(rows)
     B = gfo.waveforms.btensor(g, dt)
     return [
-        (name, gfo.Protocol(gfo.btensors(R, B)), np.zeros(len(R), int), cvs[name])
+        Item(name, gfo.Protocol(gfo.btensors(R, B)), np.zeros(len(R), int), cvs[name])
         for name, R in by_name.items()
     ]
 
 
-def exports(arguments: Arguments) -> Iterator[Judged]:
+def exports(arguments: Arguments) -> Iterator[Item]:
     """Print the errors of each shell of the waveforms that `gfo waveforms` wrote."""
     timings = waveforms.timing(arguments, len(arguments.items))
     for name, timing in zip(arguments.items, timings, strict=True):
@@ -51,15 +59,15 @@ def exports(arguments: Arguments) -> Iterator[Judged]:
             )
         G, dt = gfo.io.read_waveforms(name, gmax=arguments.gmax, **timing)
         scan = gfo.waveforms.to_protocol(G, dt)
-        labels, cvs = tables.shells(scan, arguments), {}
-        shells = waveforms.each_shell(G, dt, labels)
+        shells, cvs = tables.shells(scan, arguments), {}
+        of_shells = waveforms.each_shell(G, dt, shells)
         for tissue, D in waveforms.test_tissues(arguments).items():
-            rows = [_errors(None, shell, D, arguments) for shell in shells]
+            rows = [_errors(None, shell, D, arguments) for shell in of_shells]
             columns = {what: [row[what] for row in rows] for what in rows[0]}
             print(f"{name}, {tissue}. ", end="")
-            waveforms.report(scan, labels, columns)
+            waveforms.report(shells, columns)
             cvs[tissue] = columns["CV"]
-        yield name, scan, labels, cvs
+        yield Item(name, scan, shells, cvs)
 
 
 def _errors(R: Array | None, waveform: Any, D: Any, arguments: Arguments) -> dict[str, float]:

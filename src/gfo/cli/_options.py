@@ -68,9 +68,14 @@ def _with_joined_durations(words: list[str]) -> list[str]:
     return joined
 
 
+def distinct(values: list[Any]) -> list[Any]:
+    """Return the values of a repeated option, or just one if they are all the same."""
+    return values[:1] if all(value == values[0] for value in values) else values
+
+
 def for_each(values: list[Any], count: int, name: str, what: str) -> list[Any]:
     """Return a repeated option's value for each of `count` things."""
-    if all(value == values[0] for value in values):
+    if len(distinct(values)) == 1:
         return values[:1] * count
     if len(values) != count:
         raise ValueError(

@@ -162,10 +162,10 @@ def _print_cvs(scan: gfo.Protocol, D: Any, snr: float) -> None:
         "CV": [printing.error(budget.rotation) for budget in budgets],
         "CV from noise": [printing.error(budget.noise) for budget in budgets],
     }
-    if "part" in scan.fields:
+    if scan.series is not None:
         worst = []
         for shell, table in enumerate(tables):
-            part = scan.fields["part"][labels == shell]
+            part = scan.series[labels == shell]
             worst.append(max(gfo.evaluate.cv(None, table[part == one], D) for one in set(part)))
         columns["CV of worst part"] = list(map(printing.error, worst))
     tissue = printing.eigenvalues(D)

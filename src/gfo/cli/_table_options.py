@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import gfo
-from gfo._scan import times
 from gfo._support import parsing
 from gfo._support.parsing import UNITS
 from gfo.cli import _options as options
 from gfo.cli import _printing as printing
 from gfo.cli._arguments import Arguments
-from gfo.cli._options import Array, Parser
+from gfo.cli._options import Parser
+
+if TYPE_CHECKING:  # they are imported where they are used, so that other commands need not wait
+    from gfo._scan.shells import Shells
+    from gfo.io._scans import Table
 
 #: The options of `io.read_protocol` that each table has for itself.
 _EACH: dict[str, dict[str, Any]] = {
@@ -37,6 +36,10 @@ _EACH: dict[str, dict[str, Any]] = {
         "help": "The unit of the table's b-values, if it is not the format's usual one.",
     },
     "b_max": {"help": "The b-value set on the scanner, in s/mm2, for a .dvs or tensorNN.dat."},
+    "b0_threshold": {
+        "metavar": "B",
+        "help": "Read volumes up to this b, in s/mm2, as b = 0. Up to 50, they always are.",
+    },
     "block": {"help": "Choose one of several vector sets in a file, by its number of directions."},
     "lengths": {
         "choices": ("scale", "ignore", "auto"),
@@ -65,8 +68,9 @@ _EACH: dict[str, dict[str, Any]] = {
 }
 OPTIONS = (*_EACH, "drop", "follow")
 #: How the options that are numbers are parsed.
-_NUMBERS: dict[str, Callable[[str], float]] = {
+_NUMBERS: dict[str, Callable[[str], Any]] = {
     "b_max": parsing.number,
+    "b0_threshold": parsing.number,
     "te": parsing.number,
     "leading_b0": int,
     "repeats": int,
@@ -87,8 +91,8 @@ def add_options(parser: Parser) -> None:
         type=options.integers,
         action="extend",
         metavar="LIST",
-        help="Leave out these volumes as if they had never been scanned, such as 0,7-9. Volumes "
-        "count from 0.",
+        help="Leave out these volumes, such as 0,7-9. Volumes always count from 0 as they were "
+        "scanned, through all tables.",
     )
     group.add_argument(
         "--tolerance",
@@ -109,59 +113,42 @@ def add_options(parser: Parser) -> None:
     )
 
 
-def options_for(arguments: Arguments, count: int, *, skip: str = "") -> list[dict[str, Any]]:
-    """Return the keywords with which to read each of `count` tables, but for one to `skip`."""
-    each: list[dict[str, Any]] = [arguments.given("follow", "drop") for _ in range(count)]
-    for name in arguments.given(*(name for name in _EACH if name != skip)):
-        for keywords, value in zip(each, values_for(arguments, name, count), strict=True):
-            if value is not None:
-                keywords[name] = value
-    return each
+def named(paths: Sequence[str], arguments: Arguments, *, skip: str = "") -> list[Table]:
+    """Return tables with the options that each is read with, but for one to `skip`."""
+    from gfo.io._scans import Table
+
+    each: list[dict[str, Any]] = [arguments.given("follow") for _ in paths]
+    for name, texts in arguments.given(*(name for name in _EACH if name != skip)).items():
+        for keywords, text in zip(
+            each, options.for_each(texts, len(paths), name, "table"), strict=True
+        ):
+            if text != "auto":
+                keywords[name] = value_of(text, name)
+    return [Table(*pair) for pair in zip(paths, each, strict=True)]
 
 
-def values_for(arguments: Arguments, name: str, count: int, what: str = "table") -> list[Any]:
-    """Return the value of a repeated option for each table or run, with None for "auto"."""
-    texts = options.for_each(getattr(arguments, name), count, name, what)
-    parse = partial(_number, name=name) if name in _NUMBERS else str
-    return [None if text == "auto" else parse(text) for text in texts]
-
-
-def _number(text: str, name: str) -> Any:
+def value_of(text: str, name: str) -> Any:
+    """Parse the value of one of these options."""
     try:
-        return _NUMBERS[name](text)
+        return _NUMBERS.get(name, str)(text)
     except ValueError:
         raise ValueError(f"--{name.replace('_', '-')} takes a number, got {text!r}") from None
 
 
-def format_of(path: str, keywords: dict[str, Any]) -> str | None:
-    """Return the format that a table is read in with these options, or None if it is no table."""
-    if "bvec" in keywords:
-        return "fsl"
-    found = gfo.io.table_format(path, format=keywords.get("format"))
-    return "mdt" if found is None and "columns" in keywords else found
+def read(tables: Sequence[Table], arguments: Arguments) -> Shells:
+    """Read tables as one scan, and return its shells."""
+    from gfo.io._scans import read_scan
+
+    return shells(read_scan(tables, arguments.drop or ()), arguments)
 
 
-def kept_volumes(count: int, arguments: Arguments) -> Array:
-    """Return the numbers, as scanned, of the `count` volumes that --drop has left."""
-    dropped = sorted(set(arguments.drop or []))
-    return np.setdiff1d(np.arange(count + len(dropped)), dropped)
+def shells(scan: gfo.Protocol, arguments: Arguments) -> Shells:
+    """Group a scan into shells."""
+    from gfo._scan.shells import shells_of
 
-
-def read(path: str, te: float | None = None, **keywords: Any) -> gfo.Protocol:
-    """Read one table."""
-    scan = gfo.io.read_protocol(path, **keywords)
-    if te is None:
-        return scan
-    if scan.te is not None:
-        raise ValueError(f"{path} holds its own echo times; leave out --te")
-    return replace(scan, timing={**scan.timing, **times.typed({"te": te})})
-
-
-def shells(scan: gfo.Protocol, arguments: Arguments) -> Array:
-    """Return the shell of each volume."""
     if scan.follow_labels:
         arguments.leave_out("tolerance", "floor", because="the shells follow the labels")
-    return gfo.powder.shells(scan, **arguments.given("tolerance", "floor"))
+    return shells_of(scan, **arguments.given("tolerance", "floor"))
 
 
 def applied(arguments: Arguments) -> list[str]:
@@ -170,9 +157,3 @@ def applied(arguments: Arguments) -> list[str]:
     if arguments.follow not in (None, "shells"):
         words.append(f"shells that follow {arguments.follow}")
     return words
-
-
-def read_one(path: str, arguments: Arguments) -> tuple[gfo.Protocol, Array]:
-    """Return the only table of a command, and its shells."""
-    scan = read(path, **options_for(arguments, 1)[0])
-    return scan, shells(scan, arguments)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gfo
 from gfo._support import parsing
@@ -10,6 +10,9 @@ from gfo.cli import _options as options
 from gfo.cli import _printing as printing
 from gfo.cli._arguments import Arguments
 from gfo.cli._options import Array, Parser
+
+if TYPE_CHECKING:
+    from gfo._scan.shells import Shells
 
 _PORES = {"cylinder": "Cylinder", "planes": "Planes", "sphere": "Sphere", "spheroid": "Spheroid"}
 #: The pores that a report is for. None of them is in the default prior.
@@ -101,16 +104,14 @@ def read(
     ]
 
 
-def report(
-    scan: Any, labels: Array, columns: dict[str, list[float]], plays: list[str] | None = None
-) -> None:
+def report(shells: Shells, columns: dict[str, list[float]], plays: list[str] | None = None) -> None:
     """Print errors for each shell, after the name of the waveform that it plays."""
     print("Errors of each shell's powder average as fractions, with sizes in um:")
     cells = {"plays": plays} if plays else {}
     cells |= {name: list(map(printing.error, values)) for name, values in columns.items()}
-    printing.shells(gfo.powder.describe(scan, labels=labels), cells)
+    printing.shells(shells.describe(), cells)
 
 
-def each_shell(G: Array, dt: float, labels: Array) -> list[gfo.io.Waveform]:
+def each_shell(G: Array, dt: float, shells: Shells) -> list[gfo.io.Waveform]:
     """Return the waveforms of each shell."""
-    return [gfo.io.Waveform(G[labels == label], dt) for label in range(labels.max() + 1)]
+    return [gfo.io.Waveform(G[members], dt) for members in shells.members]

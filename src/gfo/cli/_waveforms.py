@@ -74,27 +74,28 @@ def run(arguments: Arguments) -> None:
     """
     _apply_rules(arguments)
     g, dt = _sources(arguments)
-    scan, labels = tables.read_one(arguments.items[-1], arguments)
+    shells = tables.read(tables.named(arguments.items[-1:], arguments), arguments)
+    scan = shells.scan
     limits = arguments.given("max_gradient", "max_slew")
     writing = arguments.given("halves", "refocus", "overwrite", "force")
     with warnings.catch_warnings(action="ignore"):  # the real run gives them
-        source_of_shell = gfo.waveforms.assign(g, dt, scan, labels=labels)
-        draft = gfo.waveforms.encode(g, dt, scan, labels=labels, match=False)
+        source_of_shell = gfo.waveforms.assign(g, dt, scan, labels=shells)
+        draft = gfo.waveforms.encode(g, dt, scan, labels=shells, match=False)
         gfo.io.write_waveforms(arguments.output, draft, dt, dry_run=True, **writing)
 
     match, search = not arguments.no_match, arguments.given("seed", "effort")
-    G = gfo.waveforms.encode(g, dt, scan, labels=labels, match=match, **limits, **search)
-    shells = waveforms.each_shell(G, dt, labels)
+    G = gfo.waveforms.encode(g, dt, scan, labels=shells, match=match, **limits, **search)
+    of_shells = waveforms.each_shell(G, dt, shells)
     cvs = {
-        f"CV, {name}": [gfo.evaluate.cv(None, shell, D) for shell in shells]
+        f"CV, {name}": [gfo.evaluate.cv(None, shell, D) for shell in of_shells]
         for name, D in waveforms.test_tissues(arguments).items()
     }
     export = gfo.io.write_waveforms(arguments.output, G, dt, **limits, **writing)
 
     names = [Path(item).name for item in arguments.items]
-    waveforms.report(scan, labels, cvs, ["-" if i < 0 else names[i] for i in source_of_shell])
+    waveforms.report(shells, cvs, ["-" if i < 0 else names[i] for i in source_of_shell])
     _print_settings(export)
-    echo_times = {row.timing.get("te") for row in gfo.powder.describe(scan, labels=labels)}
+    echo_times = {row.timing.get("te") for row in shells.describe()}
     if len(echo_times) > 1:
         print("They hold no echo times; gfo protocol --split makes a series for each.")
     matching = f"matching, with {options.searched(arguments)}" if match else "no matching"

@@ -28,14 +28,15 @@ def run(arguments: Arguments) -> None:
 
     The noise gain that is printed is the noise of the weighted average over that of the plain mean.
     """
-    scan, labels = tables.read_one(arguments.table, arguments)
+    shells = tables.read(tables.named([arguments.table], arguments), arguments)
+    scan = shells.scan
     if arguments.output:
         gfo.io.write_weights(arguments.output, [1], overwrite=arguments.overwrite, dry_run=True)
-    weights = gfo.powder.weights(scan, snr=arguments.snr, labels=labels)
+    weights = gfo.powder.weights(scan, snr=arguments.snr, labels=shells)
     if arguments.output:
         gfo.io.write_weights(arguments.output, weights, overwrite=arguments.overwrite)
-    gains = [f"{gain:.3f}" for gain in gfo.powder.noise_gain(weights, scan, labels=labels)]
-    printing.shells(gfo.powder.describe(scan, labels=labels), {"noise gain": gains})
+    gains = [f"{gain:.3f}" for gain in gfo.powder.noise_gain(weights, scan, labels=shells)]
+    printing.shells(shells.describe(), {"noise gain": gains})
     applied = [*tables.applied(arguments), in_words(arguments)]
     summarise(arguments, applied, "Add -o FILE to save the weights.")
 

@@ -3,7 +3,7 @@ from ._borrowed import FileLog, Waveform, protect_inputs
 from ._formats import FORMATS
 from ._images.average import average_nifti
 from ._images.reading import ImageInfo, image_info
-from ._images.series import add_sidecars
+from ._images.study import add_sidecars
 from ._provenance import provenance
 from ._rotations import format_rotations, read_rotations, write_rotations
 from ._tables.dipy import from_dipy, to_dipy

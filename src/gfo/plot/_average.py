@@ -136,23 +136,24 @@ def _decays(ax: Axes, found: Overview) -> None:
 
 def _levels(ax: Axes, found: Overview) -> None:
     ax.set(title="Signal at b = 0 through the scan", xlabel="volume")
-    volumes = np.flatnonzero(np.isfinite(found.levels))
-    if not len(volumes):
+    is_b0 = np.isfinite(found.levels)
+    if not is_b0.any():
         ax.text(0.5, 0.5, "no b = 0 volume has any signal", ha="center", transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
         return
-    band = 100 * NOTABLE
-    ax.hlines([-band, band], 0, len(found.levels), "0.5", ":", label=f"±{band:g}%")
-    if found._series is not None:
-        panels.shade_runs(ax, found._series, "series")
-    levels, size = found.levels[volumes], 5 if len(volumes) < 50 else 2.5
-    ax.plot(volumes, 100 * (levels - 1), "ko", ms=size, label="as scanned")
+    numbers = np.arange(len(is_b0)) if found._volumes is None else found._volumes
+    band, count = 100 * NOTABLE, numbers[-1] + 1
+    ax.hlines([-band, band], 0, count, "0.5", ":", label=f"±{band:g}%")
+    if found._series is not None:  # a dropped volume is shaded like the next
+        panels.shade_runs(ax, found._series[numbers.searchsorted(np.arange(count))], "series")
+    levels, size = found.levels[is_b0], 5 if is_b0.sum() < 50 else 2.5
+    ax.plot(numbers[is_b0], 100 * (levels - 1), "ko", ms=size, label="as scanned")
     if (found.factors != 1).any():
-        rescaled = 100 * (levels * found.factors[volumes] - 1)
-        ax.plot(volumes, rescaled, "k+", ms=2 * size, label="rescaled")
+        rescaled = 100 * (levels * found.factors[is_b0] - 1)
+        ax.plot(numbers[is_b0], rescaled, "k+", ms=2 * size, label="rescaled")
     low, high = ax.get_ylim()
     ax.set_ylim(min(low, -2 * band), max(high, 2 * band))
-    ax.set_xlim(np.array([-0.03, 1.03]) * len(found.levels))
+    ax.set_xlim(np.array([-0.03, 1.03]) * count)
     ax.set_ylabel("change from the first b = 0 volume (%)")
     ax.legend(fontsize=9)
     pages.whole_ticks(ax.xaxis, 8)

@@ -10,8 +10,7 @@ import numpy as np
 
 from gfo import evaluate
 from gfo._geometry import shapes
-from gfo._scan.record import Protocol
-from gfo._scan.shells import shells_of
+from gfo._scan.shells import Shells
 from gfo._support.checks import Array
 from gfo._support.files import PathLike
 from gfo.plot import _pages as pages
@@ -25,16 +24,12 @@ _LEVEL_NAMES = 4
 
 
 class Candidate(NamedTuple):
-    """One of the things that are compared."""
+    """One of the things that are compared: a table, or a set applied to each encoding in turn."""
 
     name: str
-    #: A table; or a set, applied to each encoding in turn.
-    scan: Protocol
-    #: (V,) the shell or the encoding of each volume.
-    labels: Array
+    shells: Shells
     #: With a waveform, the CV of each shell by tissue.
     cvs: Mapping[str, Sequence[float]] | None
-    is_a_set: bool
 
 
 class _Case(NamedTuple):
@@ -55,14 +50,13 @@ def comparison(
     top, bottom = figure.subfigures(2, height_ratios=(layout.height, _HEIGHT))
     top.suptitle(panels.DISCS + layout.remark)
     for ax, number in zip(layout.axes(top), layout.shown, strict=True):
-        candidate = candidates[number]
-        btens = candidate.scan.btens[(candidate.labels == 0) | (not candidate.is_a_set)]
-        count = f"{len(btens)} {'rotations' if candidate.is_a_set else 'volumes'}"
-        btens = btens[~shapes.is_spherical(np.linalg.eigvalsh(btens))]
+        btens = candidates[number].shells.scan.btens
+        axes = shapes.main_axis(btens[~shapes.is_spherical(np.linalg.eigvalsh(btens))])
+        count = _size(candidates[number].shells)
         panels.disc(ax)
-        if len(btens):
-            x, y = panels.on_disc(shapes.main_axis(btens))
-            area = panels.dot_area(len(btens), layout.font)
+        if len(axes):
+            x, y = panels.on_disc(axes)
+            area = panels.dot_area(len(axes), layout.font)
             ax.scatter(x, y, area, color=colours[number], marker=style.marker(number), lw=0)
         else:
             ax.text(0, 0, "spherical:\nno main axis", ha="center", va="center", size=layout.font)
@@ -75,8 +69,15 @@ def comparison(
     return pages.finished(figure, path, overwrite)
 
 
+def _size(shells: Shells) -> str:
+    sizes = {len(members) for members in shells.members}
+    if len(sizes) == 1 and len(shells) > 1:
+        return f"{len(shells)} shells of {sizes.pop()}"
+    return f"{len(shells.scan)} volumes"
+
+
 def _cases(candidate: Candidate, D: Any, snr: float) -> list[_Case]:
-    shells = shells_of(candidate.scan, candidate.labels, quiet=True)
+    shells = candidate.shells
     rows, cases = shells.describe(), []
     for shell, (row, condition) in enumerate(zip(rows, pages.conditions(rows), strict=True)):
         eigenvalues = np.array(row.eigenvalues)

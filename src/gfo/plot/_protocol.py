@@ -14,6 +14,8 @@ from gfo._estimators.geometry import ShellGeometry
 from gfo._geometry import shapes, tensors
 from gfo._geometry.shapes import Kind
 from gfo._geometry.tensors import PAPER_D
+from gfo._scan.partitions import ranked
+from gfo._scan.record import series_of
 from gfo._scan.shells import Shells, shells_of
 from gfo._support.checks import Array, positive
 from gfo._support.docstrings import documented
@@ -22,6 +24,7 @@ from gfo.plot import _pages as pages
 from gfo.plot import _panels as panels
 from gfo.plot import _style as style
 from gfo.plot._axes import Axes
+from gfo.plot._comparison import Candidate, comparison
 
 
 def _colours(shells: Shells) -> Array:
@@ -107,20 +110,22 @@ _CV_MARKERS = "DvPX*"
 
 @documented
 def protocol(
-    btens: ArrayLike,
+    btens: ArrayLike | Mapping[str, ArrayLike],
     path: PathLike | None = None,
     *,
     D: Any = PAPER_D,
     snr: float = 30,
-    labels: ArrayLike | None = None,
-    cvs: Mapping[str, Sequence[float]] | None = None,
+    labels: Any = None,
+    cvs: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> Any:
     """Draw the orientations of each shell, their order, and their CVs beside the noise.
 
     Parameters
     ----------
-    %(btens)s
+    btens : array_like, shape (V, 3, 3), or Protocol, or a dict of them
+        The b-tensor of each volume in ms/µm². Several tables by name are drawn as a comparison;
+        `labels` and `cvs` are then by those names too.
     %(picture)s
     %(fibre)s
     %(snr_30)s
@@ -144,11 +149,18 @@ def protocol(
     >>> btens = gfo.protocol.build(["linear:1000:12", "linear:2000:24"], b0=2, sets="shipped")
     >>> figure = gfo.plot.protocol(btens)
     """
-    shells, snr = shells_of(btens, labels), positive(snr, "snr")
+    snr = positive(snr, "snr")
+    if isinstance(btens, Mapping):
+        candidates = [
+            Candidate(name, shells_of(table, (labels or {}).get(name)), (cvs or {}).get(name))
+            for name, table in btens.items()
+        ]
+        return comparison(candidates, path, D, snr, overwrite)
+    shells = shells_of(btens, labels)
     tensors.check_b(shells.scan.btens)
     found = [ShellGeometry.acquired(table) for table in shells.tables]
     colours, titles = _colours(shells), pages.titles(shells.describe())
-    runs = np.nan_to_num(shells.scan.fields.get("part", np.zeros(len(shells.scan)))).astype(int)
+    runs = ranked(series_of(shells.scan))
     oriented = [number for number, shell in enumerate(found) if shell.kind is not Kind.SPHERICAL]
     discs = [(titles[number], [number]) for number in oriented]
     if len(discs) != 1:

@@ -1,12 +1,14 @@
 """The warnings about the levels of b = 0 volumes. Each remedy is one that the data support."""
 
-from collections.abc import Set
+from collections.abc import Mapping, Set
+from typing import NamedTuple
 
-from gfo.powder._level_changes import Cause, Change
+from gfo.powder._level_changes import Cause, Change, Fault
+from gfo.powder._levels import is_another_contrast
 
 NO_B0 = (
-    "rescale needs b = 0 volumes, and the series, timing and label of volume {} has none with any "
-    "signal; leave out rescale"
+    "volumes {} cannot be rescaled, since no b = 0 volume with any signal shows their level. Leave "
+    "out rescale (--rescale)"
 )
 NO_DRIFT = (
     "no drift was removed from volumes {}, whose b = 0 volumes are too few or too close together "
@@ -16,65 +18,98 @@ NO_SERIES = (
     'rescale="series" changed nothing, as no two series share their timing and label. If runs were '
     "joined into one image, give their sizes with --runs, or the `series` of a Protocol"
 )
-#: A longer echo time can lower all voxels alike, just as a lower gain does.
-MAY_BE_CONTRAST = (
-    ". No echo times are known; if those differ, do not rescale, but give each with --te"
-)
-_RUNS = "give their sizes with --runs (the `series` of a Protocol) and pass --rescale series"
+_RUNS = "give their sizes with --runs (the `series` of a Protocol)"
+_EXCLUDE = "Look at volume {after}, and if it is corrupt, pass exclude=[{row}] (--exclude {after})"
+_FLOOR = "powder.shells with floor=0.002 (--floor 0.002) keeps them apart"
+_OF_RUNS = (Cause.SERIES, Cause.STEP)
+
+#: What the levels show, by the likeliest cause.
+_FINDINGS = {
+    Cause.SERIES: "the series differ in level: at b = 0 one is {size} from an earlier one",
+    Cause.STEP: "the signal at b = 0 changes by {size} between volumes {before} and {after}",
+    Cause.DRIFT: "the signal at b = 0 changes by {size} from volume {before} to volume {after}",
+    Cause.OUTLIER: "volume {after} is {size} from the other b = 0 volumes",
+    Cause.WEIGHTING: "volume {after} is {size} from volume {before}, and both count as b = 0",
+    Cause.SCATTER: "the b = 0 volumes are irregular: volume {after} is {size} from volume {before}",
+}
+#: The remedy for each cause, where the data decide it and where they do not.
+_REMEDIES = {
+    Cause.SERIES: (
+        'Unequal gains bias the averages, and rescale="series" (--rescale series) corrects them',
+        'If the series differ in gain, pass rescale="series" (--rescale series)',
+    ),
+    Cause.STEP: (
+        f"Such a step is typical of joined runs of unequal gain; {_RUNS} and pass --rescale series",
+        f"If runs were joined, {_RUNS} and pass --rescale series",
+    ),
+    Cause.DRIFT: (
+        'This drift biases the averages, and rescale="drift" (--rescale drift) corrects it',
+        'Only if the signal drifted, pass rescale="drift" (--rescale drift)',
+    ),
+    Cause.OUTLIER: (_EXCLUDE, _EXCLUDE),
+    Cause.WEIGHTING: (f"They differ in b, and {_FLOOR}", f"If their b-values matter, {_FLOOR}"),
+}
 
 
-def unequal_gains(change: Change, may_be_drift: bool, rescale: Set[str]) -> str:
-    """Return the warning for series that differ in level."""
-    text = (
-        f"the series differ in gain: at b = 0 one is {change.size:+.1%} from an earlier one, which "
-        'biases the averages; rescale="series" (--rescale series) corrects that'
-    )
-    if may_be_drift:
-        return f"{text}. The b = 0 volumes cannot tell it from a drift, which that also reduces"
-    return f"{text}. It is no drift, so none was removed" if "drift" in rescale else text
+class Context(NamedTuple):
+    """What the wording of a note depends on, beside its fault."""
+
+    rescale: Set[str]
+    knows_echo_times: bool
+    #: The number by which `exclude` names each volume, by its number as it was scanned.
+    rows: Mapping[int, int]
 
 
-def contrast(change: Change, between: str, rescale: Set[str]) -> str:
-    """Return the warning for "series" or "runs" that differ by more than a gain."""
-    where = "between two series" if between == "series" else _where(change)
-    sizes = "" if between == "series" else "the sizes of the runs with --runs, and "
-    done = ", although they were put on one level" if between in rescale else ""
-    return (
-        f"the signal at b = 0 changes by {change.size:+.0%} {where}, which is too much or too "
-        "uneven across the image for a receiver gain. That points to different contrasts, such as "
-        f"echo or inversion times, or else to motion. Such {between} do not belong in one "
-        f"average{done}. To keep them apart, give {sizes}--te for each, or use --labels"
-    )
+def is_contrast(fault: Fault) -> bool:
+    """Say whether a fault is likeliest a change between runs, and one that no gain explains."""
+    likeliest, change = next(iter(fault.items()))
+    if likeliest is Cause.OUTLIER and len(change.before.levels) > 1:
+        return False
+    changes = [change for cause, change in fault.items() if cause in _OF_RUNS]
+    return any(is_another_contrast(change.before, change.after) for change in changes)
 
 
-def of_change(change: Change, rescale: Set[str]) -> str:
-    """Return the warning for a change of level within a series."""
-    size = f"{change.size:+.1%}"
-    if change.cause is Cause.DRIFT:
-        return (
-            f'the signal at b = 0 drifts by {size}, which biases the averages; rescale="drift" '
-            "(--rescale drift) corrects that"
-        )
-    skipped = ", so no drift was removed" if "drift" in rescale else ""
-    if change.cause is Cause.OUTLIER:
-        return (
-            f"volume {change.after.volumes[0]} is {size} from the other b = 0 volumes, which "
-            f"agree{skipped}. Look at it, and if it is corrupt, exclude it (--exclude). If it "
-            f"is the only b = 0 volume of one of several joined runs, {_RUNS}"
-        )
-    if change.cause is Cause.STEP:
-        return (
-            f"the signal at b = 0 steps by {size} {_where(change)}{skipped}. That is typical of "
-            f"joined runs of unequal gain; {_RUNS}"
-        )
-    doubt = (
-        f"the signal at b = 0 changes by {size} {_where(change)}, and the b = 0 volumes cannot "
-        "tell a step from a drift"
-    )
-    if "drift" in rescale:
-        return f"{doubt}. Removing a drift does harm if it is a step. If runs were joined, {_RUNS}"
-    return f"{doubt}. If runs were joined, {_RUNS}. Only if it is one run, pass --rescale drift"
+def of_fault(fault: Fault, context: Context, removed_drift: bool) -> str | None:
+    """Return the warning for a fault, or None if `rescale` has dealt with it."""
+
+    def filled(sentence: str, change: Change) -> str:
+        before, after = change.before.times[-1], change.after.times[0]
+        size = f"{change.size:+.1%}"
+        return sentence.format(size=size, before=before, after=after, row=context.rows[after])
+
+    corrected = [Cause.SERIES] * ("series" in context.rescale) + [Cause.DRIFT] * removed_drift
+    left = [cause for cause in fault if cause not in corrected]
+    likeliest, is_ambiguous = next(iter(fault)), len(fault) > 1
+    sentences = [filled(_FINDINGS[likeliest], fault[likeliest])]
+    if is_contrast(fault):
+        left = [cause for cause in left if cause is Cause.OUTLIER]
+        sentences += _of_contrast(fault, context)
+    elif not left:
+        return None
+    elif is_ambiguous:
+        first, *others = (cause.value for cause in Cause if cause in fault)
+        sentences.append(f"The b = 0 volumes cannot tell {first} from {' or '.join(others)}")
+    sentences += [
+        filled(_REMEDIES[cause][is_ambiguous], fault[cause]) for cause in left if cause in _REMEDIES
+    ]
+    if not context.knows_echo_times and set(left) & set(_OF_RUNS):
+        # A longer echo time can lower all voxels alike, just as a lower gain does.
+        sentences.append("No echo times are known; if those differ, give each with --te instead")
+    if "drift" in context.rescale and not removed_drift:
+        sentences.append("Because of this, no drift was removed")
+    elif removed_drift and Cause.DRIFT in fault:
+        sentences.append("It was removed as a drift, which does harm if it is none")
+    return ". ".join(sentences)
 
 
-def _where(change: Change) -> str:
-    return f"between volumes {change.before.volumes[-1]} and {change.after.volumes[0]}"
+def _of_contrast(fault: Fault, context: Context) -> list[str]:
+    sentences = [
+        "That is too much or too uneven across the image for a receiver gain, and points to motion "
+        "or to different contrasts, such as echo or inversion times",
+        "If the contrasts differ, keep them apart with --te for each series, or with --labels",
+    ]
+    if Cause.STEP in fault:
+        sentences.append(f"If runs were joined, first {_RUNS}")
+    elif "series" in context.rescale:
+        sentences.append("The series were put on one level all the same")
+    return sentences

@@ -1,232 +1,247 @@
-"""Telling a step, a drift and mere scatter apart, in the levels of b = 0 volumes.
+"""One criterion that tells scatter from the faults in the levels of b = 0 volumes.
 
-Whole volumes scatter in level by a few percent, with breathing and pulse. So each model of the
-levels must pass an F-test against the scatter that it leaves, whatever the noise of the voxels.
+A model of the log levels is a sum of terms: a gain for each series, steps, a drift, outliers, and a
+fall with b. Each model is scored by its marginal likelihood, in which the sizes of its terms and
+the scatter of the volumes are integrated out, times a prior that pays for each parameter and for
+the choice of its place. The probability of a fault is then that of all the models which have it.
 """
 
 import enum
 import math
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
+from gfo._scan.partitions import ranked
+from gfo._scan.shells import SAME_B0
 from gfo._support.checks import Array
 from gfo.powder._levels import Levels
 
-#: A change of less than this fraction draws no warning.
+#: A change of less than this fraction is no fault.
 NOTABLE = 0.02
-#: The chance that scatter passes for a straight trend. Every further parameter of a model gets a
-#: quarter of that, so that scatter draws a warning in about 2 of 100 scans.
-_CHANCE = 0.012
-#: The chance that the noise of the voxels passes for a change of level.
-_CHANCE_OF_NOISE = 1e-4
-#: The chance that a trend is preferred to a step that explains the levels equally well.
-_CHANCE_OF_CONFUSION = 0.05
-#: A fit that leaves at most this many degrees of freedom hardly shows the scatter. A change is
-#: then also real if a scatter of this fraction, which is large for a scanner, cannot explain it.
-_FEW_DEGREES, _LARGEST_SCATTER = 2, 0.025
-#: An image is taken to be joined from at most four runs.
-_MOST_STEPS = 3
-#: A step below this fraction of the whole change may only make up for a drift that is no parabola.
-_SMALLEST_STEP = 0.3
-#: One level can be called an outlier only among at least this many.
-_FEWEST_FOR_AN_OUTLIER = 5
-#: Levels are not known better than this, since images are stored in single precision.
-_ROUNDING = 1e-7
+#: Breathing and pulse make whole volumes scatter in level. Its prior is log-normal, with this
+#: median and width. The least allows for a drift that is no polynomial.
+_USUAL_SCATTER, _WIDTH_OF_PRIOR = 0.012, 0.65
+_SCATTERS = np.geomspace(0.003, 1, 40)
+#: A scatter above this is itself a fault.
+_LARGEST_SCATTER = 0.03
+#: The size of a term has a normal prior, whose standard deviation is one of these.
+_SIZES = np.array([0.05, 0.15, 0.6])
+#: The prior odds of each parameter of a model. With these, 2% scatter draws a note in about 4 of
+#: 100 scans that have four b = 0 volumes, and in fewer if they have more.
+_ODDS = 0.29
+#: A fault is reported at the first probability, and named as the cause at the second.
+_REPORTED, _DECIDED = 0.8, 0.95
+#: Fewer levels than this hardly show their scatter. So that no change of over 5% passes, a fault
+#: among them is reported at this lower probability.
+_FEW, _REPORTED_AMONG_FEW = 4, 0.63
+#: Neighbouring voxels share their noise, so a level is this many times noisier than it seems.
+_CORRELATION = 2
+#: An image is taken to be joined from at most this many runs.
+_MOST_RUNS = 4
+#: A drift that levels off needs a cubic. Fewer levels than this fit one by accident too often.
+_FOR_A_CUBIC = 10
 
 
 class Cause(enum.Enum):
-    """What explains a change of level."""
+    """What can change the level. The values are its words in a message."""
 
-    DRIFT = enum.auto()
-    STEP = enum.auto()
-    STEP_OR_DRIFT = enum.auto()
-    OUTLIER = enum.auto()
+    SERIES = "unequal gains of the series"
+    STEP = "a step"
+    DRIFT = "a drift"
+    OUTLIER = "a corrupt volume"
+    WEIGHTING = "the effect of their own small b-values"
+    SCATTER = "scatter"
 
 
 class Change(NamedTuple):
     """A change of level, between the b = 0 volumes on either side of it."""
 
-    cause: Cause
     size: float  #: as a fraction of the earlier level
     before: Levels
     after: Levels
 
 
+#: The causes that could explain one fault, the likeliest first, each with the change that it sees.
+Fault = dict[Cause, Change]
+
+
+class _Term(NamedTuple):
+    cause: Cause
+    columns: Array
+    #: For a step or an outlier, the position of the level at which it is.
+    place: int | None = None
+
+
 class _Fit(NamedTuple):
-    """A linear model of the levels, fitted by least squares."""
+    """A model, with its probability up to a factor, and the notable change of each cause."""
 
-    values: Array
-    coefficients: Array
-    misfit: float  #: the sum of the squared residuals
-    freedom: int  #: the degrees of freedom of that
-    #: The number of models of its kind, of which this one fits best.
-    choices: int = 1
-    #: The positions of the levels that follow a step.
-    steps: tuple[int, ...] = ()
+    log_probability: float
+    changes: Fault
 
 
-def find_change(b0: Levels, stretch: Array, tests: int = 1) -> Change | None:
-    """Return the change of level in a stretch of volumes, if it is more than scatter.
+def find_faults(b0: Levels, has_gains: bool = False, groups: int = 1) -> list[Fault]:
+    """Return the faults that the levels show.
 
-    `tests` is the number of stretches that are examined, among which the chance is divided.
+    With `has_gains`, the series are known to differ in gain. The odds of a fault are divided among
+    the `groups` of b = 0 volumes in the scan, so that many echo times draw no more false notes.
     """
-    if len(b0.volumes) < 2:
-        return None
-    chance = _CHANCE / tests
-    line, parabola = (_fit(b0, _polynomial(b0, degree)) for degree in (1, 2))
-    staircases = _staircases(b0, _polynomial(b0, 0))
-    shows_trend = _is_real(b0, line, chance, may_assume_scatter=len(b0.volumes) <= 3)
-    # Scatter is seldom monotonic, so a curve that is may pass more easily.
-    is_monotonic = abs(np.sign(np.diff(b0.levels)).mean()) == 1
-    shows_trend |= _is_real(b0, parabola, 2 * chance if is_monotonic else chance / 4)
-    shows_steps = any(_is_real(b0, fit, chance / 4 ** len(fit.steps)) for fit in staircases)
-    if outlier := _outlier(b0, chance / 16):
-        return outlier
-    if not (shows_trend or shows_steps):
-        return None
+    if len(b0.levels) < 2 or np.ptp(np.log(b0.levels)) <= NOTABLE:
+        return []
+    fits = [fit for model in _models(b0, has_gains) for fit in _fits(model, b0, groups)]
+    fits.sort(key=lambda fit: -fit.log_probability)
+    weights = np.exp([fit.log_probability - fits[0].log_probability for fit in fits])
 
-    is_curved = _is_better(parabola, line, _CHANCE_OF_CONFUSION)
-    trend = parabola if is_curved else line
-    staircase = staircases[0]
-    for finer in staircases[1:]:
-        if _is_better(finer, staircase, _CHANCE):
-            staircase = finer
-    cause = _cause(b0, stretch, trend, staircases[0])
-    if cause is Cause.DRIFT:
-        first, last = sorted([trend.values.argmin(), trend.values.argmax()])
-        size = trend.values[last] / trend.values[first] - 1
-        return Change(cause, size, b0.within(b0.volumes[first]), b0.within(b0.volumes[last]))
-    plateaus = [b0.within(volumes) for volumes in np.split(b0.volumes, staircase.steps)]
-    changes = [_between(cause, *pair) for pair in pairwise(plateaus)]
-    if cause is Cause.STEP_OR_DRIFT:  # its size is that from end to end, if that is larger
-        ends = _between(cause, b0.within(b0.volumes[0]), b0.within(b0.volumes[-1]))
-        changes += [ends] if abs(ends.size) > 1.2 * max(abs(c.size) for c in changes) else []
-    return max(changes, key=lambda change: abs(change.size))
+    def probability(causes: set[Cause]) -> float:
+        return float(
+            np.average([bool(causes & fit.changes.keys()) for fit in fits], weights=weights)
+        )
+
+    def fault(causes: list[Cause]) -> Fault:
+        return {c: next(fit.changes[c] for fit in fits if c in fit.changes) for c in causes}
+
+    likeliest_first = sorted(Cause, key=lambda cause: -probability({cause}))
+    decided = [cause for cause in likeliest_first if probability({cause}) >= _DECIDED]
+    faults = [fault([cause]) for cause in decided]
+    others = [cause for cause in likeliest_first if cause not in decided]
+    needed = _REPORTED_AMONG_FEW if len(b0.levels) < _FEW else _REPORTED
+    if probability(set(others)) >= (needed if b0.degrees_of_freedom else _DECIDED):
+        faults.append(fault([cause for cause in others if probability({cause}) > 1 - _DECIDED]))
+    if not decided and faults and probability(set(Cause)) < _DECIDED:
+        faults[0].setdefault(Cause.SCATTER, _between_extremes(np.log(b0.levels), b0))
+    return [_with_runs(one, b0, has_gains) for one in faults]
 
 
-def find_unequal_gains(b0: Levels, series: Sequence[Array], tests: int = 1) -> Change | None:
-    """Return the largest difference in level between two series, if it is more than scatter."""
-    groups = [group for group in map(b0.within, series) if len(group.volumes)]
-    if len(groups) < 2:
-        return None
-    offsets = np.column_stack([np.isin(b0.volumes, group.volumes) for group in groups])
-    # A drift within each series is no scatter, and must not hide the difference between them.
-    position = b0.volumes - offsets @ [group.volumes.mean() for group in groups]
-    level, sloping = _fit(b0, offsets), _fit(b0, np.column_stack([offsets, position]))
-    means = level
-    if _is_better(sloping, level, _CHANCE / 4):
-        means = level._replace(misfit=sloping.misfit)
-    if not _is_real(b0, means, _CHANCE / tests, may_assume_scatter=level.freedom <= _FEW_DEGREES):
-        return None
-    brightness = [group.levels.mean() for group in groups]
-    first, last = sorted([np.argmin(brightness), np.argmax(brightness)])
-    return _between(Cause.STEP, groups[first], groups[last])
+def _with_runs(fault: Fault, b0: Levels, has_gains: bool) -> Fault:
+    """Add runs of unequal gain to the causes, where those could mimic one of them.
+
+    A run starts with its b = 0 volumes. So a few blocks of them could each be a run, whose gains
+    happen to look like a drift. The same holds for an outlier by itself, and for any scatter.
+    """
+    if next(iter(fault)) is Cause.WEIGHTING:  # keeping the b-values apart will show what is left
+        return {Cause.WEIGHTING: fault[Cause.WEIGHTING]}
+    blocks = ranked(b0.series, b0.times - np.arange(len(b0.times)))
+    extra_blocks = blocks.max() + 1 - len(set(b0.series))
+    mimicked = Cause.SCATTER in fault or (Cause.DRIFT in fault and extra_blocks < _MOST_RUNS)
+    in_series = len(set(b0.series)) > 1 and not has_gains
+    in_steps = extra_blocks > 0
+    if Cause.OUTLIER in fault and not mimicked:
+        is_odd = b0.times == fault[Cause.OUTLIER].after.times[0]
+        mimicked = np.count_nonzero(blocks == blocks[is_odd]) == 1
+        in_steps = np.count_nonzero(b0.series == b0.series[is_odd]) > 1
+        in_series &= not in_steps
+    runs = [Cause.SERIES] * in_series + [Cause.STEP] * bool(in_steps) if mimicked else []
+    return fault | {cause: next(iter(fault.values())) for cause in runs if cause not in fault}
 
 
-def _between(cause: Cause, before: Levels, after: Levels) -> Change:
-    return Change(cause, after.levels.mean() / before.levels.mean() - 1, before, after)
+def _models(b0: Levels, has_gains: bool) -> Iterator[list[_Term]]:
+    """Yield every choice of the smooth terms, each with and without its best steps and outliers."""
+    in_series = b0.series[:, None] == np.unique(b0.series)
+    time = (b0.times - b0.times.mean()) / np.ptp(b0.times)
+    # Each of these polynomials has a range of about 1, so that its coefficient is its size.
+    trends = np.polynomial.legendre.legvander(2 * time, 3)[:, 1:] / 2
+    drifts = [trends[:, :degree] for degree in (1, 2, 3)[: 2 + (len(time) >= _FOR_A_CUBIC)]]
+    gains: list[_Term | None] = [None]
+    if in_series.shape[1] > 1:
+        gains = [None] * (not has_gains) + [_Term(Cause.SERIES, in_series)]
+        drifts.append(in_series * (time[:, None] - time @ in_series / in_series.sum(axis=0)))
+    weightings: list[_Term | None] = [None]
+    if np.ptp(b0.b) > SAME_B0:
+        weightings.append(_Term(Cause.WEIGHTING, (b0.b / np.ptp(b0.b))[:, None]))
+    for terms in product(gains, [None, *(_Term(Cause.DRIFT, c) for c in drifts)], weightings):
+        generation = [[term for term in terms if term]]
+        yield from generation
+        for _ in range(_MOST_RUNS - 1):
+            grown = [[*model, term] for model in generation for term in _best_additions(model, b0)]
+            distinct = {frozenset((t.cause, t.place) for t in model): model for model in grown}
+            generation = list(distinct.values())
+            yield from generation
 
 
-def _cause(b0: Levels, stretch: Array, trend: _Fit, one_step: _Fit) -> Cause:
-    """Say which of the two fits explains the levels, if the b = 0 volumes can tell."""
-    places = 1 + np.count_nonzero(np.diff(b0.volumes) > 1)
-    if places <= 2:
-        return Cause.STEP_OR_DRIFT
-    # A step is certain if no smooth trend can stand in for it, and a drift likewise.
-    smooth = _polynomial(b0, 2 if places > 3 else 1)
-    without_steps, with_steps = _fit(b0, smooth), _staircases(b0, smooth)
-    smallest_step = max(NOTABLE, _SMALLEST_STEP * np.ptp(b0.levels))
-    for fit in with_steps if places > 3 else with_steps[:1]:
-        is_large = np.abs(fit.coefficients[-len(fit.steps) :]).max() > smallest_step
-        if is_large and _is_better(fit, without_steps, _CHANCE):
-            return Cause.STEP
-    # Runs start with their b = 0 volumes. So if the scan goes on after the last of a few, each
-    # may be the start of a run, and steps explain any levels.
-    spacing = np.ptp(b0.volumes) / (places - 1)
-    if places <= _MOST_STEPS + 1 and stretch[-1] - b0.volumes[-1] > 0.75 * spacing:
-        return Cause.STEP_OR_DRIFT
-    with_trend = _fit(b0, np.column_stack([smooth[:, :2], _step_columns(b0, one_step.steps)]))
-    if trend.misfit < one_step.misfit and _is_better(with_trend, one_step, _CHANCE_OF_CONFUSION):
-        return Cause.DRIFT
-    return Cause.STEP_OR_DRIFT
+def _design(model: list[_Term], count: int) -> Array:
+    """Return the columns of a model less their means, since the mean level is free."""
+    columns = np.column_stack([np.zeros((count, 0)), *(term.columns for term in model)])
+    return columns - columns.mean(axis=0)
 
 
-def _outlier(b0: Levels, chance: float) -> Change | None:
-    """Return the one level that differs from all others, if those agree."""
-    count = len(b0.volumes)
-    if count < _FEWEST_FOR_AN_OUTLIER:
-        return None
-    is_odd = np.arange(count) == np.abs(b0.levels - np.median(b0.levels)).argmax()
-    fit = _fit(b0, np.column_stack([is_odd, ~is_odd]))._replace(choices=count)
-    others_agree = np.ptp(b0.levels[~is_odd]) < np.ptp(fit.values) / 2
-    if not (others_agree and _is_real(b0, fit, chance)):
-        return None
-    return _between(Cause.OUTLIER, b0.within(b0.volumes[~is_odd]), b0.within(b0.volumes[is_odd]))
+def _best_additions(model: list[_Term], b0: Levels) -> Iterator[_Term]:
+    """Yield the step, and the outlier, that lower the residual sum of squares of a model most."""
+    count, y = len(b0.levels), np.log(b0.levels)
+    U, singular_values, _ = np.linalg.svd(_design(model, count), full_matrices=False)
+    basis = np.column_stack([np.full(count, count**-0.5), U[:, singular_values > 1e-9]])
+    residuals = y - basis @ (basis.T @ y)
+    # The products of each candidate column with itself, with the residuals, and with the basis.
+    of_outliers = np.column_stack([np.ones(count), residuals, basis])
+    of_steps = np.cumsum(of_outliers[::-1], axis=0)[::-1]
+    for cause, products in ((Cause.OUTLIER, of_outliers), (Cause.STEP, of_steps)):
+        new_norm = products[:, 0] - (products[:, 2:] ** 2).sum(axis=1)
+        is_new = new_norm > 1e-6
+        if not is_new.any():
+            continue
+        place = int(np.where(is_new, products[:, 1] ** 2 / (new_norm + 1e-12), -1).argmax())
+        positions = np.arange(count)[:, None]
+        if cause is Cause.OUTLIER:
+            yield _Term(cause, positions == place, place)
+        else:
+            is_between_series = b0.series[place] != b0.series[place - 1]
+            yield _Term(Cause.SERIES if is_between_series else cause, positions >= place, place)
 
 
-def _fit(b0: Levels, columns: Array) -> _Fit:
-    coefficients, _, rank, _ = np.linalg.lstsq(columns.astype(float), b0.levels, rcond=None)
-    values = columns @ coefficients
-    freedom = len(values) - int(rank)
-    misfit = max(((b0.levels - values) ** 2).sum(), freedom * _ROUNDING**2)
-    return _Fit(values, coefficients, float(misfit), freedom)
+def _fits(model: list[_Term], b0: Levels, groups: int) -> list[_Fit]:
+    """Score a model twice: with the usual scatter, and with one that is itself a fault."""
+    count, y = len(b0.levels), np.log(b0.levels) - np.log(b0.levels).mean()
+    U, singular_values, Vt = np.linalg.svd(_design(model, count), full_matrices=False)
+    along = U.T @ y
+    residual_sum = max(y @ y - along @ along, 0)
+    # The axes are the size of the terms, the scatter, and the singular vector.
+    noise = _SCATTERS**2 + (_CORRELATION * b0.level_noise) ** 2
+    variances = noise[:, None] + (_SIZES[:, None, None] * singular_values) ** 2
+    deviance = (np.log(variances) + along**2 / variances).sum(axis=2)
+    deviance += (count - 1 - len(along)) * np.log(noise) + residual_sum / noise
+    is_usual = _SCATTERS <= _LARGEST_SCATTER
+    if b0.degrees_of_freedom:
+        deviance += (np.log(_SCATTERS / _USUAL_SCATTER) / _WIDTH_OF_PRIOR) ** 2
+    else:  # a single voxel does not show its noise, so any scatter may be that
+        is_usual[:] = True
+
+    places = math.comb(count, sum(term.place is not None for term in model))
+    causes = len({term.cause for term in model})
+    log_prior = len(along) * math.log(_ODDS) - math.log(places) - causes * math.log(groups)
+    size, scatter = np.unravel_index(deviance.argmin(), deviance.shape)
+    coefficients = Vt.T @ (_SIZES[size] ** 2 * singular_values * along / variances[size, scatter])
+    changes = _changes(model, coefficients, b0)
+    as_scatter = {Cause.SCATTER: _between_extremes(y, b0)}
+    return [
+        _Fit(log_prior + np.logaddexp.reduce(-deviance[:, chosen].ravel() / 2), found)
+        for chosen, found in ((is_usual, changes), (~is_usual, changes | as_scatter))
+        if chosen.any()
+    ]
 
 
-def _polynomial(b0: Levels, degree: int) -> Array:
-    time = (b0.volumes - b0.volumes.mean()) / np.ptp(b0.volumes)
-    return np.vander(time, degree + 1, increasing=True)
+def _changes(model: list[_Term], coefficients: Array, b0: Levels) -> Fault:
+    """Return the largest change of each cause in a fitted model, if it is notable."""
+    ends = np.cumsum([term.columns.shape[1] for term in model])
+    steps = [term.columns[:, 0] for term in model if term.cause is Cause.STEP]
+    run = ranked(b0.series, *steps)
+    changes = []
+    for term, own in zip(model, np.split(coefficients, ends), strict=False):
+        if term.place is None:
+            change = _between_extremes(term.columns @ own, b0)
+        elif term.cause is Cause.OUTLIER:
+            is_odd = term.columns[:, 0]
+            change = Change(np.expm1(own[0]), b0.chosen(~is_odd), b0.chosen(is_odd))
+        else:
+            before, after = (b0.chosen(run == run[at]) for at in (term.place - 1, term.place))
+            change = Change(np.expm1(own[0]), before, after)
+        rises_with_b = term.cause is Cause.WEIGHTING and own[0] > 0
+        if abs(change.size) > NOTABLE and not rises_with_b:
+            changes.append((term.cause, change))
+    return dict(sorted(changes, key=lambda item: abs(item[1].size)))
 
 
-def _step_columns(b0: Levels, steps: Sequence[int]) -> Array:
-    return np.arange(len(b0.volumes))[:, None] >= np.array(steps)
-
-
-def _staircases(b0: Levels, base: Array) -> list[_Fit]:
-    """Return the fits of these columns with one step, two, and so on. Each adds the best step."""
-    count = len(b0.volumes)
-    candidates = _step_columns(b0, range(1, count)).astype(float)
-    fits: list[_Fit] = []
-    steps: list[int] = []
-    columns = base
-    for _ in range(min(_MOST_STEPS, count - 1)):
-        # Only the part of a step that the other columns cannot make lowers the misfit.
-        new = candidates - columns @ np.linalg.lstsq(columns, candidates, rcond=None)[0]
-        gains = (b0.levels @ new) ** 2 / ((new**2).sum(axis=0) + 1e-9)
-        gains[np.array(steps, int) - 1] = -1
-        steps = sorted([*steps, 1 + int(gains.argmax())])
-        columns = np.column_stack([base, _step_columns(b0, steps)])
-        choices = math.comb(count - 1, len(steps))
-        fits.append(_fit(b0, columns)._replace(choices=choices, steps=tuple(steps)))
-    return fits
-
-
-def _is_better(fit: _Fit, simpler: _Fit, chance: float) -> bool:
-    """Make an F-test of a model against a simpler one, allowing for the choice of its steps."""
-    parameters = simpler.freedom - fit.freedom
-    if fit.freedom < 1 or parameters < 1:
-        return False
-    F = (simpler.misfit - fit.misfit) / parameters / (fit.misfit / fit.freedom)
-    return bool(scipy.special.fdtrc(parameters, fit.freedom, max(F, 0)) * fit.choices < chance)
-
-
-def _is_real(b0: Levels, fit: _Fit, chance: float, *, may_assume_scatter: bool = False) -> bool:
-    """Say whether a model shows a notable change, which neither scatter nor noise explains."""
-    if np.ptp(fit.values) <= NOTABLE * fit.values.mean():
-        return False
-    explained = ((fit.values - fit.values.mean()) ** 2).sum()
-    parameters = len(fit.values) - 1 - fit.freedom
-    if b0.level_noise:
-        F = explained / parameters / b0.level_noise**2
-        if scipy.special.fdtrc(parameters, b0.freedom, F) > _CHANCE_OF_NOISE:
-            return False
-    flat = fit._replace(misfit=explained + fit.misfit, freedom=len(fit.values) - 1)
-    if _is_better(fit, flat, chance):
-        return True
-    if not (may_assume_scatter and b0.freedom):  # one voxel may be far noisier than assumed
-        return False
-    scatter = _LARGEST_SCATTER * fit.values.mean()
-    return bool(scipy.special.chdtrc(parameters, explained / scatter**2) < chance)
+def _between_extremes(values: Array, b0: Levels) -> Change:
+    first, last = sorted([values.argmin(), values.argmax()])
+    before, after = (b0.chosen(values == values[at]) for at in (first, last))
+    return Change(np.expm1(values[last] - values[first]), before, after)

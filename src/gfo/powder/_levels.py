@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from gfo._support.checks import Array
 
@@ -19,30 +18,31 @@ _UNEVEN = 0.05
 _STANDARD_ERRORS = 4
 #: Fewer voxels than this say nothing of how even a ratio is.
 _FEWEST_VOXELS = 16
+#: The standard deviation of a normal variable over its median absolute deviation.
+_MAD_TO_SD = 1.4826
 
 
 class Levels(NamedTuple):
     """The b = 0 volumes of one timing and label."""
 
-    volumes: Array
+    #: The number of each volume as it was scanned, its series, and its b-value.
+    times: Array
+    series: Array
+    b: Array
     #: The factor by which each volume is brighter than their mean.
     levels: Array
-    #: (voxels, volumes) samples of tissue, with NaN for the excluded.
-    samples: Array
-    #: The standard deviation of one sample, and that of one level, from the scatter of the voxels.
-    sample_noise: float
+    #: (voxels, volumes) samples of tissue, with NaN for the excluded, and which of them to use.
+    all_samples: Array
+    columns: Array
+    #: The standard deviation of one level, from the scatter of the voxels.
     level_noise: float
-    #: The degrees of freedom of those two; 0 if there is only one voxel or one volume.
-    freedom: int
+    #: Those of that estimate; 0 if there is only one voxel or one volume.
+    degrees_of_freedom: int
 
-    def within(self, volumes: Array) -> Levels:
-        """Return those that are among these volumes."""
-        chosen = np.isin(self.volumes, volumes)
-        return self._replace(
-            volumes=self.volumes[chosen],
-            levels=self.levels[chosen],
-            samples=self.samples[:, chosen],
-        )
+    def chosen(self, flags: Array) -> Levels:
+        """Return some of them."""
+        names = ("times", "series", "b", "levels", "columns")
+        return self._replace(**{name: getattr(self, name)[flags] for name in names})
 
 
 def is_tissue(S0: Array) -> Array:
@@ -54,25 +54,26 @@ def is_tissue(S0: Array) -> Array:
     return _BACKGROUND * typical_signal < S0
 
 
-def measure(samples: Array, volumes: Array) -> Levels:
+def measure(samples: Array, times: Array, series: Array, b: Array) -> Levels:
     """Fit (voxels, volumes) samples, with NaN for the excluded, as a voxel's S0 times a level."""
     counts = np.maximum(np.isfinite(samples).sum(axis=1), 1)
     samples = np.where(np.isfinite(samples), samples, np.nan)
     samples = samples[is_tissue(np.maximum(np.nansum(samples, axis=1) / counts, 0))]
     has_signal = np.nansum(samples, axis=0) > 0
-    samples, volumes = samples[:, has_signal], volumes[has_signal]
+    samples = samples[:, has_signal]
     is_known, filled = ~np.isnan(samples), np.nan_to_num(samples)
-    levels = np.ones(len(volumes))
+    levels = np.ones(samples.shape[1])
     # Alternating least squares, which is exact at once if no sample is missing.
     for _ in range(1 if is_known.all() else 20):
         S0 = filled.sum(axis=1) / (is_known @ levels + 1e-300)
         levels = filled.sum(axis=0) / (S0 @ is_known)
-    freedom = int(is_known.sum()) - len(S0) - len(levels) + 1
-    if freedom < 1 or not samples.size:
-        return Levels(volumes, levels, samples, 0.0, 0.0, 0)
-    noise = np.sqrt(np.nansum((samples - np.outer(S0, levels)) ** 2) / freedom)
-    level_noise = noise * np.max(np.sqrt(is_known.sum(axis=0)) / (S0 @ is_known))
-    return Levels(volumes, levels, samples, float(noise), float(level_noise), freedom)
+    degrees = int(is_known.sum()) - len(S0) - len(levels) + 1 if samples.size else 0
+    level_noise = 0.0
+    if degrees > 0:
+        noise = np.sqrt(np.nansum((samples - np.outer(S0, levels)) ** 2) / degrees)
+        level_noise = float(noise * np.max(np.sqrt(is_known.sum(axis=0)) / (S0 @ is_known)))
+    of_volumes = (times[has_signal], series[has_signal], b[has_signal], levels)
+    return Levels(*of_volumes, samples, np.arange(len(levels)), level_noise, max(degrees, 0))
 
 
 def is_another_contrast(first: Levels, second: Levels) -> bool:
@@ -81,7 +82,7 @@ def is_another_contrast(first: Levels, second: Levels) -> bool:
     if max(ratio, 1 / ratio) > _LARGEST_GAIN:
         return True
     # Each volume is put on the same level, so that a pure gain leaves only noise.
-    groups = [group.samples / group.levels for group in (first, second)]
+    groups = [group.all_samples[:, group.columns] / group.levels for group in (first, second)]
     is_whole = ~np.isnan(np.hstack(groups)).any(axis=1)
     if is_whole.sum() < _FEWEST_VOXELS:
         return False
@@ -99,7 +100,7 @@ def is_another_contrast(first: Levels, second: Levels) -> bool:
     from_noise = np.mean(variance_of_mean / signal**2)
     margin = _STANDARD_ERRORS * np.sqrt(4 / len(changes)) * from_noise
     # A robust spread leaves out the edges of the head, where any motion changes the signal.
-    spread = scipy.stats.median_abs_deviation(changes, scale="normal")
+    spread = _MAD_TO_SD * np.median(np.abs(changes - np.median(changes)))
     return bool(spread**2 - from_noise - margin > _UNEVEN**2)
 
 

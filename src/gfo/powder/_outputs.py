@@ -40,7 +40,7 @@ class Output:
 
 def of_means(shells: Shells, weights: ArrayLike | None) -> list[Output]:
     """Return the mean of each shell. A volume of weight zero is no part of it."""
-    w = per_shell(weights, shells.members)
+    w = per_shell(weights, shells)
     outputs = []
     for shell, members in enumerate(shells.members):
         volumes = members[w[members] != 0]

@@ -69,8 +69,9 @@ class Overview:
     excluded: Array = field(repr=False)
     #: Those of "series" and "drift" that `rescale` could do.
     _rescaled: tuple[str, ...] = field(default=(), repr=False)
-    #: (V,) the series of each volume.
+    #: (V,) the series of each volume, and its number as it was scanned.
     _series: Array | None = field(default=None, repr=False)
+    _volumes: Array | None = field(default=None, repr=False)
 
 
 def overview(
@@ -96,4 +97,5 @@ def overview(
         excluded=operator.corrections.excluded_fractions(),
         _rescaled=tuple(sorted(operator.gain.rescaled, reverse=True)),
         _series=operator.gain.series,
+        _volumes=operator.gain.times,
     )

@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 
 from gfo._estimators.bands import WeightedEstimator
 from gfo._estimators.geometry import ShellGeometry
-from gfo._scan.shells import shells_of
+from gfo._scan.shells import Shells, shells_of
 from gfo._support.checks import Array, finite
 from gfo._support.docstrings import documented
 from gfo._support.parallel import tracked
+
+#: Weights that were saved as text keep their sums to within this.
+_PRINTED = 1e-4
 
 
 @documented
@@ -61,17 +64,37 @@ def weights(
     return out
 
 
-def per_shell(given: ArrayLike | None, groups: list[Array]) -> Array:
+def per_shell(given: ArrayLike | None, shells: Shells) -> Array:
     """Return checked weights that sum to 1 in each shell; equal ones if none are given."""
-    V = sum(map(len, groups))
+    V = len(shells.scan)
     w = np.ones(V) if given is None else finite(given, "weights").copy()
     if w.shape != (V,):
         raise ValueError(f"weights has shape {w.shape}; pass one for each of the {V} volumes")
-    for label, members in enumerate(groups):
+    if given is not None and _are_for_fewer_shells(w, shells):
+        raise ValueError(
+            f"the weights are for other shells: they mix volumes that differ in "
+            f"{' or '.join(shells.kept_apart_by())}. Compute them for the table with those, which "
+            "io.add_sidecars returns for an image"
+        )
+    for label, members in enumerate(shells.members):
         if w[members].sum() <= 1e-9 * np.abs(w[members]).sum():
             raise ValueError(f"the weights of shell {label} must have a positive sum")
         w[members] /= w[members].sum()
     return w
+
+
+def _are_for_fewer_shells(w: Array, shells: Shells) -> bool:
+    """Say whether unequal weights sum to 1 only over several shells of one encoding together."""
+    if not shells.conditions.traits:
+        return False
+    encodings = shells_of(shells.scan.btens, quiet=True).members
+    sums = np.array([w[members].sum() for members in encodings])
+    if not np.allclose(sums, sums.round(), atol=_PRINTED):
+        return False
+    return any(
+        total.round() < len(set(shells.index[members])) and np.ptp(w[members]) > _PRINTED
+        for total, members in zip(sums, encodings, strict=True)
+    )
 
 
 @documented
@@ -101,6 +124,6 @@ def noise_gain(weights: ArrayLike, btens: ArrayLike, *, labels: ArrayLike | None
     >>> gfo.powder.noise_gain([1, 0, 0, 0], np.zeros((4, 3, 3)))
     array([2.])
     """
-    groups = shells_of(btens, labels).members
-    w = per_shell(weights, groups)
-    return np.array([np.sqrt(len(members)) * np.linalg.norm(w[members]) for members in groups])
+    shells = shells_of(btens, labels)
+    w = per_shell(weights, shells)
+    return np.array([np.sqrt(len(own)) * np.linalg.norm(w[own]) for own in shells.members])

@@ -97,7 +97,7 @@ def test_runs_that_qsiprep_joined_are_named_and_can_be_kept_apart(run):
     Path("j.json").write_text(json.dumps({"SourceMetadata": runs}))
     line = "average j.nii j.bval -o m.nii --overwrite"
     printed = run(line)
-    assert "echo times of 0.07 and 0.08 s" in printed and "--runs" in printed
+    assert "a.nii.gz (0.07 s) and b.nii.gz (0.08 s)" in printed and "--runs" in printed
     assert "rescale" not in printed
     assert "in that order" in run(f"{line} --runs 7,7") and averaged() == [1000, 850, 400, 340]
     assert "note" not in run(f"{line} --runs 7,7 --te 0.08 --te 0.07")

@@ -20,7 +20,7 @@ from gfo._support.messages import warn
 from gfo.io._images import companions
 from gfo.io._images.maps import read_corrections
 from gfo.io._images.samples import VolumeStream, VoxelSource
-from gfo.io._images.series import Series
+from gfo.io._images.study import Study
 from gfo.io._images.writing import Volumes
 from gfo.powder._image_job import ImageJob
 
@@ -70,12 +70,13 @@ def average_nifti(
     %(dropped)s
     sigma : float, str or Path, or a list of them, optional
         The standard deviation of the noise in the units of the image, as a number or an image; or
-        one for each series. With it, the noise floor is removed.
+        one for each image, or for each series. With it, the noise floor is removed.
     %(noise)s
     exclude : array_like, str or Path, or a list of them, optional
         Outliers to replace by predictions: an array as for `powder.average`, an image that marks
-        them, a text that lists volumes, or the outlier map of FSL's eddy. Each is for the whole
-        scan, or there is one for each series. They count dropped volumes too.
+        them, a text that lists volumes, or the outlier map of FSL's eddy. A list of volumes counts
+        through all images, with the dropped volumes. Flags are for the whole scan too, or there is
+        one item of them for each image.
     snr : float, optional
         The signal-to-noise ratio of one volume at b = 0, for `targets` and `invariants`.
     targets : list of str or array_like, optional
@@ -123,13 +124,17 @@ def average_nifti(
     array([1000.,  497.])
     """
     with protect_inputs(), ExitStack() as stack:
-        output, series = companions.output_name(output), Series(image, as_protocol(btens), drop)
-        scan = series.with_sidecars() if sidecars else series.scan
+        output = companions.output_name(output)
+        # The command has made its study already, to read the tables by it.
+        study = image if isinstance(image, Study) else Study(image, as_protocol(btens), drop)
+        if sidecars:
+            study.add_sidecars()
+        scan = study.scan
         needs_shells = targets is None or invariants is not None
         shells = shells_of(scan, labels, quiet=not needs_shells)
         job = ImageJob(shells, weights, snr, targets, invariants)
         corrections = read_corrections(
-            series, mask, sigma, noise, exclude, deviation, deviation_format, axes, rescale
+            study, mask, sigma, noise, exclude, deviation, deviation_format, axes, rescale
         )
         images = {0: output} | {l: companions.band_name(output, l) for l in job.bands}
         listing = companions.beside(output, "_shells.tsv")
@@ -138,9 +143,9 @@ def average_nifti(
         if dry_run:
             return listing
 
-        results = Volumes(len(job.band_of), series.images, output.parent, stack)
-        open_source = partial(VoxelSource, series, results.dtype, output.parent, stack, progress)
-        job.run(VolumeStream(series, progress), open_source, results)
+        results = Volumes(len(job.band_of), study.images, output.parent, stack)
+        open_source = partial(VoxelSource, study, results.dtype, output.parent, stack, progress)
+        job.run(VolumeStream(study, progress), open_source, results)
 
         columns = {"noise_gain": job.report.noise_gain}
         if targets is not None or exclude is not None or deviation is not None:

@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 
 from gfo._geometry.gradients import without_fsl_flip
-from gfo._scan.fields import RUN
-from gfo._scan.partitions import ranked
 from gfo._support import parsing
 from gfo._support.checks import Array, choice
+from gfo._support.messages import warn
 from gfo.io import _formats, _text
 from gfo.io._images.reading import Image
-from gfo.io._images.series import Series
+from gfo.io._images.study import Study
 from gfo.io._tables.fsl import to_scanner
 from gfo.powder._corrections import Corrections, as_array, as_excluded, pack_flags
 
 
 def read_corrections(
-    series: Series,
+    study: Study,
     mask: Any,
     sigma: Any,
     noise: str,
@@ -32,23 +31,24 @@ def read_corrections(
     rescale: Any,
 ) -> Corrections:
     """Return the corrections, from files or arrays, all checked before the scan is read."""
-    like = series.images[0]
+    like = study.images[0]
     is_in_scanner_axes = choice(axes, "axes", ("bvec", "scanner")) == "scanner"
-    sigma, sigma_of = _sigma(sigma, series)
+    sigma, sigma_of = _sigma(sigma, study)
     affine = like.affine
     if deviation_format == "tortoise":
         affine = without_fsl_flip(affine)
     return Corrections(
         like.shape,
-        len(series.scan),
+        len(study.kept),
         mask=_read(mask, like, "the mask"),
         sigma=sigma,
         sigma_of=sigma_of,
         noise=noise,
-        excluded=None if exclude is None else _excluded(exclude, series),
+        excluded=None if exclude is None else _excluded(exclude, study),
         deviation=_deviation(deviation, deviation_format, like),
         to_table_axes=to_scanner(affine) if is_in_scanner_axes else None,
         rescale=rescale,
+        counts_as_scanned=True,
     )
 
 
@@ -66,20 +66,13 @@ def _read(given: Any, like: Image, what: str, volumes: int = 1) -> Any:
     return values[..., 0] if volumes == 1 else values
 
 
-def _sigma(given: Any, series: Series) -> tuple[Any, Array | None]:
+def _sigma(given: Any, study: Study) -> tuple[Any, Array | None]:
     """Return one sigma; or one for each series on the last axis, and the series of each volume."""
-    like, what = series.images[0], "the noise map (sigma)"
+    like, what = study.images[0], "the noise map (sigma)"
     is_list = isinstance(given, list | tuple)
     if not is_list or any(isinstance(item, list) for item in given):  # nested lists are one map
         return _read(given, like, what), None
-    sigma_of = series.index
-    if len(given) != len(series.images) and RUN in series.scan.fields:
-        sigma_of = ranked(series.index, series.scan.fields[RUN])
-    count = max(len(series.images), sigma_of.max() + 1)
-    if len(given) not in (1, count):
-        raise ValueError(
-            f"sigma is given {len(given)} times for {count} series; give it once, or once for each"
-        )
+    sigma_of = study.places(len(given), "sigma")[study.kept]
     maps = [as_array(_read(item, like, what), "sigma") for item in given]
     if any(not one.ndim and not one > 0 for one in maps):
         raise ValueError(f"sigma must be positive, got {', '.join(map(str, given))}")
@@ -111,33 +104,49 @@ def _deviation(given: Any, format: str, like: Image) -> Any:
     return L
 
 
-def _excluded(given: Any, series: Series) -> Array:
+def _excluded(given: Any, study: Study) -> Array:
     """Return the packed flags of one item or several. Each is for the scan, or for its series."""
     is_list = isinstance(given, list | tuple)
     is_several = is_list and any(_is_file(item) or np.ndim(item) in (1, 4) for item in given)
-    like, total = series.images[0], len(series.kept)
-    items = [_item(item, series) for item in (given if is_several else [given])]
+    like, total = study.images[0], len(study.rows)
+    items = [_item(item, study) for item in (given if is_several else [given])]
     sizes = [item.volumes if isinstance(item, Image) else item.shape[-1] for item in items]
     partial = [size for size in sizes if size != total]
-    if partial and partial != series.sizes:
-        each = f", or one for each series with {series.sizes}" if len(series.sizes) > 1 else ""
+    if partial and partial != study.sizes:
+        each = f", or one for each series with {study.sizes}" if len(study.sizes) > 1 else ""
         raise ValueError(
             f"exclude has {' and '.join(map(str, partial))} volumes, and must have {total}{each}"
         )
-    bits = pack_flags(np.zeros(len(series.scan), bool))
+    if len(items) == len(study.images) and not partial:
+        _mention_numbering(items, study)
+    bits = pack_flags(np.zeros(len(study.kept), bool))
     next_series_start = 0
     for item, size in zip(items, sizes, strict=True):
         start = 0
         if size != total:
             start = next_series_start
             next_series_start += size
-        bits = bits | _packed(item, series.rows[start : start + size], like, bits.shape[-1])
+        bits = bits | _packed(item, study.rows[start : start + size], like, bits.shape[-1])
     return bits
 
 
-def _item(item: Any, series: Series) -> Image | Array:
+def _mention_numbering(items: list[Image | Array], study: Study) -> None:
+    """Warn if a list for each image seems to count from the start of that image."""
+    for number, (item, image) in enumerate(zip(items, study.images, strict=True)):
+        if isinstance(item, Image) or item.ndim > 1 or item[image.volumes :].any():
+            continue
+        strays = np.flatnonzero(item & (study.image_of != number))
+        if len(strays):
+            warn(
+                f"lists of volumes to exclude count through all images, so volume {strays[0]} is "
+                f"in {study.images[study.image_of[strays[0]]].path.name}. If list {number + 1} is "
+                f"meant for {image.path.name}, add {sum(study.sizes[:number])} to its numbers"
+            )
+
+
+def _item(item: Any, study: Study) -> Image | Array:
     """Return an image of outliers, unread; or (..., volumes) flags."""
-    like, sizes = series.images[0], (len(series.kept), *series.sizes)
+    like, sizes = study.images[0], (len(study.rows), *study.sizes)
     if not _is_file(item):
         are_flags = np.asarray(item).dtype == bool and np.ndim(item) > 0
         has_known_size = are_flags and np.shape(item)[-1] in sizes

@@ -12,22 +12,23 @@ import numpy as np
 from gfo._support.checks import Array
 from gfo._support.parallel import progress_bar
 from gfo.io._images.reading import Image
-from gfo.io._images.series import Series
+from gfo.io._images.study import Study
 
 
 class VolumeStream:
     """One volume after another, as the files hold them. Dropped volumes are passed over."""
 
-    def __init__(self, series: Series, progress: bool | None) -> None:
-        self._series, self._progress = series, progress
-        self.slopes = np.array([image.slope for image in series.images])[series.index]
-        self.intercepts = np.array([image.inter for image in series.images])[series.index]
+    def __init__(self, study: Study, progress: bool | None) -> None:
+        self._study, self._progress = study, progress
+        image_of_row = study.image_of[study.kept]
+        self.slopes = np.array([image.slope for image in study.images])[image_of_row]
+        self.intercepts = np.array([image.inter for image in study.images])[image_of_row]
 
     def blocks(self) -> Generator[tuple[int, int, Array], None, None]:
-        series = self._series
-        rows_of_images = np.split(series.rows, np.cumsum(series.sizes)[:-1])
-        with progress_bar(len(series.kept), "average", self._progress) as bar:
-            for image, rows in zip(series.images, rows_of_images, strict=True):
+        study = self._study
+        with progress_bar(len(study.rows), "average", self._progress) as bar:
+            for number, image in enumerate(study.images):
+                rows = study.rows[study.image_of == number]
                 with closing(image.blocks()) as blocks:
                     for volume, start, block in blocks:
                         if rows[volume] >= 0:
@@ -41,19 +42,19 @@ class VoxelSource:
     order: Literal["C", "F"] = "F"
 
     def __init__(
-        self, series: Series, dtype: Any, folder: Path, stack: ExitStack, progress: bool | None
+        self, study: Study, dtype: Any, folder: Path, stack: ExitStack, progress: bool | None
     ) -> None:
-        self._series, self._dtype = series, dtype
-        self._files = [_Seekable(image, folder, stack, progress) for image in series.images]
+        self._study, self._dtype = study, dtype
+        self._files = [_Seekable(image, folder, stack, progress) for image in study.images]
         scanned = [(file, volume) for file in self._files for volume in range(file.image.volumes)]
         #: The file of each row of the table, and its volume there.
-        self._places = [scanned[number] for number in np.flatnonzero(series.kept)]
+        self._places = [scanned[number] for number in study.kept]
 
     def read(self, run: Any) -> Array:
         pieces = [file.read(run.start, run.size, self._dtype) for file in self._files]
         values = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
-        if not self._series.kept.all():
-            values = values[self._series.kept]
+        if not self._study.is_kept.all():
+            values = values[self._study.is_kept]
         return values[:, run.inside].T
 
     def read_volume(self, volume: int, grid_index: tuple[Array, ...]) -> Array:

@@ -33,6 +33,12 @@ _MAY_BE_IN_MS, _SHORTEST_IN_MS = ("LargeDelta", "SmallDelta"), 0.5
 _OPTIONAL = ("ti", "tm")
 #: These folders hold datasets of their own, which inherit nothing from the one around them.
 _OTHER_DATASETS = ("derivatives", "sourcedata")
+#: The images whose mean is no signal, by their entity in BIDS, with their words in ImageType.
+_NO_SIGNAL = {
+    "part-phase": ("a phase", {"P", "PHASE"}),
+    "part-imag": ("an imaginary", {"I", "IMAGINARY"}),
+}
+_REFUSAL = "{} is {} image, since {}, and its mean is no signal; pass the magnitude"
 
 
 @dataclass
@@ -41,8 +47,8 @@ class Sidecar:
 
     #: A time for each volume; 0 if it does not apply.
     times: dict[str, Array] = field(default_factory=dict)
-    #: A time for each of the runs that qsiprep joined, where those differ.
-    of_runs: dict[str, list[float]] = field(default_factory=dict)
+    #: The time of each run that qsiprep joined, in the order of the image, where those differ.
+    of_runs: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 def read(image: Image) -> Sidecar:
@@ -54,7 +60,7 @@ def read(image: Image) -> Sidecar:
         content = _content(path)
         is_complete &= content is not None
         entries |= {key: (value, path) for key, value in (content or {}).items()}
-    _refuse_phase(image, {key: value for key, (value, _) in entries.items()})
+    _refuse_by_content(image, {key: value for key, (value, _) in entries.items()})
 
     sidecar = Sidecar()
     if paths and is_complete:
@@ -65,26 +71,40 @@ def read(image: Image) -> Sidecar:
             sidecar.times.pop(KEYS[key], None)
         elif seconds.any():
             sidecar.times[KEYS[key]] = seconds
+    _fit_into_repetition(sidecar.times, image)
     if "SourceMetadata" in entries:
         _add_runs(sidecar, *entries["SourceMetadata"], image.volumes)
     return sidecar
 
 
-def refuse_phase_by_name(image: Image) -> None:
-    """Refuse an image whose BIDS name says that it holds the phase."""
-    if "part-phase" in image.stem.split("_"):
-        raise ValueError(_PHASE.format(image.path, "its name has part-phase"))
+def _fit_into_repetition(timing: dict[str, Array], image: Image) -> None:
+    """Take a time as ms if it is longer than the repetition time, and could be in ms."""
+    for name in times.past_repetition(timing):
+        found = (
+            f"the sidecar of {image.path.name} gives {name} = {timing[name].max():g} s, which is "
+            f"longer than its tr = {timing['tr'].max():g} s"
+        )
+        if timing[name].max() / 1e3 < times.shortest(name):
+            warn(f"{found}; correct one of them")
+        else:
+            warn(f"{found}, so it was taken as ms")
+            timing[name] = timing[name] / 1e3
 
 
-_PHASE = "{} is a phase image, since {}, and the mean of phases is no signal; pass the magnitude"
+def refuse_by_name(image: Image) -> None:
+    """Refuse an image whose BIDS name says that it holds no signal to average."""
+    for entity, (kind, _) in _NO_SIGNAL.items():
+        if entity in image.stem.split("_"):
+            raise ValueError(_REFUSAL.format(image.path, kind, f"its name has {entity}"))
 
 
-def _refuse_phase(image: Image, content: dict[str, Any]) -> None:
+def _refuse_by_content(image: Image, content: dict[str, Any]) -> None:
     if str(content.get("Units")).lower() in ("rad", "radians"):
-        raise ValueError(_PHASE.format(image.path, "its sidecar gives its Units as radians"))
-    kinds = content.get("ImageType")
-    if isinstance(kinds, list) and "PHASE" in kinds:
-        raise ValueError(_PHASE.format(image.path, "the ImageType in its sidecar says so"))
+        raise ValueError(_REFUSAL.format(image.path, "a phase", "its Units are radians"))
+    types = set(re.findall(r"\w+", str(content.get("ImageType"))))
+    for kind, its_types in _NO_SIGNAL.values():
+        if types & its_types:
+            raise ValueError(_REFUSAL.format(image.path, kind, "its ImageType says so"))
 
 
 def _paths(image: Image) -> list[Path]:
@@ -158,17 +178,35 @@ def _seconds(key: str, value: Any, path: Path, volumes: int) -> Array | None:
 
 def _add_runs(sidecar: Sidecar, sources: Any, path: Path, volumes: int) -> None:
     """Add the times that qsiprep keeps for each of the runs that it joined."""
-    runs = list(sources.values()) if isinstance(sources, dict) else []
-    if not all(isinstance(run, dict) for run in runs):
+    if not isinstance(sources, dict) or not all(isinstance(run, dict) for run in sources.values()):
         return
+    runs = _in_order_of_image(sources)
     for key, name in KEYS.items():
-        if not any(key in run for run in runs):
+        if not any(key in run for run in runs.values()):
             continue
-        each = [_seconds(key, run.get(key), path, 1) for run in runs]
+        each = [_seconds(key, run.get(key), path, 1) for run in runs.values()]
         values = [np.nan if seconds is None else float(seconds[0]) for seconds in each]
         known = [time for time in values if time > 0 or (time == 0 and name in _OPTIONAL)]
-        if known and times.differ(name, np.array(known)):
-            sidecar.of_runs[name] = [time if time in known else np.nan for time in values]
+        is_common = np.any(sidecar.times.get(name, 0))
+        # qsiprep deletes a key that differs from the top level, and from the first run's entry.
+        was_deleted = not is_common and key not in next(iter(sources.values()))
+        if known and (was_deleted or times.differ(name, np.array(known))):
+            stated = [time if time in known else np.nan for time in values]
+            sidecar.of_runs[name] = dict(zip(runs, stated, strict=True))
             sidecar.times.pop(name, None)
-        elif known and not np.any(sidecar.times.get(name, 0)):
+        elif known and not is_common:
             sidecar.times[name] = np.full(volumes, known[0])
+
+
+def _in_order_of_image(sources: dict[str, Any]) -> dict[str, Any]:
+    """Sort the runs as qsiprep joins them: those of positive phase encoding come first."""
+    is_negative = {
+        name: str(run["PhaseEncodingDirection"]).endswith("-")
+        for name, run in sources.items()
+        if "PhaseEncodingDirection" in run
+    }
+    # The first run's direction is deleted if it differs from another's. So it is the opposite of
+    # the others' if those agree, and else most likely that of the next name.
+    stated = list(is_negative.values())
+    if_deleted = bool(stated) and (stated[0] if len(set(stated)) > 1 else not stated[0])
+    return dict(sorted(sources.items(), key=lambda item: is_negative.get(item[0], if_deleted)))

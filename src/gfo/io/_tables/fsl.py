@@ -18,6 +18,10 @@ from gfo.io._tables.options import Options
 _WORD = re.compile("bval|bvec", re.I)
 
 
+class NoPartner(FileNotFoundError):
+    """Only one of the .bval and the .bvec was found."""
+
+
 def _as(word: str, name: str) -> str:
     """Turn every bval or bvec in a name into `word`."""
     return _WORD.sub(lambda found: word.upper() if found[0].isupper() else word, name)
@@ -50,7 +54,7 @@ def find(path: Path, bvec: PathLike | Literal[False] | None) -> tuple[Path, Path
         return path, None  # b = 0 has no direction
     else:
         cause = f"{usual[0 if lacks_bval else 1].name} is not beside it"
-    raise FileNotFoundError(
+    raise NoPartner(
         f"{path}: {cause}; give the b-values as the table, and name the vectors with bvec= (--bvec)"
     )
 

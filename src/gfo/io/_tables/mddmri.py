@@ -10,7 +10,7 @@ import numpy as np
 from gfo._geometry import shapes, tensors
 from gfo._scan import fingerprint, times
 from gfo._scan.partitions import grouped
-from gfo._scan.record import Protocol
+from gfo._scan.record import Protocol, series_of
 from gfo._scan.shell_info import ShellInfo
 from gfo._scan.shells import shells_of
 from gfo._support.checks import Array
@@ -26,6 +26,8 @@ _DERIVED = ("n", "b", "b_delta", "b_eta", "bt", "u")
 #: Format 2 adds the fingerprints of waveforms, and 3 the series and the labels that are words. Each
 #: file has the lowest format that holds it.
 _FORMAT = 3
+#: Words are padded to this many characters, since md-dmri merges only fields of one width.
+_WORD_WIDTH = 64
 
 
 def read(path: Path, options: Options) -> Protocol:
@@ -56,6 +58,9 @@ def read(path: Path, options: Options) -> Protocol:
             )
         elif values.size == V or len(values) == V:
             fields[name] = values.ravel() if values.size == V else values
+    too_long = [name for name, values in timing.items() if (values > times.longest(name)).any()]
+    for name in too_long or times.past_repetition(timing):
+        warn(f"{path}: xps.{name} is {np.nanmax(timing[name]):g}, too long for seconds; correct it")
     if fields.pop("gfo_format", np.ones(1)).max() > _FORMAT:
         raise ValueError("its gfo fields are newer than this release reads; upgrade gfo-dmri")
     shell, R = fields.pop("gfo_shell", None), fields.pop("gfo_rotation", None)
@@ -113,18 +118,21 @@ def _btensors(xps: dict[str, Array], options: Options) -> Array:
     traces = xps["bt"][:, :3].sum(axis=1)
     if "b" in xps and np.abs(xps["b"].ravel() - traces).max() > 0.02 * np.abs(traces).max():
         raise ValueError("xps.b is not the trace of xps.bt; rebuild the xps, with both in s/m²")
-    bt = np.where(np.isin(np.arange(V), options.drop)[:, None], 0, xps["bt"])
+    bt = np.where(options.is_dropped(V)[:, None], 0, xps["bt"])
     return six_columns.unpack(bt) / _vectors.unit_size(traces, options.units, "s/m2")
 
 
-def following(scan: Protocol, follow: str) -> Protocol:
+def following(scan: Protocol, follow: str, options: Options) -> Protocol:
     """Return the scan with md-dmri's grouping as its labels."""
     names = follow.split("+")
     if missing := [name for name in names if name not in scan.fields]:
         raise ValueError(f"it has no field {missing[0]} to follow; leave out follow")
     columns = np.transpose([scan.fields[name] for name in names])
-    if np.isnan(columns).any():
-        volumes = ",".join(map(str, np.flatnonzero(np.isnan(columns).any(axis=1))))
+    blank = np.setdiff1d(
+        options.first + np.flatnonzero(np.isnan(columns).any(axis=1)), options.drop
+    )
+    if len(blank):
+        volumes = ",".join(map(str, blank))
         raise ValueError(f"{follow} is NaN for some volumes; leave those out (--drop {volumes})")
     labels = (
         columns[:, 0] if len(names) == 1 else np.unique(columns, axis=0, return_inverse=True)[1] + 1
@@ -202,8 +210,9 @@ def xps(scan: Protocol) -> bytes:
         }
         if words:
             ours["gfo_word"] = _to_codes(scan.labels)
-    if scan.series is not None:
-        ours["gfo_series"] = scan.series.astype(float)
+    # Series that other fields imply need none of ours, which would hinder md-dmri's merging.
+    if not np.array_equal(series_of(scan), series_of(replace(scan, series=None))):
+        ours["gfo_series"] = series_of(scan).astype(float)
     if {"gfo_word", "gfo_series"} & ours.keys():
         ours["gfo_format"] = np.full(V, 3.0)
     elif fingerprint.FIELD in scan.fields:
@@ -218,7 +227,7 @@ def _to_codes(words: Array) -> Array:
 
     md-dmri keeps numeric fields in step when it drops or reorders volumes.
     """
-    codes = np.zeros((len(words), max(1, *map(len, words))))
+    codes = np.zeros((len(words), max(_WORD_WIDTH, *map(len, words))))
     for row, word in zip(codes, words, strict=True):
         row[: len(word)] = [ord(character) for character in word]
     return codes

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from gfo._geometry import tensors
 from gfo._geometry.rotations import are_directions
-from gfo._scan import fingerprint
+from gfo._scan import fingerprint, times
 from gfo._scan.fields import NO_DIRECTION
-from gfo._scan.record import Protocol, as_protocol
+from gfo._scan.record import Protocol, as_protocol, dropping
 from gfo._scan.shells import shells_of
-from gfo._support.checks import Array, choice, finite, integer
+from gfo._support.checks import Array, finite
 from gfo._support.docstrings import documented
 from gfo._support.files import PathLike
 from gfo._support.messages import warn
@@ -38,8 +38,6 @@ from gfo.io._tables import (
     vectors,
 )
 from gfo.io._tables.options import SHAPELESS, Options
-
-_FOLLOW = (None, "shells", "labels", "a_ind", "s_ind", "a_ind+s_ind")
 
 
 def _by_content(path: Path) -> str | None:
@@ -134,6 +132,8 @@ def read_protocol(
     drop: Iterable[int] = (),
     leading_b0: int = 0,
     repeats: int = 1,
+    b0_threshold: float | None = None,
+    te: float | None = None,
 ) -> Protocol:
     """Read the table of a scan, with its timing and all else that the file holds.
 
@@ -169,12 +169,17 @@ def read_protocol(
         disagrees; "shells" confirms that. "labels" and "a_ind" replace it, "s_ind" divides it, and
         "a_ind+s_ind" is md-dmri's. Volumes that differ in timing always stay apart.
     drop : list of int, optional
-        Volumes to leave out, counting from 0, such as a trace image that the scanner derived.
+        Volumes to leave out, counting from 0, such as a trace image that the scanner derived. The
+        others keep their numbers in messages, and their places in time.
     leading_b0 : int, optional
         The number of b = 0 volumes that the scanner acquired before those of the table, as GE's
         does. `labels` and `drop` count them too.
     repeats : int, optional
         How often the scanner ran through the whole table, as Bruker's may.
+    b0_threshold : float, optional
+        Volumes up to this b, in s/mm², are read as b = 0. Those up to 50 always count as b = 0.
+    te : float, optional
+        The echo time in seconds, for a table that holds none.
 
     Returns
     -------
@@ -197,37 +202,63 @@ def read_protocol(
     1      1       1.000     1.00   0.00    0.07
     2      1       1.000     1.00   0.00    0.09
     """
-    path, dropped = Path(path), tuple(integer(volume, "each of drop", 0) for volume in drop)
-    choice(format, "format", (None, *FORMATS))
-    choice(follow, "follow", _FOLLOW)
-    leading_b0 = integer(leading_b0, "leading_b0", 0, tensors.MAX_VOLUMES)
-    repeats = integer(repeats, "repeats", 1, tensors.MAX_VOLUMES)
-    rows = tuple(volume - leading_b0 for volume in dropped)
-    options = Options(shape, units, affine, b_max, bvec, block, lengths, columns, off_diagonal)
+    options = Options(
+        shape=shape,
+        format=format,
+        units=units,
+        affine=affine,
+        b_max=b_max,
+        b0_threshold=b0_threshold,
+        bvec=bvec,
+        block=block,
+        lengths=lengths,
+        columns=columns,
+        off_diagonal=off_diagonal,
+        te=te,
+        labels=labels,
+        follow=follow,
+        leading_b0=leading_b0,
+        repeats=repeats,
+        drop=tuple(drop),
+    )
+    whole = read_whole(Path(path), options)
+    with _text.naming(Path(path)):
+        return dropping(whole, options.drop)
+
+
+def read_whole(path: Path, options: Options) -> Protocol:
+    """Read a row for every volume that was scanned. Those to be dropped may stand as b = 0."""
+    follow = options.follow
     with _text.naming(path):
-        # A dropped row may be unreadable, but one that is repeated is still needed.
-        options = replace(options, drop=rows if repeats == 1 else ())
-        is_fsl = bvec is not None and format is None
-        scan = _read_by_name(path, "fsl" if is_fsl else format, options)
-        if bvec is False:
+        is_fsl = options.bvec is not None and options.format is None
+        scan = _read_by_name(path, "fsl" if is_fsl else options.format, options)
+        is_b0 = options.is_read_as_b0(tensors.trace(scan.btens))
+        scan = replace(scan, btens=np.where(is_b0[:, None, None], 0, scan.btens))
+        if options.bvec is False:
             scan = replace(scan, fields={**scan.fields, NO_DIRECTION: np.ones(len(scan))})
-        scan = _as_scanned(scan, leading_b0, repeats)
-        if labels is not None:
+        scan = _as_scanned(scan, options.leading_b0, options.repeats)
+        if options.te is not None:
+            scan = with_echo_times(scan, times.typed({"te": options.te})["te"])
+        if options.labels is not None:
             if follow not in (None, "shells", "labels"):
                 raise ValueError(f"pass either labels or follow={follow!r}, not both")
-            scan = replace(scan, labels=_labels(labels, len(scan)), follow_labels=False)
-        if dropped:
-            if max(dropped) >= len(scan) or len(set(dropped)) == len(scan):
-                raise ValueError(
-                    f"it has the volumes 0 to {len(scan) - 1}, so drop cannot be {dropped}"
-                )
-            scan = scan[np.setdiff1d(np.arange(len(scan)), dropped)]
+            scan = replace(scan, labels=_labels(options.labels, len(scan)), follow_labels=False)
         if follow in ("shells", "labels"):
             return replace(scan, follow_labels=follow == "labels")
         if follow:
-            return mddmri.following(scan, follow)
-    if not scan.follow_labels and (finding := mddmri.disagreement(scan)):
+            return mddmri.following(scan, follow, options)
+    is_kept = ~np.isin(options.first + np.arange(len(scan)), options.drop)
+    if is_kept.any() and not scan.follow_labels and (finding := mddmri.disagreement(scan[is_kept])):
         warn(f"{path}: {finding}")
+    return scan
+
+
+def with_echo_times(scan: Protocol, te: ArrayLike) -> Protocol:
+    """Return a table with the echo times that the user gave."""
+    if scan.te is not None:
+        raise ValueError("the table holds its own echo times; leave out te (--te)")
+    scan = replace(scan, timing={**scan.timing, "te": te})
+    times.check_together(scan.timing)
     return scan
 
 

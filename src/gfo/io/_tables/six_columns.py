@@ -50,7 +50,7 @@ def read(table: _text.Table, options: Options) -> Array:
                 "off_diagonal= (--off-diagonal)"
             )
         rows = named
-    rows[np.isin(np.arange(len(rows)), options.drop)] = 0
+    rows[options.is_dropped(len(rows))] = 0
     if np.isnan(rows).any():
         line = table.lines[np.isnan(rows).any(axis=1).argmax()]
         raise ValueError(f"line {line} holds NaN; correct it, or leave that volume out (--drop)")

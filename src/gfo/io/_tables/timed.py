@@ -133,10 +133,12 @@ def _in_seconds(rows: Array, names: list[str]) -> Array:
     if not (rows > longest).any():
         return rows
     rows = rows / np.where(is_time, 1e3, 1)
-    if {"te", "tr"} <= set(names):
-        te, tr = (rows[:, names.index(name)] for name in ("te", "tr"))
-        if ((tr > 0) & (tr < te)).any():
-            raise ValueError("its TR is below its TE; give all times in seconds, or all in ms")
+    for name, column in zip(names, rows.T, strict=True):
+        if times.is_time(name) and 0 < np.nan_to_num(column).max() < times.shortest(name):
+            raise ValueError(
+                f"some of its times are in ms, but {name} = {1e3 * np.nanmax(column):g} is too "
+                "short for that; give all times in seconds, or all in ms"
+            )
     return rows
 
 
@@ -167,7 +169,7 @@ def _record(rows: Array, names: list[str], options: Options) -> Protocol:
 
 def _b_values(columns: dict[str, Array], options: Options) -> Array:
     """Return b in ms/µm²: the table's own, or that of Stejskal and Tanner."""
-    times.check_pulses(columns)
+    times.check_together(columns)
     if "b" in columns:
         usual = "s/m2" if np.nan_to_num(columns["b"]).max() > _SI else "s/mm2"
         return columns["b"] / _vectors.unit_size(columns["b"], options.units, usual)

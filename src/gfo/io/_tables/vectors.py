@@ -7,6 +7,7 @@ import numpy as np
 from gfo._geometry import shapes, tensors
 from gfo._geometry.encodings import b_delta_of
 from gfo._geometry.rotations import UNIT_LENGTH
+from gfo._scan.assignment import NEARLY_B0, threshold_advice
 from gfo._support import parsing
 from gfo._support.checks import Array
 from gfo._support.messages import warn
@@ -62,6 +63,7 @@ def as_b_delta(shape: Any, V: int) -> Array:
 
 def to_btensors(b: Array, vectors: Array, options: Options, *, scaled: bool = False) -> Array:
     """Return axisymmetric b-tensors. If `scaled`, the format lets a squared length multiply b."""
+    b = np.where(options.is_dropped(len(b)) | options.is_read_as_b0(b), 0, b)
     if options.shape is None and not tensors.is_b0(b).all():
         raise ValueError(
             'this format does not say what shape the encoding has; pass shape="linear", "planar" '
@@ -69,7 +71,6 @@ def to_btensors(b: Array, vectors: Array, options: Options, *, scaled: bool = Fa
         )
     shape = "linear" if options.shape is None else options.shape
     b_delta = as_b_delta(shape, len(b))
-    b = np.where(np.isin(np.arange(len(b)), options.drop), 0, b)
     is_weighted = ~tensors.is_b0(b)
     vectors = np.where(~is_weighted[:, None] & np.isnan(vectors), 0.0, vectors)
     length = np.linalg.norm(vectors, axis=1)
@@ -82,27 +83,23 @@ def to_btensors(b: Array, vectors: Array, options: Options, *, scaled: bool = Fa
         b = np.where(lacks_vector, 0, b)
         lacks_vector[:] = False
 
-    _refuse(~(b >= 0), "has a negative or NaN b-value; correct it")
-    _refuse(np.isnan(length), "has a NaN direction; correct it")
+    _refuse(~(b >= 0), options, "has a negative or NaN b-value; correct it")
+    _refuse(np.isnan(length), options, "has a NaN direction; correct it")
     if not scaled and options.lengths is None:
         _refuse(
             is_not_unit,
+            options,
             f"has a vector of length {length[is_not_unit.argmax()]:.3g}. The lengths may scale b: "
             'pass lengths="scale" (--lengths scale) to multiply b by their squares, or "ignore" if '
             "b is right",
         )
     needs_vector = lacks_vector & (b_delta != 0)
-    volumes = ",".join(map(str, np.flatnonzero(needs_vector)))
-    _refuse(
-        needs_vector,
-        "has b > 0 and no direction. If it is a trace image that the scanner derived, leave it out "
-        f"with drop=[{volumes}] (--drop {volumes}); a true spherical encoding needs "
-        'shape="spherical"',
-    )
+    if needs_vector.any():
+        _refuse_without_direction(needs_vector, b, options)
     is_spherical_with_vector = is_weighted & ~lacks_vector & (b_delta == 0)
     if scaled and lacks_vector.any() and is_spherical_with_vector.any():
         warn(
-            f"volume {lacks_vector.argmax()} has a zero vector and kept its b; if that means "
+            f"row {lacks_vector.argmax() + 1} has a zero vector and kept its b; if that means "
             'b = 0, pass lengths="scale" (--lengths scale)'
         )
 
@@ -115,11 +112,29 @@ def to_btensors(b: Array, vectors: Array, options: Options, *, scaled: bool = Fa
     return b[:, None, None] * normalized
 
 
-def _refuse(bad: Array, problem: str) -> None:
+def _refuse(bad: Array, options: Options, problem: str) -> None:
     if bad.any():
-        raise ValueError(
-            f"row {bad.argmax() + 1} (volume {bad.argmax()}, counting from 0) {problem}"
+        volume = options.volumes(len(bad))[0, bad.argmax()]
+        raise ValueError(f"row {bad.argmax() + 1} (volume {volume}, counting from 0) {problem}")
+
+
+def _refuse_without_direction(lacking: Array, b: Array, options: Options) -> None:
+    """Refuse rows that have b > 0 and a zero vector, with the remedy that suits them."""
+    are_nearly_b0 = lacking & (b < NEARLY_B0)
+    volumes = ",".join(map(str, options.volumes(len(b))[:, lacking].ravel()))
+    if are_nearly_b0.any():
+        lacking, remedy = are_nearly_b0, threshold_advice(b[are_nearly_b0])
+    elif (lacking | tensors.is_b0(b)).all():
+        remedy = (
+            "No weighted volume has one, as for trace images or spherical encoding. To average "
+            'them as they are, pass shape="spherical" (--shape spherical)'
         )
+    else:
+        remedy = (
+            "If it is a trace image that the scanner derived, leave it out with "
+            f'drop=[{volumes}] (--drop {volumes}); spherical encoding needs shape="spherical"'
+        )
+    _refuse(lacking, options, f"has b > 0 and no direction. {remedy}")
 
 
 def from_btensors(btens: Array, name: str) -> tuple[Array, Array, Array]:
