@@ -1,0 +1,203 @@
+"""Volumes count as they were scanned, and runs are series, whichever way a scan is read."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import nibabel
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.io import loadmat
+
+import gfo
+from gfo import Protocol, io, powder
+from tests.oracles import save_image
+from tests.studies.simulation import directions, save_table
+
+RUN = np.repeat([0, 1000], [2, 12])
+SPREAD = np.tile(np.repeat([0, 1000], [1, 6]), 8)
+EVEN = gfo.load(12, "linear")[:, :, 2]
+TRUE = 1000 * np.exp([0, -0.7])
+
+
+def save(name, b, levels=1, sidecar=None, vectors=None):
+    """Write a scan of free diffusion, and return the command that averages it."""
+    vectors = np.resize(EVEN, (len(b), 3)) if vectors is None else vectors
+    save_table(name, "fsl", b, np.ones(len(b)), vectors, None)
+    save_image(f"{name}.nii", np.ones((3, 3, 2, 1)) * 1000 * np.exp(-0.7e-3 * b) * levels)
+    if sidecar:
+        Path(f"{name}.json").write_text(json.dumps(sidecar))
+    return f"average {name}.nii {name}.bval --shape linear -o m.nii --overwrite"
+
+
+def result():
+    return nibabel.load("m.nii").get_fdata()[0, 0, 0]
+
+
+def test_images_divide_the_series_of_a_table_and_never_replace_them():
+    save("a", np.tile(RUN, 2), np.repeat([1, 1.2], 14))
+    save("run", RUN)
+    table = io.read_protocol("run.bval", shape="linear")
+    io.average_nifti(["a.nii"] * 2, Protocol.join([table] * 4), "m.nii", rescale="series")
+    assert_allclose(result(), TRUE)
+    options = {"rescale": "series", "overwrite": True}
+    io.average_nifti("a.nii", table + table, "m.nii", sigma=[1, 200], **options)
+    data, sigma = nibabel.load("a.nii").get_fdata()[0, 0, 0], np.repeat([1, 200], 14)
+    assert_allclose(result(), powder.average(data, table + table, sigma=sigma, rescale="series"))
+
+
+def test_the_parts_of_a_design_are_series():
+    scan = gfo.protocol.build(["linear:1000:24"], b0=4, parts=2, sets="shipped", full_output=True)
+    data = 1000 * np.exp(-0.7 * scan.btens.trace(0, 1, 2)) * (1 + 0.2 * scan.fields["part"])
+    assert_allclose(powder.average(data, scan, rescale="series"), TRUE)
+    io.write_btensors("a.mat", scan)
+    assert "gfo_series" not in loadmat("a.mat", simplify_cells=True)["xps"]
+    assert io.read_protocol("a.mat").series.tolist() == scan.series.tolist()
+
+
+def test_a_note_names_the_volume_that_exclude_takes(run):
+    levels = np.where(np.arange(56) == 28, 0.7, 1)
+    line = save("a", SPREAD, levels) + " --drop 1-3"
+    assert "--exclude 28" in run(line)
+    assert "note" not in run(f"{line} --exclude 28")
+    assert_allclose(result(), TRUE, rtol=1e-3)
+    scan = io.read_protocol("a.bval", shape="linear", drop=[1, 2, 3])
+    data = np.delete(nibabel.load("a.nii").get_fdata(), [1, 2, 3], -1)
+    with pytest.warns(gfo.GFOWarning, match=r"volume 28 .* exclude=\[25\]"):
+        powder.average(data, scan)
+    assert_allclose(powder.average(data, scan, exclude=[25])[0, 0, 0], TRUE, rtol=1e-3)
+
+
+def test_dropped_volumes_keep_their_place_in_time(run):
+    b = np.append(np.tile(SPREAD[:7], 12), 0)
+    line = save("a", b, np.linspace(1, 0.85, len(b)))
+    assert "note" not in run(f"{line} --drop 28-55 --rescale drift")
+    assert_allclose(result(), TRUE)
+
+
+def test_a_value_for_each_series_counts_them_as_scanned_or_as_left(run):
+    line = save("a", np.tile(RUN, 3)) + " --runs 14,14,14"
+    assert "from 0 to 41" in run(f"{line} --drop 42", 2)
+    for dropped, sigmas in (("0-13", [300, 1, 2]), ("14-27", [1, 300, 2]), ("28-41", [1, 2, 300])):
+        for given in (sigmas, [1, 2]):
+            each = " ".join(f"--sigma {sigma} --te {0.05 + sigma / 1000}" for sigma in given)
+            run(f"{line} --drop {dropped} {each}")
+            assert_allclose(result(), np.repeat(TRUE, 2), rtol=1e-4)
+            assert np.loadtxt("m_shells.tsv", skiprows=2)[:2, -1].tolist() == [0.051, 0.052]
+    for name in ("sigma", "te"):
+        assert "2 times for 3 series" in run(f"{line} --{name} 0.1 --{name} 0.2", 2)
+
+
+def test_lists_to_exclude_count_through_the_images_and_say_so(run):
+    save("b", RUN)
+    line = save("a", RUN) + " b.nii b.bval"
+    assert "add 14 to its numbers" in run(f"{line} --exclude 3 --exclude 5")
+    assert "note" not in run(f"{line} --exclude 3 --exclude 19")
+
+
+def test_weights_for_other_shells_are_refused(run):
+    vectors = directions(40, 0)
+    for name, own, te in (("a", slice(20), 0.06), ("b", slice(20, 40), 0.1)):
+        save(name, np.full(20, 2000), sidecar={"EchoTime": te}, vectors=vectors[own])
+    images = ["a.nii", "b.nii"]
+    table = Protocol.join(io.read_protocol(f"{name}.bval", shape="linear") for name in "ab")
+    with pytest.raises(ValueError, match=r"weights are for other shells.*add_sidecars"):
+        io.average_nifti(images, table, "m.nii", weights=powder.weights(table))
+    with pytest.warns(gfo.GFOWarning, match="poor coverage"):
+        weights = powder.weights(io.add_sidecars(table, images))
+        io.average_nifti(images, table, "m.nii", weights=weights)
+    assert_allclose(result(), 1000 * np.exp(-1.4))
+
+
+def test_shells_from_a_fine_tolerance_share_their_b0_volumes(run):
+    b = np.tile(np.append(RUN, [1008] * 12), 2)
+    line = save("a", b, np.repeat([1, 1.1], 26))
+    assert "note" not in run(f"{line} --runs 26,26 --rescale series --tolerance 0.001 --floor 0")
+    expected = 1000 * np.exp([0, -0.7, -0.7 * 1.008])
+    assert_allclose(result(), expected)
+    scan = replace(io.read_protocol("a.bval", shape="linear"), series=np.repeat([0, 1], 26))
+    labels = powder.shells(scan, tolerance=0.001, floor=0)
+    io.average_nifti("a.nii", scan, "m.nii", labels=labels, rescale="series", overwrite=True)
+    assert_allclose(result(), expected)
+
+
+@pytest.mark.parametrize("has_vectors", [True, False])
+def test_a_threshold_makes_low_b_values_b0(has_vectors, run):
+    b = np.where(SPREAD, SPREAD, np.resize([55, 60, 65], 56))
+    vectors = np.resize(EVEN, (56, 3)) * (has_vectors | (b > 65))[:, None]
+    line = save("a", b, np.repeat([1, 1.1], 28) * np.exp(0.7e-3 * b * (b <= 65)), vectors=vectors)
+    said = run(line, 0 if has_vectors else 2)
+    assert "--b0-threshold 70" in said and "--drop" not in said
+    assert "--runs" in run(f"{line} --b0-threshold 70")
+    assert "note" not in run(f"{line} --b0-threshold 65 --runs 28,28 --rescale series")
+    assert_allclose(result(), TRUE)
+    assert "write 80" in run(f"{line} --b0-threshold 0.08", 2)
+
+
+def test_a_true_shell_at_100_draws_no_note(run):
+    assert "note" not in run(save("a", np.repeat([100, 1000], 12)))
+
+
+def test_perfusion_among_the_b0_volumes_is_not_blamed_on_the_gain(run):
+    b = np.repeat([0, 10, 80, 200, 500], [1, 12, 12, 12, 12])
+    line = save("a", b, np.where(b, 0.88, 1))
+    assert "--floor 0.002" in run(line)
+    assert "note" not in run(f"{line} --floor 0.002")
+    assert_allclose(result()[:2], [1000, 880 * np.exp(-0.007)])
+
+
+def test_the_advice_on_trace_images_can_be_followed(run):
+    line = save("a", np.array([0, 400, 1200]), vectors=np.zeros((3, 3)))
+    assert "--shape spherical" in run(line, 2) and "--drop" not in run(line, 2)
+    run(line.replace("linear", "spherical"))
+    save("b", np.append(RUN, 1000), vectors=np.vstack([directions(14, 0), np.zeros(3)]))
+    save_image("b.nii", np.ones((3, 3, 2, 31)))
+    line = f"{save('a', RUN, 1e-3)} b.nii b.bval --repeats auto --repeats 2"
+    line += " --leading-b0 auto --leading-b0 1"
+    assert "--drop 29,44)" in run(line, 2)
+    run(f"{line} --drop 29,44")
+
+
+@pytest.mark.parametrize(
+    ("runs", "first_te"),
+    [
+        ({"AP": {"EchoTime": 0.07, "PhaseEncodingDirection": "j-"}}, 0.08),
+        ({"AP": {"EchoTime": 0.07}}, 0.08),
+        ({"AP": {"EchoTime": 0.07, "PhaseEncodingDirection": "j"}}, 0.07),
+        ({"AP": {"PhaseEncodingDirection": "j"}}, np.nan),
+    ],
+)
+def test_the_runs_that_qsiprep_joined_get_their_own_echo_times(runs, first_te, run):
+    runs = {**runs, "PA": {"EchoTime": 0.08, "PhaseEncodingDirection": "j"}}
+    line = save("a", np.tile(RUN, 2), np.repeat([1, 0.85], 14), {"SourceMetadata": runs})
+    assert "--runs" in run(line) and "rescale" not in run(line)
+    assert "PA (0.08 s)" in run(f"{line} --runs 14,14")
+    te = np.loadtxt("m_shells.tsv", skiprows=2)[:, -1]
+    assert_allclose(te[result().argmax()], first_te)
+
+
+def test_times_that_cannot_go_together(run):
+    printed = run(save("a", RUN, sidecar={"InversionTime": 50, "RepetitionTime": 4}))
+    assert "ti = 0.05 s" in printed and "taken as ms" in printed
+    printed = run(save("a", RUN, sidecar={"InversionTime": 1, "RepetitionTime": 0.5}))
+    assert "correct one of them" in printed
+    for names, times in (("TE,Delta", [0.08, 30]), ("TE,TR", [80, 4]), ("TI,TR", [50, 4])):
+        np.savetxt("a.txt", [[1, 0, 0, 1000, *times]])
+        with pytest.raises(ValueError, match="give all times in"):
+            io.read_protocol("a.txt", columns=f"x,y,z,b,{names}")
+
+
+@pytest.mark.parametrize(
+    ("name", "image_type"), [("a", ["PRIMARY", "P"]), ("a", ["I"]), ("a_part-imag_dwi", ["M"])]
+)
+def test_a_phase_or_an_imaginary_image_is_refused(name, image_type, run):
+    assert "pass the magnitude" in run(save(name, RUN, sidecar={"ImageType": image_type}), 2)
+
+
+def test_word_labels_have_one_width_so_that_md_dmri_can_merge_them():
+    widths = set()
+    for word in ("pre", "post contrast"):
+        io.write_btensors(f"{word}.mat", Protocol(np.zeros((2, 3, 3)), labels=[word] * 2))
+        widths.add(loadmat(f"{word}.mat", simplify_cells=True)["xps"]["gfo_word"].shape)
+    assert len(widths) == 1
