@@ -84,7 +84,7 @@ def test_following_the_verdict_delivers_what_its_table_says(run):
         np.array(re.findall(r"([\d.]+)%", verdict), float) / 100, [cv, promised, noise], rtol=0.05
     )
     assert verdict.startswith("Replace") and verdict.count(". ") <= 2
-    run("protocol linear:1000:20 linear:3000:20 -o new.bval")
+    run(verdict.partition("To make it: gfo ")[2])
     rows = gfo.powder.audit(gfo.io.read_btensors("new.bval"))
     assert all(row.cv <= limit for row, limit in zip(rows, figures[:, 3], strict=True))
 
@@ -97,3 +97,24 @@ def test_following_the_advice_to_weight_gives_its_cv():
     averages = gfo.powder.average(S, table, weights=gfo.powder.weights(table, snr=advice.snr))[:, 0]
     cv = np.sqrt(haar @ (averages - haar @ averages) ** 2) / (haar @ averages)
     assert advice.action == "weight" and cv == pytest.approx(advice.audit.weighted_cv, rel=1e-3)
+
+
+def test_a_replacement_has_the_shells_and_times_of_the_table(run):
+    shells = [np.zeros((3, 3, 3))]
+    shells += [oracles.tensors(oracles.haar(5), B) for B in ((0, 0, 1.9951), (0.5, 0.5, 0))]
+    scan = gfo.Protocol(np.concatenate(shells), timing={"te": 0.08})
+    command = str(gfo.powder.advise(scan)).partition("To make it: gfo ")[2]
+    assert command == "protocol planar:1000:5:te=0.08 linear:2000:5:te=0.08 --b0 3 -o new_xps.mat"
+    run(command)
+    assert gfo.powder.advise(gfo.io.read_protocol("new_xps.mat")).action == "keep"
+
+
+def test_the_verdict_quotes_the_shell_for_which_weights_are_not_enough():
+    even = gfo.load(40, "esr-s2")[:, :, 2]
+    uneven, with_a_gap = np.concatenate([even, np.tile(CONE[0], (30, 1))]), RANDOM[:8]
+    table = np.concatenate(
+        [u[:, :, None] * u[:, None] * b for u, b in ((uneven, 1), (with_a_gap, 0.5))]
+    )
+    rows, advice = gfo.powder.audit(table), gfo.powder.advise(table)
+    assert rows[1].cv > rows[0].cv
+    assert (advice.action, advice.shell) == ("replace", 0)

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._audit.cvs import ShellAudit, audit
-from gfo._geometry.tensors import PAPER_D
+from gfo._geometry.encodings import as_text
+from gfo._geometry.tensors import PAPER_D, is_b0
+from gfo._scan.grouping import FLOOR
 from gfo._scan.record import as_protocol, only_part
 from gfo._support import checks
-from gfo._support.checks import Array
 from gfo._support.docstrings import documented
-from gfo._support.messages import significant
+from gfo._support.messages import percent, significant
 
 #: Tables are also judged in the mean over a region of so many voxels, where noise hides less.
 VOXELS = 100
@@ -28,15 +29,15 @@ _GOOD_ENOUGH = {1: 1.2, VOXELS: 2}
 class Advice:
     """A verdict on a table of b-tensors.
 
-    It prints as two or three sentences.
+    It prints as two or three sentences, which include the command to follow it.
 
     Attributes
     ----------
     action : {"keep", "weight", "replace"}
         What to do with the table.
     shell : int
-        The number of the shell that gains most from that; or for "keep", that would gain most from
-        a new table.
+        The number of the shell that decided the verdict: the one furthest from a new table as it
+        is, or for "replace", even with weights.
     audit : ShellAudit
         The errors of that shell.
     snr : float
@@ -70,8 +71,8 @@ class Advice:
         if not row.cv:
             return "Keep this table: no average of it depends on the orientation of the tissue."
         shell = f"shell {self.shell} (b = {1e3 * row.shell.b:.0f} s/mm²)"
-        cv, new_cv = _percent(row.cv), _percent(row.matched_cv)
-        beside = f"beside {_percent(noise)} from noise in one voxel at SNR {self.snr:g}"
+        cv, new_cv = percent(row.cv), percent(row.matched_cv)
+        beside = f"beside {percent(noise)} from noise in one voxel at SNR {self.snr:g}"
         if self._part is not None:
             start = "Keep this table, which" if self.action == "keep" else "This table"
             return (
@@ -81,12 +82,12 @@ class Advice:
         if self.action == "weight":
             return (
                 f"Weight this table (gfo average --weighted --snr {self.snr:g}). That lowers the "
-                f"CV of {shell} from {cv} to {_percent(row.weighted_cv)}, {beside}."
+                f"CV of {shell} from {cv} to {percent(row.weighted_cv)}, {beside}."
             )
         if self.action == "replace":
             return (
-                "Replace this table (gfo protocol), as weights are not enough. That lowers the CV "
-                f"of {shell} from {cv} to {new_cv}, {beside}."
+                "Replace this table, as weights are not enough. A new one lowers the CV of "
+                f"{shell} from {cv} to {new_cv}, {beside}. To make it: {_command(self._audits)}"
             )
         verdict = f"Keep this table, as a new one would gain little. Its {shell} has a CV of {cv}, "
         if min(row.cv, row.matched_cv) > noise:
@@ -94,8 +95,20 @@ class Advice:
         return f"{verdict}{beside}."
 
 
-def _percent(fraction: float) -> str:
-    return f"{significant(100 * fraction, 2)}%"
+def _command(rows: Sequence[ShellAudit]) -> str:
+    """Return the command that designs a new table with the same shells."""
+    lowest = min(row.shell.b for row in rows)
+    highest_b0 = lowest + FLOOR if is_b0(lowest) else 0
+    shells = [row.shell for row in rows if row.shell.b > highest_b0]
+    words = []
+    for shell in shells:
+        eigenvalues = np.array(shell.eigenvalues) * float(significant(shell.b)) / shell.b
+        timing = ",".join(f"{name}={time:.5g}" for name, time in shell.timing.items() if time > 0)
+        words.append(f"{as_text(eigenvalues)}:{shell.volumes}:{timing}".removesuffix(":"))
+    b0 = sum(row.shell.volumes for row in rows) - sum(shell.volumes for shell in shells)
+    is_plain = all(word.startswith("linear") and "=" not in word for word in words)
+    words += ["--b0", str(b0)] if b0 else []
+    return f"gfo protocol {' '.join(words)} -o {'new.bval' if is_plain else 'new_xps.mat'}"
 
 
 def _total_error(row: ShellAudit, action: str, voxels: int) -> float:
@@ -141,15 +154,17 @@ def advise(
     # At this effort, the new sets are the very ones that `protocol.build` makes by default.
     rows = audit(btens, D=D, snr=snr, labels=labels, effort=1.0)
 
-    def ratios(action: str, other: str, voxels: int) -> Array:
-        errors = np.array([_total_error(row, action, voxels) for row in rows])
-        return errors / [_total_error(row, other, voxels) for row in rows]
+    def excess(action: str) -> list[float]:
+        """Return each shell's total error with a choice, over the most that is good enough."""
+        return [
+            max(
+                _total_error(row, action, voxels) / _total_error(row, "replace", voxels) / most
+                for voxels, most in _GOOD_ENOUGH.items()
+            )
+            * (row.cv > 0)
+            for row in rows
+        ]
 
-    def is_good_enough(action: str) -> bool:
-        return all(ratios(action, "replace", n).max() <= most for n, most in _GOOD_ENOUGH.items())
-
-    action = next(filter(is_good_enough, ("keep", "weight", "replace")))
-    gains = ratios("keep", "weight" if action == "weight" else "replace", VOXELS)
-    has_orientations = [row.cv > 0 for row in rows]
-    shell = int(np.where(has_orientations, gains, 0).argmax())
+    action = next((one for one in ("keep", "weight") if max(excess(one)) <= 1), "replace")
+    shell = int(np.argmax(excess("weight" if action == "replace" else "keep")))
     return Advice(action, shell, rows[shell], snr, only_part(as_protocol(btens)), rows)

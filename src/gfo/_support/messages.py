@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 _PACKAGE_FOLDER = str(Path(__file__).parents[1]) + os.sep
+#: An error below this fraction is a thousand times smaller than the noise of a good scan.
+_NEGLIGIBLE = 1e-5
 
 
 class GFOWarning(UserWarning):
@@ -51,3 +53,10 @@ def significant(value: float, digits: int = 3) -> str:
     """Format a number with so many significant digits, and with no exponent below a million."""
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:g}"
+
+
+def percent(fraction: float) -> str:
+    """Format an error for people. One that no scan could show is only said to be so small."""
+    if abs(fraction) < _NEGLIGIBLE:
+        return f"below {100 * _NEGLIGIBLE:g}%"
+    return f"{significant(100 * fraction, 2)}%"
