@@ -26,6 +26,12 @@ def test_each_part_is_a_good_protocol_if_the_parts_come_first():
         assert cv(triaxial) < cv(oracles.tensors(gfo.load(len(triaxial)), (0, 1, 2)))
 
 
+def test_small_parts_that_come_first_still_lie_far_apart():
+    btens = protocol.build(["linear:2000:30"], parts=2, favour="parts", effort=0.3)
+    assert minimum_angle(axes(btens)) > 0.7 * minimum_angle(axes(repelling(30, 2)))
+    assert max(cv(btens[:15]), cv(btens[15:])) <= 1.05 * cv(repelling(15, 2))
+
+
 @given(
     st.lists(st.integers(4, 40), min_size=1, max_size=4),
     st.integers(1, 4),

@@ -26,9 +26,9 @@ _FLOOR_OF_A_PART = 0.4
 _ANGLE_LOSS, _ANGLE_FRACTION = np.radians(2.2), 0.87
 #: A fit's condition number may be this many times repulsion's.
 _CONDITION = 1.18
-#: Where the parts come first, the limits of a whole shell weigh this much. They are then out of
-#: its reach, and more weight would cost the parts their CV.
-_ON_WHOLE = 0.001
+#: Where the parts come first, the limits of a whole shell weigh this much in every stage. It
+#: cannot meet them, and more weight would cost the parts their CV.
+_ON_WHOLE = 0.015
 #: The penalty for a stick starts this factor below what is accepted, as results pass its start.
 _BELOW_ACCEPTED = 1.15
 #: The stages of a descent: how often the power 6 of the crowding is doubled, the factor on the
@@ -143,6 +143,6 @@ def spread_together(
         for span, own_goals in zip(spans(sizes.sum(axis=1)), goals, strict=True):
             whole = limits.good_set(span.stop - span.start, own_goals, rng)
             of_whole = constraints_of(span, whole, own_goals[:1], is_part=True)
-            constraints.append(replace(of_whole, weight=_ON_WHOLE))
+            constraints.append(replace(of_whole, strictest=_ON_WHOLE))
     found = spread(Cost(constraints, groups_of(sizes)), sets, accepts, rng, effort)
     return [np.concatenate(found[shell]) for shell in spans([parts] * len(sizes))]

@@ -101,7 +101,8 @@ class Constraints:
     minimum_angle: float = 0.0
     #: As from `condition_limits`.
     conditions: dict[int, float] = field(default_factory=dict)
-    weight: float = 1.0
+    #: The factor on its penalties never passes this, however strict the descent becomes.
+    strictest: float = np.inf
 
     def stiff_moves(self, slopes: Array, stiffness: float) -> Array:
         """Return S, where 1 - S.T S inverts a Hessian that is 1 but for the limit on the CV.
@@ -120,7 +121,7 @@ class Constraints:
         cosines, scale = u @ u.T, np.sin(self.minimum_angle) ** -2
         overlap = np.maximum(cosines * cosines - np.cos(self.minimum_angle) ** 2, 0) * scale
         np.fill_diagonal(overlap, 0)
-        weight = self.weight * _ON_ANGLE / len(u)
+        weight = _ON_ANGLE / len(u)
         return weight * np.vdot(overlap, overlap), 8 * weight * scale * (overlap * cosines) @ u
 
     def on_harmonics(self, Y: Array, gradient: Array, strictness: float) -> float:
@@ -128,7 +129,7 @@ class Constraints:
 
         Their gradient is added to `gradient`, since a new array would take as long as they do.
         """
-        on_cv, on_condition = self.weight * strictness * np.array([_ON_CV, _ON_CONDITION])
+        on_cv, on_condition = strictness * _ON_CV, strictness * _ON_CONDITION
         means = Y[: self.cv_weights.shape[1]].mean(axis=1)
         squared_ratios = np.maximum(self.cv_weights @ means**2, 1)
         excesses = np.log(squared_ratios) / 2
@@ -216,12 +217,12 @@ class Cost:
         Y = self.harmonics.features(quat.z_onto(u))
         by_harmonic = np.zeros_like(Y)
         for limits in self.constraints:
-            own = limits.members
+            own, factor = limits.members, min(strictness, limits.strictest)
             if limits.minimum_angle:
                 penalty, gradient = limits.on_angle(u[own])
-                value += strictness * penalty
-                by_direction[own] += strictness * gradient
-            value += limits.on_harmonics(Y[:, own], by_harmonic[:, own], strictness)
+                value += factor * penalty
+                by_direction[own] += factor * gradient
+            value += limits.on_harmonics(Y[:, own], by_harmonic[:, own], factor)
         if self.worst_part:
             of_parts, gradient = self.worst_part.on_harmonics(Y)
             value += of_parts

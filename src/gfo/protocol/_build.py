@@ -83,6 +83,9 @@ def build(
     the highest shell is kept off the gradient axes. The shells are interleaved, in an order that
     still averages well if the scan is interrupted.
 
+    By default, no linear or planar shell has over 1.05 times the CV of repulsion's directions, on
+    the fibre and on the default tissues. The shells are spread apart only within that limit.
+
     Parameters
     ----------
     %(shells)s
