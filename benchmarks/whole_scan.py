@@ -1,4 +1,4 @@
-"""Whole scans against Caruyer's method in scilpy, MRtrix3's dirsplit, and the tables of studies.
+"""Whole scans against repulsion, Caruyer's method in scilpy, dirsplit, and the tables of studies.
 
 Install scilpy for it with `pip install --no-deps scilpy`. What is not installed is left out.
 """
@@ -20,9 +20,26 @@ from threadpoolctl import threadpool_limits
 import gfo
 from gfo import powder
 
-SECTIONS = ("speed", "scilpy", "runs", "parts", "studies", "divide")
+SECTIONS = ("speed", "small", "scilpy", "runs", "parts", "studies", "divide")
 COUNTS = [(30, 30, 30), (50, 50), (90, 90, 90), (6, 15, 15, 60)]
 OTHER_COUNTS = [(24, 24), (20, 64), (12, 24, 36), (16, 30, 45), (8, 32, 60), (7, 13, 20, 45)]
+LOW_B = (100, 700, 1400, 2000)
+SMALL_SCHEMES = [
+    [("linear", b, N) for b, N in zip(LOW_B, (6, 6, 10, 16), strict=True)],
+    [("linear", b, 16) for b in (1000, 2000, 3000)],
+    [
+        (shape, b, N)
+        for shape in ("linear", "planar")
+        for b, N in zip(LOW_B, (10, 10, 16, 46), strict=True)
+    ],
+    [("linear", 100, 6)]
+    + [(shape, b, N) for shape in ("linear", "planar") for b, N in ((1000, 16), (2000, 32))],
+    [("linear", b, N) for b, N in ((500, 6), (1000, 15), (2000, 15), (3000, 60))],
+]
+#: The default tissues: half sticks, and half (d1, d2, 2) with d1 and d2 uniform from 0 to 2.
+NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(3)
+DEFAULT_TISSUES = [(0, 0, 2), *((1 + x, 1 + y, 2) for x in NODES for y in NODES)]
+DEFAULT_WEIGHTS = np.append(0.5, np.outer(NODE_WEIGHTS, NODE_WEIGHTS) / 8)
 #: Tissues that no set is matched to: the paper's fibre, a softer one, and a triaxial tensor.
 TISSUES = [(0.1, 0.1, 2.8), (0.4, 0.4, 1.7), (0.2, 0.7, 1.5)]
 #: A tenth of dirsplit's default, with which one shell of 90 takes many minutes.
@@ -104,6 +121,57 @@ def against_scilpy(name, cases, seeds):
     report(f"{name}: condition over repulsion's, worst", max(conditions), at_most=1.25)
 
 
+def fibre_and_default(btens):
+    """Return the CV of the fibre, and the root mean square of those of the default tissues."""
+    squares = [gfo.evaluate.cv(None, btens, D) ** 2 for D in DEFAULT_TISSUES]
+    return np.array([brute_force.cv(btens), np.sqrt(DEFAULT_WEIGHTS @ squares)])
+
+
+def over_repulsion(scheme, **options):
+    """Return the minimum angle over all shells, and each shell's CVs over repulsion's."""
+    scan = gfo.protocol.build(scheme, full_output=True, **options)
+    ratios = []
+    for number, (shape, b, N) in enumerate(scheme):
+        R = gfo.load(N, "esr-s2") if N in gfo.available()["esr-s2"] else gfo.designs.esr_s2(N)
+        B = np.diag([0, 0, b] if shape == "linear" else [b / 2, b / 2, 0]) / 1000
+        ours, usual = scan.btens[scan.shell == number], R @ B @ R.swapaxes(1, 2)
+        ratios.append(fibre_and_default(ours) / fibre_and_default(usual))
+    u = scan.rotations[:, :, 2]
+    return np.degrees(np.arccos(np.abs(u @ u.T - np.eye(len(u))).max())), np.array(ratios)
+
+
+def random_scheme(rng):
+    """Return one to four shells of 3 to 140 directions, of which most are small."""
+    counts = np.exp(rng.uniform(np.log(3), np.log(140), rng.integers(1, 5))).round().astype(int)
+    return [
+        (str(rng.choice(["linear", "planar"])), 100 * int(rng.integers(1, 31)), N)
+        for N in counts.tolist()
+    ]
+
+
+def against_repulsion(seeds, schemes=30):
+    for scheme in SMALL_SCHEMES:
+        runs = [over_repulsion(scheme, seed=seed) for seed in range(seeds)]
+        angles, ratios = zip(*runs, strict=True)
+        print(" ".join(":".join(map(str, shell)) for shell in scheme))
+        report("  CV over repulsion's, worst", np.max(ratios), at_most=1.05)
+        report("  minimum angle over all shells, mean", np.mean(angles))
+        report("  the same, worst", min(angles))
+        report(
+            "  the same if the shells are only rotated", over_repulsion(scheme, sets="shipped")[0]
+        )
+    rng, counts, ratios = np.random.default_rng(0), [], []
+    for seed in range(schemes):
+        scheme, parts = random_scheme(rng), rng.choice([1, 1, 1, 2, 3])
+        counts += [N for _, _, N in scheme]
+        ratios += list(over_repulsion(scheme, parts=parts, seed=seed)[1])
+    is_large, ratios = np.array(counts) >= 24, np.array(ratios)
+    for size, own in (("N < 24", ratios[~is_large]), ("N >= 24", ratios[is_large])):
+        name = f"{len(own)} shells of {schemes} random schemes, {size}"
+        report(f"{name}: CV over repulsion's, mean", geometric_mean(own))
+        report("  the same, worst", own.max(), at_most=1.05)
+
+
 def mrtrix(folder, command, *arguments):
     line = [shutil.which(command, path=PATH), *arguments, "-quiet", "-force", "-nthreads", "0"]
     return timed(subprocess.run, line, cwd=folder, check=True)[0]
@@ -171,8 +239,8 @@ def speed(folder):
         pairs = [(timed(run)[0], mrtrix(folder, "dirgen", str(N), "a.txt")) for _ in range(6)]
         ours, theirs = np.mean(pairs, axis=0) * (1, 3)
         call = np.mean([timed(designed, [N] * 3, (1, 2, 3), seed=seed)[0] for seed in range(3)])
-        report(f"three shells of {N}: dirgen's time over gfo protocol's", theirs / ours, at_least=6)
-        report("  over that of protocol.build", theirs / call, at_least=6)
+        report(f"three shells of {N}: dirgen's time over gfo protocol's", theirs / ours, at_least=8)
+        report("  over that of protocol.build", theirs / call, at_least=8)
         if importlib.util.find_spec("scilpy"):
             report(
                 "  scilpy's time over gfo protocol's",
@@ -206,6 +274,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
         if "speed" in wanted:
             speed(Path(name))
+        if "small" in wanted:
+            against_repulsion(arguments.seeds)
         if "scilpy" in wanted and importlib.util.find_spec("scilpy"):
             against_scilpy("usual counts", COUNTS, arguments.seeds)
             against_scilpy("other counts", OTHER_COUNTS, arguments.seeds)
