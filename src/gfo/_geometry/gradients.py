@@ -134,6 +134,16 @@ def btensor(g: ArrayLike, dt: float) -> Array:
     --------
     gfo.waveforms.reshape
 
+    Notes
+    -----
+    The b-tensor is the integral of q(t) q(t)^T, where q is the integral of the gradient times the
+    gyromagnetic ratio, as in q-space trajectory imaging [1]_.
+
+    References
+    ----------
+    .. [1] C.-F. Westin et al., "Q-space trajectory imaging for multidimensional diffusion MRI of
+       the human brain", NeuroImage 135, 345-362 (2016).
+
     Examples
     --------
     >>> import numpy as np

@@ -8,8 +8,9 @@ PARAMETERS = {
     """,
     "R": """
         R : array_like, shape (N, 3, 3)
-            The rotations. Scalar-first quaternions of shape (N, 4), a `quaternionic` array and a
-            SciPy `Rotation` are accepted too.
+            The rotations. A SciPy `Rotation`, a `quaternionic` array and (N, 4) quaternions with
+            the scalar first are accepted too. SciPy's `as_quat()` puts the scalar last, so pass the
+            `Rotation` itself.
     """,
     "R_or_directions": """
         R : array_like, shape (N, 3, 3) or (N, 3), or None
@@ -108,7 +109,8 @@ PARAMETERS = {
         D : array_like, shape (3,) or (3, 3), or callable
             The tissue. Give a diffusion tensor in µm²/ms, as eigenvalues or a matrix, or a function
             from (K, 3, 3) b-tensors to (K,) signals. With a waveform it may also be one of
-            `gfo.tissues`, and a function is given (K, T, 3) gradients.
+            `gfo.tissues`, and a function is given (K, T, 3) gradients. Those pores rest on the
+            Gaussian phase approximation, which can understate a matched set's error in wide ones.
     """,
     "fibre": """
         D : array_like, shape (3,) or (3, 3), or callable, optional
@@ -125,7 +127,8 @@ PARAMETERS = {
         D : tissue or list of tissues, optional
             The tissues to expect: those of `gfo.tissues`, diffusion tensors in µm²/ms, or functions
             from (K, T, 3) gradients to (K,) signals. The default is pores of 1 to 12 µm together
-            with Gaussian tissues.
+            with Gaussian tissues. Pores rest on the Gaussian phase approximation, which can
+            understate a matched set's error in wide ones.
     """,
     "pore": """
         D0 : float, optional

@@ -253,6 +253,16 @@ class Prior:
         --------
         gfo.Prior.from_btensor, gfo.waveforms.rotate
 
+        Notes
+        -----
+        Pores rest on the Gaussian phase approximation [1]_. The gain of a matched set holds on
+        exact cylinders, but in wide ones its true CV can be 70 times higher than this cost says.
+
+        References
+        ----------
+        .. [1] C. H. Neuman, "Spin echo of spins diffusing in a bounded medium", J. Chem. Phys. 60,
+           4508-4511 (1974).
+
         Examples
         --------
         >>> import numpy as np

@@ -49,9 +49,9 @@ def _base_order() -> Array:
 def hopf(N: int) -> Array:
     """Return the first N rotations of the incremental grid in Hopf coordinates.
 
-    This is the quasi-uniform sequence of Yershova, Jain, LaValle and Mitchell. Its first 72 points
-    are the centres of HEALPix's 12 cells times 6 arcs of a circle, and each further level splits
-    every cell in eight. It ignores the symmetry of b-tensors.
+    This is the quasi-uniform sequence of Yershova et al. [1]_. Its first 72 points are the centres
+    of HEALPix's 12 cells times 6 arcs of a circle, and each further level splits every cell in
+    eight. It ignores the symmetry of b-tensors.
 
     Parameters
     ----------
@@ -64,6 +64,11 @@ def hopf(N: int) -> Array:
     See Also
     --------
     gfo.designs.esr
+
+    References
+    ----------
+    .. [1] A. Yershova, S. Jain, S. M. LaValle and J. C. Mitchell, "Generating uniform incremental
+       grids on SO(3) using the Hopf fibration", Int. J. Robot. Res. 29, 801-812 (2010).
 
     Examples
     --------

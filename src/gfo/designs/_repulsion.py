@@ -53,6 +53,7 @@ def relax_rotations(q: Array, symmetric: bool = True) -> Array:
 def esr(N: int, *, symmetry: str | None = "D2", seed: int = 0, starts: int | None = None) -> Array:
     """Spread N rotations by electrostatic repulsion.
 
+    This carries the usual scheme for directions [1]_ over to rotations, as in [2]_.
     `gfo.load(N, "esr")` has the result of a longer search.
 
     Parameters
@@ -70,6 +71,13 @@ def esr(N: int, *, symmetry: str | None = "D2", seed: int = 0, starts: int | Non
     --------
     gfo.designs.esr_energy, gfo.designs.esr_s2
 
+    References
+    ----------
+    .. [1] D. K. Jones, M. A. Horsfield and A. Simmons, "Optimal strategies for measuring diffusion
+       in anisotropic systems by magnetic resonance imaging", Magn. Reson. Med. 42, 515-525 (1999).
+    .. [2] S. N. Jespersen and F. Szczepankiewicz, "Beyond directions: Symmetry-aware rotation sets
+       for triaxial diffusion encoding by geometric filter optimization", arXiv:2601.14970.
+
     Examples
     --------
     >>> import gfo
@@ -86,8 +94,8 @@ def esr(N: int, *, symmetry: str | None = "D2", seed: int = 0, starts: int | Non
 def esr_s2(N: int, *, seed: int = 0, starts: int | None = None) -> Array:
     """Spread N directions on the sphere by electrostatic repulsion.
 
-    This is the usual scheme for linear encoding. It suits only encodings that are symmetric about
-    z.
+    This is the usual scheme for linear encoding [1]_. It suits only encodings that are symmetric
+    about z.
 
     Parameters
     ----------
@@ -103,6 +111,11 @@ def esr_s2(N: int, *, seed: int = 0, starts: int | None = None) -> Array:
     See Also
     --------
     gfo.designs.esr_s2_energy, gfo.designs.esr
+
+    References
+    ----------
+    .. [1] D. K. Jones, M. A. Horsfield and A. Simmons, "Optimal strategies for measuring diffusion
+       in anisotropic systems by magnetic resonance imaging", Magn. Reson. Med. 42, 515-525 (1999).
 
     Examples
     --------

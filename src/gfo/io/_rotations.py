@@ -23,8 +23,11 @@ def read_rotations(path: PathLike, *, order: str | None = None) -> Array:
     """Read a set of rotations from a text, .npy or .mat file.
 
     A text is gfo's own, a set that was published with the paper, or a table of nine matrix entries
-    or four scalar-first quaternion parts to a row. Three columns are directions, and give the
-    rotations that carry z onto them.
+    or four quaternion parts to a row. Three columns are directions, and give the rotations that
+    carry z onto them.
+
+    A quaternion has its scalar first, whereas SciPy's `as_quat()` puts it last. So save a SciPy
+    `Rotation` by passing it to `write_rotations` itself.
 
     Parameters
     ----------

@@ -199,6 +199,13 @@ def optimize(
     From N = 59 on, J can reach zero with the default weights. The freedom that is left then goes to
     the bands that J ignores.
 
+    The method is Geometric Filter Optimization [1]_.
+
+    References
+    ----------
+    .. [1] S. N. Jespersen and F. Szczepankiewicz, "Beyond directions: Symmetry-aware rotation sets
+       for triaxial diffusion encoding by geometric filter optimization", arXiv:2601.14970.
+
     Examples
     --------
     >>> import gfo

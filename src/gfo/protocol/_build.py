@@ -129,6 +129,16 @@ def build(
     --------
     gfo.io.write_btensors, gfo.protocol.outline, gfo.protocol.divide, gfo.powder.advise
 
+    Notes
+    -----
+    To spread the directions both within each shell and over all shells is the aim of Caruyer et al.
+    [1]_. Here the CV of each shell limits how far its directions may move.
+
+    References
+    ----------
+    .. [1] E. Caruyer, C. Lenglet, G. Sapiro and R. Deriche, "Design of multishell sampling schemes
+       with uniform coverage in diffusion MRI", Magn. Reson. Med. 69, 1534-1540 (2013).
+
     Examples
     --------
     >>> import gfo

@@ -110,6 +110,20 @@ def average_nifti(
     --------
     gfo.powder.average, gfo.io.read_protocol, gfo.plot.average
 
+    Notes
+    -----
+    The corrections are for the Rician noise floor [1]_, gradient nonlinearity [2]_ and signal drift
+    [3]_.
+
+    References
+    ----------
+    .. [1] H. Gudbjartsson and S. Patz, "The Rician distribution of noisy MRI data", Magn. Reson.
+       Med. 34, 910-914 (1995).
+    .. [2] R. Bammer et al., "Analysis and generalized correction of the effect of spatial gradient
+       field distortions in diffusion-weighted imaging", Magn. Reson. Med. 50, 560-569 (2003).
+    .. [3] S. B. Vos et al., "The importance of correcting for signal drift in diffusion MRI", Magn.
+       Reson. Med. 77, 285-299 (2017).
+
     Examples
     --------
     >>> import nibabel
