@@ -118,6 +118,8 @@ def btensors(R: Rotations, B: ArrayLike) -> Array:
     ((30, 3, 3), 2.0)
     """
     tensor = tensors.as_tensor(B, "B")
+    if (b := tensor.trace()) > tensors.MAX_B:
+        warn(f"b = {b:g} looks like s/mm², but gfo takes b-tensors in ms/µm²; divide B by 1000")
     return tensors.rotate(rotations_for(R, tensor), tensor)
 
 

@@ -308,7 +308,7 @@ PARAMETERS = {
     """,
     "b_max": """
         b_max : float, optional
-            For a .dvs or a tensorNN.dat, the b-value that was set on the scanner, in s/mm².
+            For a .dvs, a tensorNN.dat or a list of directions, the b on the scanner in s/mm².
     """,
     "image": """
         image : str or Path, or a list of them

@@ -114,7 +114,8 @@ def _apply_rules(arguments: Arguments, has_sets: bool, has_tables: bool) -> None
             )
         arguments.leave_out("weighted", because="a table is always judged with weights too")
     if not has_tables:
-        arguments.leave_out(*tables.OPTIONS, because="it applies to tables of b-tensors")
+        names = set(tables.OPTIONS) - ({"lengths"} if arguments.lengths == ["ignore"] else set())
+        arguments.leave_out(*names, because="it applies to tables, and to directions with --b-max")
 
 
 def run(arguments: Arguments) -> None:
@@ -157,12 +158,20 @@ def _read(arguments: Arguments) -> tuple[dict[str, Array], list[Table]]:
         shipped = re.fullmatch(rf"({'|'.join(gfo.library.DESIGNS)}):(\d+)", name)
         if shipped and not Path(name).exists():
             sets[name] = gfo.load(int(shipped[2]), shipped[1])
-        elif (format := table.format) in (None, "directions"):
-            R = gfo.io.read_rotations(name, order=arguments.order)
-            sets[name] = R[:, :, 2] if format else R
+        elif (format := table.format) is None:
+            sets[name] = gfo.io.read_rotations(name, order=arguments.order)
+        elif format == "directions" and "b_max" not in table.keywords:
+            sets[name] = _directions(name, table.keywords.get("lengths"))
         else:
             scans.append(table)
     return sets, scans
+
+
+def _directions(name: str, lengths: str | None) -> Array:
+    if lengths != "ignore":
+        return gfo.io.read_rotations(name)[:, :, 2]
+    btens = gfo.io.read_btensors(name, b_max=1000, lengths=lengths)
+    return np.linalg.eigh(btens[btens.any(axis=(1, 2))]).eigenvectors[:, :, 2]
 
 
 def _judge(

@@ -35,7 +35,10 @@ _EACH: dict[str, dict[str, Any]] = {
         "choices": [*UNITS, "auto"],
         "help": "The unit of the table's b-values, if it is not the format's usual one.",
     },
-    "b_max": {"help": "The b-value set on the scanner, in s/mm2, for a .dvs or tensorNN.dat."},
+    "b_max": {
+        "help": "The b on the scanner in s/mm2, for a .dvs, tensorNN.dat or list of vectors."
+    },
+    "b_values": {"help": "The b of each shell in s/mm2, such as 1000,2000, for Caruyer's tables."},
     "b0_threshold": {
         "metavar": "B",
         "help": "Read volumes up to this b, in s/mm2, as b = 0. Up to 50, they always are.",
@@ -64,13 +67,14 @@ _EACH: dict[str, dict[str, Any]] = {
         "help": "The number of b = 0 volumes that the scanner acquired before those of the table.",
     },
     "repeats": {"metavar": "N", "help": "How often the scanner ran through the whole table."},
-    "te": {"help": "The echo time in seconds, for a table that holds none."},
+    "te": {"help": "The echo time in seconds, or a file with one for each volume."},
 }
 OPTIONS = (*_EACH, "drop", "follow")
 #: How the options that are numbers are parsed.
 _NUMBERS: dict[str, Callable[[str], Any]] = {
     "b_max": parsing.number,
     "b0_threshold": parsing.number,
+    "b_values": parsing.numbers,
     "te": parsing.number,
     "leading_b0": int,
     "repeats": int,
@@ -129,6 +133,8 @@ def named(paths: Sequence[str], arguments: Arguments, *, skip: str = "") -> list
 
 def value_of(text: str, name: str) -> Any:
     """Parse the value of one of these options."""
+    if name == "te" and parsing.is_file_name(text):
+        return text
     try:
         return _NUMBERS.get(name, str)(text)
     except ValueError:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._geometry import gradients, tensors
-from gfo._geometry.encodings import btensors, rotations_for
+from gfo._geometry.encodings import rotations_for
 from gfo._geometry.rotations import Rotations
 from gfo._support.checks import Array, finite
 from gfo._support.messages import warn
@@ -73,7 +73,7 @@ class Experiment:
             btens = tensors.as_table(B)
             return _Tensors(btens, signals.model(D, btens))
         tensor = tensors.as_tensor(B, "B")
-        btens = btensors(np.eye(3) if R is None else R, tensor)
+        btens = tensors.rotate(rotations_for(np.eye(3) if R is None else R, tensor), tensor)
         return _Tensors(btens, signals.model(D, tensor[None]))
 
     def values(self, rotations: Array) -> Array:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 #: The formats of tables that gfo writes, and those that it only reads.
 WRITTEN = ("xps", "text", "npy", "fsl", "mrtrix", "siemens", "philips", "ge", "ge-dat")
-FORMATS = (*WRITTEN, "bruker", "camino", "mdt")
+FORMATS = (*WRITTEN, "bruker", "camino", "mdt", "caruyer", "matmri", "directions")
 
 _NAMES = {
     r".*\.mat": "xps",

@@ -82,6 +82,8 @@ def read_study(
     run_of = np.repeat(np.arange(len(runs)), runs)
     study = Study(images, record.divided(whole, run_of) if runs else whole, drop)
     if te:
+        if any(isinstance(time, str) for time in te):
+            raise ValueError("a file of echo times is for one table; give --te once for each")
         seconds = np.array([np.nan if t is None else times.typed({"te": t})["te"] for t in te])
         # A run may span several images, and is then more than one series.
         places = run_of if len(te) == len(runs) else study.places(len(te), "te")

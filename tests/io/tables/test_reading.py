@@ -22,7 +22,7 @@ from tests.io.samples import read_text
             "line 2: .about. is not a number",
         ),
         ("a.txt", "O 0 1 1000\n0 1 0 1000\n", "line 1: .O. is not a number"),
-        ("a.txt", "1 2 3\n", "--format"),
+        ("a.txt", "1 2 3\n", "--b-max"),
         ("a.nii", "1 2 3\n", "an image"),
         ("a.nhdr", "NRRD0005\ntype: short\n", "NRRD.*DWIConvert"),
         ("a.mif.gz", "", "MRtrix3.*mrconvert"),

@@ -21,6 +21,7 @@ class Options:
     units: str | None = None
     affine: Any = None
     b_max: float | None = None
+    b_values: Any = None
     b0_threshold: float | None = None
     bvec: Any = None
     block: int | str | None = None
@@ -69,14 +70,25 @@ class Options:
 
 
 #: The formats that hold an axis for each volume, but no shape.
-SHAPELESS = ("fsl", "mrtrix", "siemens", "philips", "ge-dat", "camino", "mdt")
+SHAPELESS = (
+    "fsl",
+    "mrtrix",
+    "siemens",
+    "philips",
+    "ge-dat",
+    "camino",
+    "mdt",
+    "caruyer",
+    "directions",
+)
 _ONLY = {
     "shape": (SHAPELESS, "it holds whole b-tensors, which fix the shape"),
-    "b_max": (("siemens", "ge-dat"), "it holds its own b-values"),
+    "b_max": (("siemens", "ge-dat", "directions"), "it is no list of scaled vectors"),
+    "b_values": (("caruyer",), "it does not number its shells"),
     "bvec": (("fsl",), "it is no .bval"),
     "block": (("siemens", "ge-dat"), "it has no blocks to choose from"),
     "lengths": (
-        ("fsl", "mrtrix", "philips", "ge", "camino", "mdt"),
+        ("fsl", "mrtrix", "philips", "ge", "camino", "mdt", "caruyer", "directions"),
         "its format settles what a length means",
     ),
     "columns": (

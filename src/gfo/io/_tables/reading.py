@@ -27,6 +27,7 @@ from gfo.io._formats import FORMATS
 from gfo.io._tables import (
     bdelta,
     bruker,
+    directions,
     fsl,
     ge,
     mddmri,
@@ -50,8 +51,14 @@ def _by_content(path: Path) -> str | None:
     table = _text.read_table(path, allow_nan=True)
     if [len(row) for row in table.rows[:2]] == [1, 3] and path.suffix.lower() == ".dat":
         return "ge-dat"
-    by_width = {4: "mrtrix", 5: "ge", 6: "text"}
-    return timed.format_of(table) or by_width.get(table.array().shape[1])
+    if path.suffix.lower() == ".bmat" and six_columns.is_matmri(table):
+        return "matmri"
+    if found := timed.format_of(table):
+        return found
+    if directions.has_numbered_shells(table):
+        return "caruyer"
+    by_width = {3: "directions", 4: "mrtrix", 5: "ge", 6: "text"}
+    return by_width.get(table.array().shape[1])
 
 
 @documented
@@ -68,8 +75,8 @@ def table_format(path: PathLike, *, format: str | None = None) -> str | None:
     Returns
     -------
     format : str or None
-        One of `FORMATS`; "directions" for a list of bare directions; or None for a set of
-        rotations. `read_rotations` reads those last two.
+        One of `FORMATS`, or None for a set of rotations. `read_rotations` reads that, and also
+        "directions", which is a list of bare directions.
 
     See Also
     --------
@@ -92,8 +99,6 @@ def table_format(path: PathLike, *, format: str | None = None) -> str | None:
         if kind or format:
             return kind or format
         found = _by_content(path)
-        if found is None and _rows(path).array().shape[1] == 3:
-            return "directions"
         if found != "mrtrix":
             return found
         lengths = np.linalg.norm(_rows(path).array(), axis=1)
@@ -133,15 +138,16 @@ def read_protocol(
     leading_b0: int = 0,
     repeats: int = 1,
     b0_threshold: float | None = None,
-    te: float | None = None,
+    b_values: Sequence[float] | None = None,
+    te: float | PathLike | None = None,
 ) -> Protocol:
     """Read the table of a scan, with its timing and all else that the file holds.
 
     Parameters
     ----------
     path : str or Path
-        The table: a file of FSL, MRtrix3, md-dmri, Camino, MDT, Siemens, Philips, GE or Bruker, a
-        .npy array, or rows of text.
+        The table: a file of FSL, MRtrix3, md-dmri, Camino, MDT, Siemens, Philips, GE, Bruker,
+        MatMRI or Caruyer's tool, a .npy array, or rows of text.
     %(table_format)s
     %(shape)s
     %(table_units)s
@@ -178,8 +184,12 @@ def read_protocol(
         How often the scanner ran through the whole table, as Bruker's may.
     b0_threshold : float, optional
         Volumes up to this b, in s/mm², are read as b = 0. Those up to 50 always count as b = 0.
-    te : float, optional
-        The echo time in seconds, for a table that holds none.
+    b_values : list of float, optional
+        For a table that only numbers its shells, as Caruyer's do, the b of each in s/mm², by
+        rising number.
+    te : float, str or Path, optional
+        The echo time in seconds, for a table that holds none; or a file with one for each volume,
+        in seconds or in ms, such as DESIGNER's.
 
     Returns
     -------
@@ -214,6 +224,7 @@ def read_protocol(
         lengths=lengths,
         columns=columns,
         off_diagonal=off_diagonal,
+        b_values=b_values,
         te=te,
         labels=labels,
         follow=follow,
@@ -238,11 +249,13 @@ def read_whole(path: Path, options: Options) -> Protocol:
             scan = replace(scan, fields={**scan.fields, NO_DIRECTION: np.ones(len(scan))})
         scan = _as_scanned(scan, options.leading_b0, options.repeats)
         if options.te is not None:
-            scan = with_echo_times(scan, times.typed({"te": options.te})["te"])
+            scan = with_echo_times(scan, _echo_times(options.te, len(scan)))
         if options.labels is not None:
             if follow not in (None, "shells", "labels"):
                 raise ValueError(f"pass either labels or follow={follow!r}, not both")
-            scan = replace(scan, labels=_labels(options.labels, len(scan)), follow_labels=False)
+            scan = replace(
+                scan, labels=_column(options.labels, len(scan), "labels"), follow_labels=False
+            )
         if follow in ("shells", "labels"):
             return replace(scan, follow_labels=follow == "labels")
         if follow:
@@ -293,16 +306,26 @@ def _as_scanned(table: Protocol, leading_b0: int, repeats: int) -> Protocol:
     )
 
 
-def _labels(labels: Any, V: int) -> Any:
-    if not isinstance(labels, str | os.PathLike):
-        return labels
-    with _text.naming(Path(labels)):
-        found = _text.read_column(Path(labels))
+def _column(given: Any, V: int, what: str) -> Any:
+    """Return the values in a file that has one for each volume; or values as they are."""
+    if not isinstance(given, str | os.PathLike):
+        return given
+    with _text.naming(Path(given)):
+        found = _text.read_column(Path(given))
         if len(found) != V:
             raise ValueError(
-                f"it has {len(found)} labels for {V} volumes; give one for each, with no heading"
+                f"it has {len(found)} {what} for {V} volumes; give one for each, with no heading"
             )
     return found
+
+
+def _echo_times(given: Any, V: int) -> Array:
+    te = finite(_column(given, V, "echo times"), "te")
+    if isinstance(given, str | os.PathLike):
+        te = timed.in_seconds(te[:, None], ["te"])[:, 0]
+    for time in np.unique(te):
+        times.check_seconds("te", time)
+    return te
 
 
 def _read_by_name(path: Path, format: str | None, options: Options) -> Protocol:
@@ -325,6 +348,11 @@ def _read_by_name(path: Path, format: str | None, options: Options) -> Protocol:
 
 def _read_by_content(path: Path, options: Options) -> Protocol:
     format = _by_content(path)
+    # Whoever states a layout or a unit has a table that only looks like one of these.
+    if format == "caruyer" and options.b_values is None and (options.columns or options.units):
+        format = "mrtrix"
+    if format == "matmri" and (options.columns or options.off_diagonal):
+        format = "text"
     try:
         return _read(path, format, options)
     except ValueError as error:
@@ -336,10 +364,12 @@ def _read_by_content(path: Path, options: Options) -> Protocol:
         has_vectors = lengths.any() and np.allclose(lengths[lengths > 0], 1, atol=0.02)
         if table.search("^VERSION") or not has_vectors or rows.shape[1] < 5:
             raise
+        # Further columns may well hold NaN, which is then not the cause.
+        has_gaps = np.isnan(table.array()[:, 3:]).any()
+        reason = "" if has_gaps else f". It is in no usual layout, since {error}"
         raise ValueError(
             f"its rows have a vector and {rows.shape[1] - 3} more numbers, and nothing says what "
-            "those are; name them with columns=, as in --columns x,y,z,b,TE,TI,TR. It is in no "
-            f"usual layout, since {error}"
+            f"those are; name them with columns=, as in --columns x,y,z,b,TE,TI,TR{reason}"
         ) from None
 
 
@@ -384,6 +414,9 @@ _READERS: dict[str, Callable[[Path, Options], Array | Protocol]] = {
     "bruker": bruker.read,
     "camino": lambda path, options: timed.read_camino(_rows(path), options),
     "mdt": lambda path, options: timed.read_mdt(_rows(path), options),
+    "caruyer": lambda path, options: directions.read_caruyer(_rows(path), options),
+    "directions": lambda path, options: directions.read_list(_rows(path), options),
+    "matmri": lambda path, options: six_columns.read_matmri(_rows(path), options),
     "text": lambda path, options: six_columns.read(_rows(path), options),
     "ge": lambda path, options: ge.read_table(_rows(path), options),
     "mrtrix": lambda path, options: mrtrix.read(_rows(path), options),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gfo._geometry import shapes, tensors
-from gfo._support.checks import Array
+from gfo._support.checks import Array, finite
 from gfo.io import _text
 from gfo.io._tables import columns
 from gfo.io._tables import vectors as _vectors
@@ -65,6 +65,26 @@ def read(table: _text.Table, options: Options) -> Array:
             "must have just those four"
         )
     return btens / _vectors.unit_size(tensors.trace(btens), options.units, "ms/um2")
+
+
+def is_matmri(table: _text.Table) -> bool:
+    """Say whether a .bmat has a column for each volume. Other programs give each a row."""
+    return len(table.rows) in (6, 9) and (len(table.rows) == 6 or len(table.rows[0]) != 6)
+
+
+def read_matmri(table: _text.Table, options: Options) -> Array:
+    """Read six rows of xx, yy, zz, xy, xz and yz with no factor, or the nine of a matrix."""
+    rows = table.array().T
+    if rows.shape[1] not in (6, 9):
+        raise ValueError(f"it has {rows.shape[1]} rows, and must have 6 or 9; it is cut short")
+    rows[options.is_dropped(len(rows))] = 0
+    btens = unpack(rows, "plain") if rows.shape[1] == 6 else rows.reshape(-1, 3, 3)
+    if (negative := _negative(finite(btens, "the table"))).any():
+        raise ValueError(
+            f"column {negative.argmax() + 1} is no b-tensor, since it has a negative eigenvalue; "
+            f"the rows must be {' '.join(_NAMES)}, with no factor"
+        )
+    return btens / _vectors.unit_size(tensors.trace(btens), options.units, "s/mm2")
 
 
 def _negative(btens: Array) -> Array:

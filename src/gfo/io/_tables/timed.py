@@ -123,10 +123,10 @@ def read_mdt(table: _text.Table, options: Options) -> Protocol:
             "its header must name each column once, as in #gx,gy,gz,Delta,delta,TE,b; or name "
             "them with columns= (--columns)"
         )
-    return _record(_in_seconds(rows, names), names, options)
+    return _record(in_seconds(rows, names), names, options)
 
 
-def _in_seconds(rows: Array, names: list[str]) -> Array:
+def in_seconds(rows: Array, names: list[str]) -> Array:
     """Convert all times from ms, if any of them is too long to be in seconds."""
     is_time = [times.is_time(name) for name in names]
     longest = [times.longest(name) if times.is_time(name) else np.inf for name in names]
@@ -134,10 +134,10 @@ def _in_seconds(rows: Array, names: list[str]) -> Array:
         return rows
     rows = rows / np.where(is_time, 1e3, 1)
     for name, column in zip(names, rows.T, strict=True):
-        if times.is_time(name) and 0 < np.nan_to_num(column).max() < times.shortest(name):
+        if times.is_time(name) and ((column > 0) & (column < times.shortest(name))).any():
             raise ValueError(
-                f"some of its times are in ms, but {name} = {1e3 * np.nanmax(column):g} is too "
-                "short for that; give all times in seconds, or all in ms"
+                f"some of its times are in ms, but {name} = {1e3 * column[column > 0].min():g} is "
+                "too short for that; give all times in seconds, or all in ms"
             )
     return rows
 

@@ -136,7 +136,7 @@ def write_btensors(
         )
     write_files(tables | companions | lists, overwrite, dry_run, folders)
     if part is not None:
-        _mention_old_parts(formats, tables)
+        _mention_old_parts(formats, tables | lists)
     return [*tables, *lists]
 
 
