@@ -32,9 +32,9 @@ path = export.files[0].rename(folder / "spherical_AB.txt")
 print(f"{path} lasts {export.durations[0]:g} s, and reaches b = 2 ms/um2 at {export.gmax:.4f} T/m")
 
 # %%
-_, ax = plt.subplots(layout="constrained")
-for axis, gradient, line in zip("xyz", g.T, ("k-", "k--", "k:"), strict=True):
-    ax.plot(1e3 * dt * np.arange(len(g)), 1e3 * gradient, line, label=axis)
+_, ax = plt.subplots(figsize=(4.4, 3.1), dpi=150, layout="constrained")
+ax.plot(1e3 * dt * np.arange(len(g)), 1e3 * g, label=["x", "y", "z"], lw=2)
+ax.set_title("Three axes make a spherical b-tensor", weight="bold")
 ax.set(xlabel="time (ms)", ylabel="effective gradient (mT/m)")
 ax.legend()
 plt.show()

@@ -3,8 +3,9 @@ How do I get microscopic FA from the averages?
 ==============================================
 
 Microscopic anisotropy shows as a difference between the powder averages of linear and spherical
-encoding. This is the shortest fit that shows the idea. For real work, hand the image and the tables
-that ``gfo average`` writes to md-dmri or to DIPY.
+encoding. This is the shortest fit that shows the idea. For real work, give the image and the xps that
+``gfo average`` writes to md-dmri. DIPY's ``QtiModel`` cannot fit averages. It takes the raw volumes
+with ``gfo.io.to_dipy``, as the tutorial shows.
 
 As a script: ``python microscopic_fa.py [N]``.
 """
@@ -34,11 +35,14 @@ print(f"true microscopic FA {np.sqrt(1.5 * D.var() / np.mean(D**2)):.3f}")
 
 # %%
 # The two curves part as b rises, although the tissue as a whole is nearly isotropic.
-_, ax = plt.subplots(layout="constrained")
+_, ax = plt.subplots(figsize=(4.4, 3.1), dpi=150, layout="constrained")
 b, b_delta = np.array([[row.b, row.b_delta] for row in rows]).T
-for name, shape, line in (("linear", 1, "ko-"), ("spherical", 0, "k^--")):
+for name, shape, line in (("linear", 1, "o-"), ("spherical", 0, "^-")):
     shown = np.isclose(b_delta, shape) | (b == 0)
-    ax.plot(1e3 * b[shown], averages[shown], line, label=name)
-ax.set(xlabel="b (s/mm²)", ylabel="powder average, over the signal at b = 0")
+    ax.semilogy(1e3 * b[shown], averages[shown], line, label=name)
+ax.set(xlabel="b (s/mm²)", ylabel="powder average, over S0")
+ax.set_yticks([0.5, 0.7, 1], ["0.5", "0.7", "1"])
+ax.minorticks_off()
+ax.set_title("The gap is the microscopic anisotropy", weight="bold")
 ax.legend()
 plt.show()

@@ -1,5 +1,7 @@
 import os
+import re
 import shlex
+import sys
 
 import matplotlib
 import numpy as np
@@ -64,6 +66,21 @@ def run(capsys):
     def call(line, status=0):
         assert main(shlex.split(line)) == status
         return "".join(capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def on_terminal(run, monkeypatch):
+    """Run a command line on a terminal of 80 columns, and return what a person sees."""
+
+    def call(line, status=0):
+        with monkeypatch.context() as patch:
+            patch.setenv("COLUMNS", "80")
+            patch.setattr("tqdm.tqdm.display", lambda *_, **__: None)
+            for stream in (sys.stdout, sys.stderr):
+                patch.setattr(stream, "isatty", lambda: True)
+            return re.sub(r"\033\[\dm|\r", "", run(line, status))
 
     return call
 

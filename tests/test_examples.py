@@ -43,6 +43,10 @@ def numbers(pattern, text):
     return [float(found) for found in re.findall(pattern.replace("#", r"([\d.e+-]*\d)"), text)]
 
 
+def without_figures(text):
+    return re.sub(r"(below )?[\d.]+%", "%", " ".join(text.split()))
+
+
 def falls(values):
     return len(values) > 1 and values[-1] < min(values[:-1])
 
@@ -159,12 +163,12 @@ def test_links_in_the_docs_lead_somewhere():
     ("name", "made"),
     [
         ("index", {"scan.bval", "table.png"}),
-        ("tutorial", {"fwf.bin", "powder.nii.gz"}),
+        ("tutorial", {"fwf_planar.bin", "scan_linear.dvs", "powder.nii.gz", "ufa.nii.gz"}),
         ("designing", {"runs_part2.bval", "short_part1_volumes.txt"}),
         ("judging", {"table.png", "weights.txt"}),
     ],
 )
-def test_the_pages_run_as_printed(name, made, run, script, tmp_path):
+def test_the_pages_run_as_printed(name, made, on_terminal, script, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     page, printed = (ROOT / f"docs/{name}.md").read_text("utf-8"), ""
     for language, code in re.findall(r"```(sh|python)\n(.*?)```", page, re.S):
@@ -174,11 +178,18 @@ def test_the_pages_run_as_printed(name, made, run, script, tmp_path):
         for line in code.replace("\\\n", "").splitlines():
             program, _, rest = line.partition(" ")
             path, *words = shlex.split(rest)
-            printed += run(rest) if program == "gfo" else script(Path(path), *words)
+            printed += on_terminal(rest) if program == "gfo" else script(Path(path), *words)
     assert made <= {file.name for file in tmp_path.iterdir()} and "gfo: note" not in printed
     for sample in re.findall(r"```text\n(.*?)```", page, re.S):
         # Another processor may end in another design, with other CVs.
-        assert re.sub(r"\d", "0", sample) in re.sub(r"\d", "0", printed)
+        assert without_figures(sample) in without_figures(printed)
+    if name == "tutorial":
+        assert "180 volumes take 12 min 0 s" in printed and "Keep this table" in printed
+        assert "for QTI 28 of 28" in printed
+        fibre = np.array([0.4, 0.4, 1.6])
+        true = np.sqrt(1.5 * fibre.var() / np.mean(fibre**2))
+        halves = nibabel.load("ufa.nii.gz").get_fdata().reshape(2, -1).mean(axis=1)
+        assert np.abs(halves - true).max() < 0.03
 
 
 @pytest.mark.skipif(not shutil.which("mrconvert"), reason="MRtrix3 is not installed")

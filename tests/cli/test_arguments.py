@@ -90,7 +90,7 @@ def test_each_option_is_used_or_gets_a_note(command, files, run, monkeypatch):
         self._used = read
 
     monkeypatch.setattr(cli.Arguments, "__init__", typing_all)
-    noted = set(re.findall(r"(\S+) was left out", run(LINES[command])))
+    noted = set(re.findall(r"(\S+) was ignored", run(LINES[command])))
     for name, action in OPTIONS:
         assert name != command or action.dest in read or action.option_strings[-1] in noted
 
@@ -119,7 +119,7 @@ def outputs_of(run, line):
         else:
             written[path] = re.sub("made by gfo.*", "", path.read_text())
         path.unlink()
-    notes = re.findall(r"(\S+) was left out", printed)
+    notes = re.findall(r"(\S+) was ignored", printed)
     return notes, re.sub(r"gfo: note: .*\n|made by gfo.*|in [\d.]+ s", "", printed), written
 
 

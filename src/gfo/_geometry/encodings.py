@@ -90,6 +90,15 @@ def named(text: str) -> Array:
     return b_value(number(b), text, None) * eigenvalues_of(shape)
 
 
+def as_encodings(given: Any, name: str) -> Array:
+    """Return (K, 3, 3) b-tensors from one or several, of which any may be named as "SHAPE:b"."""
+    items = [given] if isinstance(given, str) else given
+    if isinstance(items, list | tuple) and any(isinstance(item, str) for item in items):
+        each = (named(item) if isinstance(item, str) else item for item in items)
+        items = [tensors.as_tensor(item, name) for item in each]
+    return tensors.as_tensors(items, name)
+
+
 @documented
 def btensors(R: Rotations, B: ArrayLike) -> Array:
     """Rotate one b-tensor by each rotation of a set.

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 
 def format_table(columns: Mapping[str, Sequence[str]]) -> str:
     """Return columns under their headings: the first aligned to the left, the rest to the right."""
+    height = max(heading.count("\n") for heading in columns)
     aligned = []
     for place, (heading, cells) in enumerate(columns.items()):
-        width = max(map(len, [heading, *cells]))
-        align = str.rjust if place else str.ljust
-        aligned.append([align(cell, width) for cell in (heading, *cells)])
+        lines = [*[""] * (height - heading.count("\n")), *heading.split("\n"), *cells]
+        align, width = str.rjust if place else str.ljust, max(map(len, lines))
+        aligned.append([align(line, width) for line in lines])
     return "\n".join("  ".join(row) for row in zip(*aligned, strict=True))
 
 

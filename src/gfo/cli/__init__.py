@@ -23,6 +23,7 @@ from gfo.cli import (
     _weights,
 )
 from gfo.cli._arguments import Arguments, as_recorded
+from gfo.cli._printing import say
 
 __all__ = ["main"]
 
@@ -41,7 +42,7 @@ _COMMANDS = (
 
 
 def _note(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"gfo: note: {message}", file=sys.stderr)
+    say(f"gfo: note: {message}", indent="  ", file=sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -57,6 +58,8 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=_options.Parser)
     for module in _COMMANDS:
         module.register(commands)
+    for command in commands.choices.values():
+        command.put_main_options_first()
     return parser
 
 
@@ -98,7 +101,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except BrokenPipeError:  # as in `gfo export 44 | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except (ValueError, OSError, ImportError) as error:
-            print(f"gfo: error: {error}", file=sys.stderr)
+            say(f"gfo: error: {error}", indent="  ", file=sys.stderr)
             return 2
         except KeyboardInterrupt:
             return 130

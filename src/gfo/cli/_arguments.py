@@ -62,9 +62,9 @@ class Arguments:
         """Give a note for each option that was typed to no effect."""
         for name, flag in self._typed.items():
             if name in self._reasons:
-                warn(f"{flag} was left out: {self._reasons[name]}")
+                warn(f"{flag} was ignored: {self._reasons[name]}")
             elif name not in self._used:
-                warn(f"{flag} was left out: it does not apply with these files and options")
+                warn(f"{flag} was ignored: it does not apply with these files and options")
 
 
 def as_recorded(words: Sequence[str], parsed: argparse.Namespace) -> str:

@@ -94,7 +94,7 @@ def _add_corrections(group: Any) -> None:
         metavar="LIST|FILE",
         help="Replace outliers by predictions from the other volumes. Give volumes such as 3,17-19 "
         "or a file that lists them, an image that marks outliers, or the outlier map of FSL's "
-        "eddy. Repeat it for several; a map may be of one series.",
+        "eddy. Repeat it for several. A map may be of one image, but lists count through all.",
     )
     group.add_argument(
         "--rescale",
@@ -186,6 +186,11 @@ def run(arguments: Arguments) -> None:
 
     Several series on one grid make one image. Options correct for the noise floor, outliers, signal
     drift and gradient nonlinearity.
+
+    $ gfo average dwi.nii.gz dwi.bval --shape linear -o powder.nii.gz
+    $ gfo average lte.nii lte.mat ste.nii ste.mat --rescale series -o powder.nii
+    $ gfo average dwi.nii dwi_xps.mat --sigma noise.nii --mask mask.nii --drop 31
+      --plot powder.png -o powder.nii
     """
     options.check_plot(arguments)
     study, axes = _read(arguments)
@@ -213,10 +218,13 @@ def run(arguments: Arguments) -> None:
 
     if arguments.plot:
         gfo.plot.average(overview, path=arguments.plot, overwrite=arguments.overwrite)
-    columns = {"signal": [significant(signal) for signal in overview.signal]}
+    signals = [significant(signal) for signal in overview.signal]
+    columns = {"signal": printing.Column(signals, signals, ("image units", ""))}
     if arguments.has("weighted", "target", "exclude", "grad_dev"):
-        columns["noise gain"] = [f"{gain:.2f}" for gain in overview.noise_gain]
-        columns["expected error"] = [f"{error:.2%}" for error in overview.error]
+        columns["noise gain"] = printing.numbers(overview.noise_gain, ".2f", "×", "1.00")
+        cells = [f"{error:.2%}" for error in overview.error]
+        shown = printing.errors(overview.error).shown
+        columns["expected error"] = printing.Column(cells, shown, ("%", ""))
     printing.shells(overview.shells, columns)
     summarise(arguments, [*tables.applied(arguments), *_applied(arguments, overview)])
 
@@ -263,7 +271,7 @@ def _print_times(study: Study) -> None:
                 source = "its sidecar" if is_of_sidecar else "its table or an option"
                 spans[source].append(f"{name} = {low:g}{f' to {high:g}' * bool(high > low)} s")
         for source in filter(spans.get, spans):
-            print(f"{image.path}: {', '.join(spans[source])}, from {source}")
+            printing.say(f"{image.path}: {', '.join(spans[source])}, from {source}")
     # With all b-tensors alike, only a time can make more than one shell.
     scan = study.scan
     apart = [
@@ -272,7 +280,7 @@ def _print_times(study: Study) -> None:
         if gfo.powder.shells(gfo.Protocol(0 * scan.btens, timing={name: values})).any()
     ]
     if apart:
-        print(f"Volumes that differ in {' or '.join(apart)} are kept apart.")
+        printing.say(f"Volumes that differ in {' or '.join(apart)} are kept apart.")
 
 
 def _applied(arguments: Arguments, overview: gfo.powder.Overview) -> list[str]:

@@ -42,7 +42,11 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: Arguments) -> None:
-    """Divide a table into parts that each average well, or choose a subset for a shorter scan."""
+    """Divide a table into parts that each average well, or choose a subset for a shorter scan.
+
+    $ gfo divide dwi.bval --shape linear --parts 2 -o half.bval
+    $ gfo divide dwi_xps.mat --shares 0.4 -o short_xps.mat
+    """
     shells = tables.read(tables.named([arguments.table], arguments), arguments)
     scan = shells.scan
     D, parts = options.diagonals(arguments.D), arguments.shares or arguments.parts
@@ -53,9 +57,9 @@ def run(arguments: Arguments) -> None:
     columns = {}
     for number in range(part.max() + 1):
         sizes = np.bincount(shells.index[part == number], minlength=len(shells))
-        columns[f"part {number + 1}"] = list(map(str, sizes))
+        columns[f"part {number + 1}"] = printing.numbers(sizes, "d", "volumes")
     printing.shells(shells.describe(), columns)
-    print(
+    printing.say(
         "Vectors may be negated, so for data that is already scanned, go by the lists of volumes."
     )
     summarise(arguments, [*tables.applied(arguments), f"seed {arguments.seed}"])

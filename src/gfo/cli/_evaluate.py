@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import gfo
-from gfo._support.messages import warn
+from gfo._support.messages import percent, warn
 from gfo.cli import _evaluate_waveforms as with_waveforms
 from gfo.cli import _options as options
 from gfo.cli import _printing as printing
@@ -123,6 +124,10 @@ def run(arguments: Arguments) -> None:
 
     The main figure is the CV (coefficient of variation), which says how much the powder average
     changes with the orientation of the tissue. A table is good if that is below its noise.
+
+    $ gfo evaluate dwi.bval --shape linear --snr 20 --plot table.png
+    $ gfo evaluate --join lte_xps.mat ste_xps.mat
+    $ gfo evaluate gfo:24 esr:24 --B 0,1,2
     """
     options.check_plot(arguments)
     has_binary = any(name.lower().endswith(".bin") for name in arguments.items)
@@ -143,7 +148,8 @@ def run(arguments: Arguments) -> None:
     summarise(arguments, tables.applied(arguments) if verdicts else [])
     for name, D, advice in verdicts:
         is_only_one = len(items) * len(_tissues(arguments)) == 1
-        print(advice if is_only_one else f"{name}, D = {printing.eigenvalues(D)}: {advice}")
+        case = "" if is_only_one else f"{name}, D = {printing.triple(D)}: "
+        printing.say("\n" * sys.stdout.isatty() + f"{case}{advice}", bold=True)
 
 
 def _tissues(arguments: Arguments) -> list[Any]:
@@ -211,7 +217,10 @@ def _compare(sets: dict[str, Array], arguments: Arguments) -> list[Item]:
         )
     if not (has_directions or arguments.B or arguments.D):
         for name, R in sets.items():
-            print(f"{name}: scorecard. {gfo.evaluate.scorecard(R)}\n")
+            card = gfo.evaluate.scorecard(R)
+            shown = card._text(percent, 1000, "over all orders of the axes; b in s/mm²")
+            printing.say(f"{name}: scorecard. {shown if sys.stdout.isatty() else card}")
+            print()
     for D in _tissues(arguments):
         compare(sets, encodings, D, **arguments.given("snr", "noise", "weighted", "invariant"))
     items = []
@@ -219,7 +228,9 @@ def _compare(sets: dict[str, Array], arguments: Arguments) -> list[Item]:
         scan = gfo.Protocol(np.concatenate([gfo.btensors(R, B) for B in encodings]))
         items.append(Item(name, scan, np.repeat(np.arange(len(encodings)), len(R))))
         if R.ndim == 2:
-            print(f"{name}: {printing.overall(scan[: len(R)]).replace(' over all shells', '')}")
+            printing.say(
+                f"{name}: {printing.overall(scan[: len(R)]).replace(' over all shells', '')}"
+            )
     return items
 
 
@@ -236,28 +247,29 @@ def _plot(items: list[Item], has_sets: bool, arguments: Arguments) -> None:
 def _print_coverage(item: Item) -> None:
     name, scan, labels = item.name, item.scan, item.labels
     rows, ranks = gfo.powder.spread(scan, labels=labels), gfo.powder.ranks(scan, labels=labels)
-    columns = {"minimum angle": [f"{row.least_angle:.2f}".replace("nan", "-") for row in rows]}
+    columns = {"minimum angle": printing.numbers([row.least_angle for row in rows], ".2f", "deg")}
     for l in sorted({l for row in rows for l in row.conditions}):
-        columns[f"L = {l}"] = [
-            f"{row.conditions[l]:.4g}" if l in row.conditions else "-" for row in rows
-        ]
-    print(f"{name}: minimum angle in degrees, and condition number of the harmonic fit to order L:")
+        conditions = [row.conditions.get(l, np.nan) for row in rows]
+        columns[f"L = {l}"] = printing.numbers(conditions, ".4g", "×")
+    printing.say(f"{name}: minimum angle, and condition number of the harmonic fit to order L:")
     printing.shells(gfo.powder.describe(scan, labels=labels), columns)
-    print(printing.overall(scan, labels))
-    print(
+    printing.say(printing.overall(scan, labels))
+    printing.say(
         f"Rank for DTI {ranks.dti} of 7, for QTI {ranks.qti} of 28, for the skewness tensor "
-        f"{ranks.skewness} of 56.\n"
+        f"{ranks.skewness} of 56."
     )
+    print()
 
 
 def _print_cvs(name: str, rows: Sequence[gfo.powder.ShellAudit], D: Any, snr: float) -> None:
+    shells, cvs, weighted_cvs, gains, new_cvs, noise_cvs = zip(*rows, strict=True)
     columns = {
-        "CV": [printing.error(row.cv) for row in rows],
-        "weighted CV": [printing.error(row.weighted_cv) for row in rows],
-        "noise gain": [f"{row.noise_gain:.2f}" for row in rows],
-        "CV of gfo's set": [printing.error(row.matched_cv) for row in rows],
-        "CV from noise": [printing.error(row.noise_cv) for row in rows],
+        "CV": printing.errors(cvs),
+        "weighted CV": printing.errors(weighted_cvs),
+        "noise gain": printing.numbers(gains, ".2f", "×", "1.00"),
+        "CV of gfo's set": printing.errors(new_cvs),
+        "CV from noise": printing.errors(noise_cvs),
     }
-    case = f"D = {printing.eigenvalues(D)} µm²/ms and SNR {snr:g}"
-    print(f"{name}: CV of each shell's powder average as a fraction, for {case}:")
-    printing.shells([row.shell for row in rows], columns)
+    case = f"D = {printing.triple(D)} µm²/ms and SNR {snr:g}"
+    printing.say(f"{name}: CV of each shell's powder average, for {case}:")
+    printing.shells(shells, columns)

@@ -12,6 +12,7 @@ from gfo.cli import _printing as printing
 from gfo.cli import _table_options as tables
 from gfo.cli import _waveform_options as waveforms
 from gfo.cli._arguments import Arguments
+from gfo.cli._compare import of_invariant
 from gfo.cli._options import Array
 
 
@@ -32,16 +33,24 @@ def sets(by_name: dict[str, Array], arguments: Arguments) -> list[Item]:
     if arguments.b_value is not None:
         (B,) = gfo.protocol.outline([((g, dt), arguments.b_value, 1)]).btens
         g = gfo.waveforms.reshape(g, dt, B)
-    rows = []
-    cvs: dict[str, dict[str, list[float]]] = {name: {} for name in by_name}
-    for tissue, D in waveforms.test_tissues(arguments).items():
-        for name, R in by_name.items():
-            errors = _errors(R, (g, dt), D, arguments)
-            cvs[name][tissue] = [errors["CV"]]
-            row = {"set": name, "N": str(len(R)), "tissue": tissue}
-            rows.append(row | {what: printing.error(value) for what, value in errors.items()})
-    print(f"Errors of the powder average as fractions, for {arguments.waveform}, with sizes in um:")
-    printing.records(rows)
+    tissues = waveforms.test_tissues(arguments)
+    cases = [(tissue, name) for tissue in tissues for name in by_name]
+    rows = {
+        (tissue, name): _errors(by_name[name], (g, dt), tissues[tissue], arguments)
+        for tissue, name in cases
+    }
+    columns = {
+        "set": printing.words(name for _, name in cases),
+        "N": printing.words(len(by_name[name]) for _, name in cases),
+        "tissue": printing.words(tissue for tissue, _ in cases),
+    }
+    columns |= {
+        what: printing.errors([row[what] for row in rows.values()]) for what in rows[cases[0]]
+    }
+    printing.say(f"Errors of the powder average for {arguments.waveform}, with sizes in um:")
+    printing.table(columns)
+    waveforms.qualify(arguments)
+    cvs = {name: {tissue: [rows[tissue, name]["CV"]] for tissue in tissues} for name in by_name}
     B = gfo.waveforms.btensor(g, dt)
     return [
         Item(name, gfo.Protocol(gfo.btensors(R, B)), np.zeros(len(R), int), cvs[name])
@@ -64,10 +73,10 @@ def exports(arguments: Arguments) -> Iterator[Item]:
         for tissue, D in waveforms.test_tissues(arguments).items():
             rows = [_errors(None, shell, D, arguments) for shell in of_shells]
             columns = {what: [row[what] for row in rows] for what in rows[0]}
-            print(f"{name}, {tissue}. ", end="")
-            waveforms.report(shells, columns)
+            waveforms.report(f"{name}, {tissue}. ", shells, columns)
             cvs[tissue] = columns["CV"]
         yield Item(name, scan, shells, cvs)
+    waveforms.qualify(arguments)
 
 
 def _errors(R: Array | None, waveform: Any, D: Any, arguments: Arguments) -> dict[str, float]:
@@ -77,6 +86,5 @@ def _errors(R: Array | None, waveform: Any, D: Any, arguments: Arguments) -> dic
         errors |= {"noise": budget.noise, "total": budget.total}
     if l := arguments.invariant:
         estimator = "weighted" if arguments.weighted else "paper"
-        of_invariants = gfo.evaluate.invariant_errors(R, waveform, D, l, estimator=estimator)
-        errors |= {f"S_{l} bias": of_invariants.bias[l], f"S_{l} RMS": of_invariants.rms[l]}
+        errors |= of_invariant(R, waveform, D, l, estimator, "")
     return errors

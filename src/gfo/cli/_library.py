@@ -44,7 +44,8 @@ def register(commands: Any) -> None:
         "--designs",
         nargs="+",
         choices=DESIGNS,
-        help="The designs to search (default: all but linear).",
+        metavar="DESIGN",
+        help=f"The designs to search, of {', '.join(DESIGNS)} (default: all but linear).",
     )
     parser.add_argument(
         "--sizes",
@@ -61,22 +62,32 @@ def register(commands: Any) -> None:
 
 
 def listing(arguments: Arguments) -> None:
-    """List the precomputed sets that gfo ships."""
+    """List the precomputed sets that gfo ships.
+
+    $ gfo list
+    $ gfo list linear --edition 3
+    """
     edition = arguments.edition
     sizes = gfo.available(edition=edition)
     if not arguments.design:
         print(f"Edition {edition or gfo.library.editions()[-1]}")
         for design, shipped in sizes.items():
-            print(f"{design:9} N = {_as_ranges(shipped)}")
+            printing.say(f"{design:9} N = {_as_ranges(shipped)}", indent=" " * 14)
         return
     if arguments.design not in sizes:
         raise ValueError(f"edition {edition} has no {arguments.design} sets; leave out --edition")
-    formats = {"N": "", "t": "", "cost": ".6g", "scorecard": ".6g", "edition": "", "method": ""}
-    rows = []
-    for N in sizes[arguments.design]:
-        record = gfo.library.info(N, arguments.design, edition=edition)
-        rows.append({key: format(record[key], formats[key]) for key in formats if key in record})
-    printing.records(rows)
+    records = [
+        gfo.library.info(N, arguments.design, edition=edition) for N in sizes[arguments.design]
+    ]
+    columns = {}
+    for key in filter(
+        records[0].__contains__, ("N", "t", "cost", "scorecard", "edition", "method")
+    ):
+        values = [record[key] for record in records]
+        columns[key] = printing.numbers(values, ".6g") if key == "cost" else printing.words(values)
+        if key == "scorecard":
+            columns[key] = printing.errors(values)._replace(cells=[f"{cv:.6g}" for cv in values])
+    printing.table(columns)
 
 
 def _as_ranges(sizes: list[int]) -> str:
@@ -92,7 +103,11 @@ def _as_ranges(sizes: list[int]) -> str:
 
 
 def export(arguments: Arguments) -> None:
-    """Write a shipped set to a file."""
+    """Write a shipped set to a file.
+
+    $ gfo export 44 -o set.txt
+    $ gfo export 30 --design linear --edition 3 -o set.mat
+    """
     R = gfo.load(arguments.N, arguments.design, edition=arguments.edition)
     edition = gfo.library.info(arguments.N, arguments.design, edition=arguments.edition)["edition"]
     note = f"gfo.load({arguments.N}, {arguments.design!r}, edition={edition})"
@@ -105,7 +120,11 @@ def export(arguments: Arguments) -> None:
 
 
 def build_library(arguments: Arguments) -> None:
-    """Search for better sets than the shipped ones. Run it again to resume."""
+    """Search for better sets than the shipped ones. Run it again to resume.
+
+    $ gfo build-library search --designs gfo --sizes 6-12
+    $ gfo build-library search --rounds 3 --n-jobs 2
+    """
     from gfo.library.build import build  # it needs SciPy, which other commands should not wait for
 
     if arguments.scheduler:

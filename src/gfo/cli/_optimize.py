@@ -93,6 +93,9 @@ def run(arguments: Arguments) -> None:
     The CV (coefficient of variation) says how much the powder average changes with the orientation
     of the tissue. Without --B, the set minimises the cost J of arXiv:2601.14970 and suits any
     b-tensor. With --B, it is matched to that b-tensor, and has a lower CV for it.
+
+    $ gfo optimize 44 -o set.txt
+    $ gfo optimize 24 --B 0,1,2 --effort 3 -o set.txt
     """
     _apply_rules(arguments)
     start = None
@@ -109,15 +112,15 @@ def run(arguments: Arguments) -> None:
         **goal,
         **arguments.given("slack", *options.SEARCH),
     )
-    print(
+    printing.say(
         f"{arguments.N} rotations ({description}): cost {result.cost:.3e}, "
         f"from {result.trials} trials in {result.seconds:.1f} s"
     )
     for D in arguments.D or [gfo.tissues.FIBRE]:
         compare({"new": result.rotations}, arguments.B, D, invariant=arguments.invariant)
     if arguments.B:
-        print(
-            "This set minimises the expected squared CV of B, not J, which is for any b-tensor.\n"
+        printing.say(
+            "This set minimises the expected squared CV of B, not J, which is for any b-tensor. "
             "So its J may be far above a shipped set's. The CV is what counts."
         )
     save(arguments, result, description)
@@ -129,7 +132,7 @@ def _goal(arguments: Arguments) -> tuple[dict[str, Any], str]:
         sobolev = arguments.given("L", "kappa", "s")
         return sobolev, gfo.Prior.sobolev(**sobolev).description
     B, D = options.diagonals(arguments.B), options.diagonals(arguments.D)
-    what = f"B = {printing.eigenvalues(arguments.B[0])}" if len(B) == 1 else f"{len(B)} b-tensors"
+    what = f"B = {printing.triple(arguments.B[0])}" if len(B) == 1 else f"{len(B)} b-tensors"
     if arguments.invariant:
         what += f", order {arguments.invariant}"
     return {"B": B, "D": D, "order": arguments.invariant or 0}, f"matched to {what}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import inspect
 import re
+import shutil
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -13,6 +14,7 @@ import numpy as np
 import gfo
 from gfo._support import parsing
 from gfo.cli._arguments import Arguments
+from gfo.cli._printing import wrapped
 
 T = TypeVar("T")
 
@@ -46,6 +48,31 @@ class Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")  # as in -0.5:2000:24
         self.register("action", None, _Once)
         self.typed: dict[str, Any] = {}
+        #: Command lines, which open the help.
+        self.examples: list[str] = []
+
+    def put_main_options_first(self) -> None:
+        """Move the options that the examples use into a group of their own, before all others."""
+        flags = {word for example in self.examples for word in example.split()}
+        main = self.add_argument_group("main options")
+        for group in self._action_groups[:-1]:
+            own = group._group_actions
+            main._group_actions += [action for action in own if flags & set(action.option_strings)]
+            own[:] = [action for action in own if action not in main._group_actions]
+        self._action_groups.insert(1, self._action_groups.pop())
+        self._optionals.title = "other options"
+        needed = [
+            action for action in self._actions if action.required or not action.option_strings
+        ]
+        formatter = self._get_formatter()
+        formatter.add_usage(None, needed, [], "")
+        self.usage = " ".join([*formatter.format_help().split(), "[options]"])
+
+    def format_help(self) -> str:
+        """Open the help with the examples."""
+        width = shutil.get_terminal_size().columns - 2
+        lines = [" \\\n".join(wrapped(f"  {line}", width, "      ")) for line in self.examples]
+        return "\n".join(["examples:", *lines, "", super().format_help()])
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """Give the words that are left over to `items`."""
@@ -86,10 +113,11 @@ def for_each(values: list[Any], count: int, name: str, what: str) -> list[Any]:
 
 
 def command(commands: Any, name: str, run: Callable[[Arguments], None]) -> Parser:
-    """Add a command. The first line of its function's docstring is its summary."""
-    description = inspect.cleandoc(run.__doc__ or "")
+    """Add a command. Its function's docstring has a summary, more, and examples after each $."""
+    description, *examples = inspect.cleandoc(run.__doc__ or "").split("$")
     summary = description.partition("\n")[0]
-    parser: Parser = commands.add_parser(name, help=summary, description=description)
+    parser: Parser = commands.add_parser(name, help=summary, description=description.strip())
+    parser.examples = [" ".join(example.split()) for example in examples]
     parser.set_defaults(run=run, parser=parser)
     return parser
 
@@ -120,15 +148,25 @@ def triple(text: str) -> tuple[float, ...]:
     return values
 
 
+@argument_type
+def encoding(text: str) -> tuple[float, ...]:
+    """Parse the eigenvalues of a b-tensor, or a name such as linear:1000."""
+    if ":" not in text:
+        return triple(text)
+    if text.count(":") > 1:
+        raise ValueError(f"{text!r} is not SHAPE:b, such as linear:1000")
+    return tuple(gfo.protocol.outline([f"{text}:1"]).btens[0].diagonal().tolist())
+
+
 def add_tensor(parser: Parser, name: str, help: str, *, required: bool = False) -> None:
     """Add --B or --D, which may be repeated."""
     parser.add_argument(
         f"--{name}",
         f"-{name}",
-        type=triple,
+        type=encoding if name == "B" else triple,
         action="append",
         metavar="X,Y,Z",
-        help=help,
+        help=f"{help} It may be named, as in linear:1000." if name == "B" else help,
         required=required,
     )
 

@@ -1,8 +1,10 @@
 """`gfo plan`."""
 
+import sys
 from typing import Any
 
 import gfo
+from gfo._support.messages import percent
 from gfo.cli import _optimize
 from gfo.cli import _options as options
 from gfo.cli import _printing as printing
@@ -37,11 +39,14 @@ def run(arguments: Arguments) -> None:
 
     The CV (coefficient of variation) says how much the powder average changes with the orientation
     of the tissue. Sets of up to 512 rotations are tried.
+
+    $ gfo plan --B linear:3000 --cv 0.01
+    $ gfo plan --B 0,1,2 --cv 0.01 --snr 30 -o set.txt
     """
     _optimize.check_output(arguments)
     B, D = options.diagonals(arguments.B), options.diagonals(arguments.D)
     search = arguments.given(*options.SEARCH)
     plan = gfo.plan(B, arguments.cv, D=D, snr=arguments.snr, full_output=True, **search)
-    print(plan)
-    encodings = " and ".join(map(printing.eigenvalues, arguments.B))
+    printing.say(plan._in_words(percent) if sys.stdout.isatty() else str(plan))
+    encodings = " and ".join(map(printing.triple, arguments.B))
     _optimize.save(arguments, plan, f"planned for B = {encodings} and a CV of {arguments.cv:g}")

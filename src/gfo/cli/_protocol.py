@@ -7,6 +7,8 @@ import warnings
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 import gfo
 from gfo._support import parsing
 from gfo.cli import _options as options
@@ -57,7 +59,7 @@ def register(commands: Any) -> None:
         "--timing",
         metavar="NAME=S,...",
         help="Times in seconds for all shells, such as te=0.08. The names are te, tr, ti, tm, "
-        "delta and Delta.",
+        "delta and Delta. With tr, the duration of the scan is printed.",
     )
     parser.add_argument(
         "--sets",
@@ -76,7 +78,10 @@ def register(commands: Any) -> None:
         f"several. {options.DEFAULT_TISSUES}",
     )
     parser.add_argument(
-        "--format", choices=gfo.io.FORMATS, help="The format of an output whose name does not tell."
+        "--format",
+        choices=gfo.io.FORMATS,
+        metavar="NAME",
+        help="The format of an output whose name does not tell, such as philips.",
     )
     parser.add_argument(
         "--split",
@@ -128,6 +133,10 @@ def run(arguments: Arguments) -> None:
     Each shell gets orientations whose powder average depends little on the orientation of the
     tissue. The directions of all shells are spread apart together, and the volumes are put into an
     order that tolerates drift and interruption.
+
+    $ gfo protocol linear:1000:30 linear:2000:60 --b0 6 -o scan.bval --plot scan.png
+    $ gfo protocol linear:2000:30 spherical:2000:16 --b0 6 --timing tr=4 --split -o scan.dvs
+    $ gfo protocol linear:2000:60 --b0 8 --parts 2 -o runs.bval
     """
     options.check_plot(arguments)
     shells = _shells(arguments)
@@ -145,32 +154,46 @@ def run(arguments: Arguments) -> None:
     D = list(waveforms.tissues(arguments).values()) or None
     scan = gfo.protocol.build(shells, D=D, full_output=True, **layout, **design)
     gfo.io.write_btensors(arguments.output, scan, **writing)
+    if arguments.split:
+        from gfo.io._scans import as_split  # other commands need not wait for it
+
+        scan = as_split(scan)
     tissue, snr = (arguments.D or [gfo.tissues.FIBRE])[0], arguments.snr or options.SNR
     if arguments.plot:
         gfo.plot.protocol(scan, arguments.plot, D=tissue, snr=snr, overwrite=arguments.overwrite)
     _print_cvs(scan, tissue, snr)
-    print(f"{len(scan)} volumes. {printing.overall(scan)}")
+    printing.say(f"{_size(scan)} {printing.overall(scan)}")
     summarise(arguments, _applied(arguments))
+
+
+def _size(scan: gfo.Protocol) -> str:
+    """Say how many volumes a scan has, and with a repetition time, how long they take."""
+    seconds = np.sum(scan.timing.get("tr", np.nan))
+    if np.isnan(seconds):
+        return f"{len(scan)} volumes."
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{len(scan)} volumes take {minutes} min {rest} s, without the scanner's preparation."
 
 
 def _print_cvs(scan: gfo.Protocol, D: Any, snr: float) -> None:
     """Print each shell's CV beside the noise, and that of its worst part."""
     labels, rows = gfo.powder.shells(scan), gfo.powder.describe(scan)
-    tables = [scan.btens[labels == shell] for shell in range(len(rows))]
-    budgets = [gfo.evaluate.error_budget(None, table, D, snr=snr) for table in tables]
+    shells = [scan[labels == shell] for shell in range(len(rows))]
+    budgets = [gfo.evaluate.error_budget(None, shell.btens, D, snr=snr) for shell in shells]
     columns = {
-        "CV": [printing.error(budget.rotation) for budget in budgets],
-        "CV from noise": [printing.error(budget.noise) for budget in budgets],
+        "CV": printing.errors([budget.rotation for budget in budgets]),
+        "CV from noise": printing.errors([budget.noise for budget in budgets]),
     }
-    if scan.series is not None:
+    if "part" in scan.fields:
         worst = []
-        for shell, table in enumerate(tables):
-            part = scan.series[labels == shell]
-            worst.append(max(gfo.evaluate.cv(None, table[part == one], D) for one in set(part)))
-        columns["CV of worst part"] = list(map(printing.error, worst))
-    tissue = printing.eigenvalues(D)
+        for shell in shells:
+            parts = (shell.btens[shell.fields["part"] == one] for one in set(shell.fields["part"]))
+            worst.append(max(gfo.evaluate.cv(None, part, D) for part in parts))
+        columns["CV of worst part"] = printing.errors(worst)
     printing.shells(rows, columns)
-    print(f"The CVs of the powder average are fractions, for D = {tissue} µm²/ms and SNR {snr:g}.")
+    printing.say(
+        f"The CVs of the powder average are for D = {printing.triple(D)} µm²/ms and SNR {snr:g}."
+    )
 
 
 def _shells(arguments: Arguments) -> list[Any]:
@@ -191,7 +214,10 @@ def _shells(arguments: Arguments) -> list[Any]:
 def _applied(arguments: Arguments) -> list[str]:
     sets = f"{arguments.sets} sets"
     if arguments.sets == "shipped":
-        sets += f" of edition {arguments.edition or gfo.library.editions()[-1]}"
+        newest = f"the newest edition ({gfo.library.editions()[-1]}), rotated to ease the gradients"
+        sets += (
+            f" of edition {arguments.edition}, as pinned" if arguments.edition else f" of {newest}"
+        )
     words = [sets, options.searched(arguments), *options.limits(arguments)]
     if arguments.parts:
         first = "each part" if arguments.favour == "parts" else "each whole shell"

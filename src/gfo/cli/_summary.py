@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-import textwrap
+import shutil
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from gfo.cli._arguments import Arguments
+from gfo.cli._printing import wrapped
 
 #: Past this many files, those whose names differ only in a number are given as a range.
 _LISTED = 40
@@ -14,7 +16,7 @@ _WIDTH = 100
 
 
 def summarise(arguments: Arguments, applied: Sequence[str] = (), hint: str = "") -> None:
-    """Say what was read, applied, left out and written. `hint` stands in if nothing was written."""
+    """Say what was read, applied, ignored and written. `hint` stands in if nothing was written."""
     arguments.note_the_unused()
     _say("Read", _names(arguments.log.read), ", ")
     _say("Applied:", applied, "; ")
@@ -27,11 +29,9 @@ def _say(verb: str, items: Sequence[str], separator: str) -> None:
     if not items:
         return
     # Lines break between items, and never within a name.
-    text = f"{verb} " + separator.join(item.replace(" ", "\0") for item in items)
-    lines = textwrap.wrap(
-        text, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-    )
-    print("\n".join(lines).replace("\0", " "))
+    names = (item.replace(" ", "\0") if len(item) < _WIDTH / 2 else item for item in items)
+    width = min(shutil.get_terminal_size().columns, _WIDTH) if sys.stdout.isatty() else _WIDTH
+    print("\n".join(wrapped(f"{verb} {separator.join(names)}", width, "  ")))
 
 
 def _names(paths: Sequence[Path]) -> list[str]:

@@ -21,7 +21,8 @@ if TYPE_CHECKING:  # they are imported where they are used, so that other comman
 _EACH: dict[str, dict[str, Any]] = {
     "format": {
         "choices": [*gfo.io.FORMATS, "auto"],
-        "help": "The table's format, if neither its name nor its content tells.",
+        "metavar": "NAME",
+        "help": f"The format, if no name or content tells it: {', '.join(gfo.io.FORMATS)}.",
     },
     "shape": {
         "help": "The shape of the b-tensors, for a format that holds only vectors: linear, planar "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import gfo
@@ -83,7 +84,7 @@ def tissues(arguments: Arguments) -> dict[str, Any]:
     """Return the tissues of --pore and --D, by name."""
     by_name = dict(arguments.pore or [])
     for D in getattr(arguments, "D", None) or []:
-        by_name[f"D = {printing.eigenvalues(D)}"] = options.diagonals([D])[0]
+        by_name[f"D = {printing.triple(D)}"] = options.diagonals([D])[0]
     return by_name
 
 
@@ -104,12 +105,23 @@ def read(
     ]
 
 
-def report(shells: Shells, columns: dict[str, list[float]], plays: list[str] | None = None) -> None:
+def report(
+    title: str, shells: Shells, errors: dict[str, list[float]], plays: Sequence[str] = ()
+) -> None:
     """Print errors for each shell, after the name of the waveform that it plays."""
-    print("Errors of each shell's powder average as fractions, with sizes in um:")
-    cells = {"plays": plays} if plays else {}
-    cells |= {name: list(map(printing.error, values)) for name, values in columns.items()}
-    printing.shells(shells.describe(), cells)
+    printing.say(f"{title}Errors of each shell's powder average, with sizes in um:")
+    columns = {"plays": printing.Column(plays, plays if len({*plays} - {"-"}) > 1 else [])}
+    columns |= {name: printing.errors(values) for name, values in errors.items()}
+    printing.shells(shells.describe(), columns)
+
+
+def qualify(arguments: Arguments) -> None:
+    """Say how far the CVs can be trusted, if any were for pores."""
+    if arguments.pore or not tissues(arguments):
+        printing.say(
+            "CVs for pores rest on the Gaussian phase approximation; in wide pores the true CV of "
+            "a matched set can be 70 times higher."
+        )
 
 
 def each_shell(G: Array, dt: float, shells: Shells) -> list[gfo.io.Waveform]:

@@ -71,6 +71,10 @@ def run(arguments: Arguments) -> None:
 
     Each is the given waveform, stretched to the volume's b-tensor and rotated. Where a b-tensor
     leaves the rotation free, it is optimised for restricted tissue.
+
+    $ gfo waveforms wave_AB.txt scan_xps.mat --duration 0.1 -o fwf.bin
+    $ gfo waveforms wave_A.txt scan_xps.mat --duration 0.036 0.031 --pause 0.008
+      --max-gradient 0.08 --max-slew 100 -o fwf.bin
     """
     _apply_rules(arguments)
     g, dt = _sources(arguments)
@@ -93,11 +97,12 @@ def run(arguments: Arguments) -> None:
     export = gfo.io.write_waveforms(arguments.output, G, dt, **limits, **writing)
 
     names = [Path(item).name for item in arguments.items]
-    waveforms.report(shells, cvs, ["-" if i < 0 else names[i] for i in source_of_shell])
+    waveforms.report("", shells, cvs, ["-" if i < 0 else names[i] for i in source_of_shell])
+    waveforms.qualify(arguments)
     _print_settings(export)
     echo_times = {row.timing.get("te") for row in shells.describe()}
     if len(echo_times) > 1:
-        print("They hold no echo times; gfo protocol --split makes a series for each.")
+        printing.say("They hold no echo times; gfo protocol --split makes a series for each.")
     matching = f"matching, with {options.searched(arguments)}" if match else "no matching"
     summarise(arguments, [*tables.applied(arguments), matching, *options.limits(arguments)])
 
@@ -119,9 +124,11 @@ def _sources(arguments: Arguments) -> gfo.io.Waveform:
 
 def _print_settings(export: gfo.io.Export) -> None:
     """Print the peaks, and what to enter on the scanner."""
-    peaks = {"peak": ["gradient (mT/m)", "slew rate (T/m/s)"]}
+    peaks = {"peak": printing.words(["gradient (mT/m)", "slew rate (T/m/s)"])}
     for axis, gradient, slew in zip("xyz", *export.peaks, strict=True):
-        peaks[axis] = [f"{1e3 * gradient:.1f}", f"{slew:.1f}"]
+        peaks[axis] = printing.numbers([1e3 * gradient, slew], ".1f")
     printing.table(peaks)
     timing = " + ".join(f"{1e3 * value:.6g}" for value in export.durations)
-    print(f"In the files 1 stands for {1e3 * export.gmax:.6g} mT/m, and the timing is {timing} ms.")
+    printing.say(
+        f"In the files 1 stands for {1e3 * export.gmax:.6g} mT/m, and the timing is {timing} ms."
+    )

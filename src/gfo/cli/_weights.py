@@ -27,6 +27,9 @@ def run(arguments: Arguments) -> None:
     """Compute a weight for each volume, to improve the powder average of an uneven table.
 
     The noise gain that is printed is the noise of the weighted average over that of the plain mean.
+
+    $ gfo weights dwi.bval --shape linear --snr 30 -o weights.txt
+    $ gfo weights dwi_xps.mat -o weights.mat
     """
     shells = tables.read(tables.named([arguments.table], arguments), arguments)
     scan = shells.scan
@@ -35,7 +38,7 @@ def run(arguments: Arguments) -> None:
     weights = gfo.powder.weights(scan, snr=arguments.snr, labels=shells)
     if arguments.output:
         gfo.io.write_weights(arguments.output, weights, overwrite=arguments.overwrite)
-    gains = [f"{gain:.3f}" for gain in gfo.powder.noise_gain(weights, scan, labels=shells)]
+    gains = printing.numbers(gfo.powder.noise_gain(weights, scan, labels=shells), ".3f", "×")
     printing.shells(shells.describe(), {"noise gain": gains})
     applied = [*tables.applied(arguments), in_words(arguments)]
     summarise(arguments, applied, "Add -o FILE to save the weights.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -56,14 +57,18 @@ class Scorecard:
         return np.array(self.cells, dtype=dtype)
 
     def __repr__(self) -> str:
+        return self._text(
+            "{:.2e}".format, 1, "as a fraction, over all orders of the axes; b in ms/µm²"
+        )
+
+    def _text(self, error: Callable[[float], str], unit_size: int, title: str) -> str:
         columns = {"shape": ["(0, 0, 1)", "(0, 1/6, 5/6)", "(0, 1/3, 2/3)", "(0, 1/2, 1/2)"]}
         cases_of_columns = product(cases.B_VALUES, cases.TISSUES)
+        separator = " " if unit_size == 1 else "\n"
         for (b, tissue), cvs in zip(cases_of_columns, self.cells.reshape(4, -1).T, strict=True):
-            columns[f"{tissue}, b = {b}"] = [f"{cv:.2e}" for cv in cvs]
-        return (
-            "CV of the powder average as a fraction, over all orders of the axes; b in ms/µm²:\n"
-            f"{format_table(columns)}\nmean {self.mean:.2e}, worst {self.worst:.2e}"
-        )
+            columns[f"{tissue},{separator}b = {unit_size * b}"] = list(map(error, cvs))
+        summary = f"mean {error(self.mean)}, worst {error(self.worst)}"
+        return f"CV of the powder average {title}:\n{format_table(columns)}\n{summary}"
 
 
 @documented

@@ -18,6 +18,7 @@ from gfo.io._images.study import Study
 from gfo.io._tables import fsl
 from gfo.io._tables.options import Options
 from gfo.io._tables.reading import read_whole, table_format, with_echo_times
+from gfo.io._tables.writing import tables_of
 
 
 class Table(NamedTuple):
@@ -91,6 +92,14 @@ def read_study(
     if sidecars:
         study.add_sidecars()
     return study
+
+
+def as_split(scan: Protocol) -> Protocol:
+    """Return a design as the scanner plays it, if it is written as a table for each series."""
+    parts = None if scan.series is None else record.series_of(scan)
+    series = list(tables_of(scan, parts, split=True, must_start_at_b0=False).values())
+    numbers = np.repeat(np.arange(len(series)), [len(volumes) for volumes in series])
+    return replace(scan[np.concatenate(series)], series=numbers)
 
 
 def _read(path: Path, options: Options, needs_directions: bool) -> Protocol:

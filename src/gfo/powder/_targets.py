@@ -30,19 +30,12 @@ def as_targets(given: Any, shells: Shells, repeat: bool) -> list[Target]:
 
     One that suits several conditions is an error, or with `repeat` stands for each.
     """
-    if isinstance(given, Protocol):
-        wanted, items = given, list(given.btens)
-    else:
-        items = [given] if isinstance(given, str) else given
-        if isinstance(items, list | tuple) and any(isinstance(item, str) for item in items):
-            matrices = [np.diag(encodings.named(i)) if isinstance(i, str) else i for i in items]
-        else:
-            items = matrices = list(tensors.as_tensors(items, "targets"))
-        wanted = Protocol(tensors.as_tensors(matrices, "targets"))
+    wanted = (
+        given if isinstance(given, Protocol) else Protocol(encodings.as_encodings(given, "targets"))
+    )
     targets = []
-    for position, (item, B) in enumerate(zip(items, wanted.btens, strict=True)):
-        typed = item if isinstance(item, str) else encodings.as_text(tensors.principal(B)[0])
-        name = f"target {position} ({typed})"
+    for position, B in enumerate(wanted.btens):
+        name = f"target {position} ({encodings.as_text(tensors.principal(B)[0])})"
         conditions = _conditions_of(wanted[position], shells)
         if not len(conditions):
             raise ValueError(

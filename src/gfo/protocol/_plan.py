@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Literal, overload
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from gfo import evaluate
 from gfo._geometry import tensors
+from gfo._geometry.encodings import as_encodings
 from gfo._support import checks
 from gfo._support.checks import Array
 from gfo._support.docstrings import documented
@@ -87,15 +89,18 @@ class Plan:
         return np.array(self.rotations, dtype=dtype)
 
     def __str__(self) -> str:
-        lines = [f"N = {self.N} reaches a CV of {self.cv:.2e} (target {self.target:.2e})."]
+        return self._in_words("{:.2e}".format)
+
+    def _in_words(self, error: Callable[[float], str]) -> str:
+        lines = [f"N = {self.N} reaches a CV of {error(self.cv)} (target {error(self.target)})."]
         lines.append(f"That is for the worst tissue, {self.tissue}.")
         if self.N - 1 in self.tried:
             lines.append(
-                f"The best set found with N = {self.N - 1} has {self.tried[self.N - 1]:.2e}."
+                f"The best set found with N = {self.N - 1} has {error(self.tried[self.N - 1])}."
             )
         if self.noise is not None:
             lines.append(
-                f"At SNR {self.snr:g}, noise gives one voxel of it a CV of {self.noise:.2e}."
+                f"At SNR {self.snr:g}, noise gives one voxel of it a CV of {error(self.noise)}."
             )
             if self.limit == "rotation":
                 lines.append("Rotation, not noise, is the limit.")
@@ -159,9 +164,9 @@ def plan(
 
     Parameters
     ----------
-    B : array_like, shape (3,) or (3, 3), or a list of them
-        The b-tensor in ms/µm², so that b = 1000 s/mm² has a trace of 1; or several that must all
-        meet the target.
+    B : array_like, shape (3,) or (3, 3), or str, or a list of them
+        The b-tensor in ms/µm², so that b = 1000 s/mm² has a trace of 1; or a name such as
+        "linear:3000", with b in s/mm²; or several that must all meet the target.
     cv : float
         The highest CV from orientation to accept, as a fraction: 0.01 is 1%.
     D : array_like or callable, or a list of them, optional
@@ -193,7 +198,7 @@ def plan(
     >>> len(gfo.plan((0, 1 / 3, 2 / 3), cv=0.03, effort=0.2))
     5
     """
-    encodings, target = tensors.as_tensors(B, "B"), checks.positive(cv, "cv")
+    encodings, target = as_encodings(B, "B"), checks.positive(cv, "cv")
     if not 1e-9 <= target < 1:
         raise ValueError(f"cv must be a fraction from 1e-9 up to 1 (0.01 is 1%), got {target:g}")
     snr = None if snr is None else checks.positive(snr, "snr")

@@ -105,7 +105,7 @@ def test_our_xps_comes_back_whole(tmp_path):
         "bt": xps["bt"][:, [1, 0, 2, 3, 5, 4]]
     }
     savemat(tmp_path / "turned.mat", {"xps": turned})
-    with pytest.warns(gfo.GFOWarning, match="rotations were left out"):
+    with pytest.warns(gfo.GFOWarning, match="rotations were ignored"):
         assert io.read_protocol(tmp_path / "turned.mat").rotations is None
 
 

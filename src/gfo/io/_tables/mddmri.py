@@ -53,7 +53,7 @@ def read(path: Path, options: Options) -> Protocol:
             timing |= {f"{name}{i}": column for i, column in enumerate(values.reshape(V, -1).T, 1)}
         elif timed:
             warn(
-                f"{path}: xps.{name} has {values.size} values for {V} volumes, so it was left out "
+                f"{path}: xps.{name} has {values.size} values for {V} volumes, so it was ignored "
                 "and separates no shells; rebuild the xps"
             )
         elif values.size == V or len(values) == V:
@@ -84,7 +84,7 @@ def read(path: Path, options: Options) -> Protocol:
     made = tensors.rotate(scan.rotations, six_columns.unpack(fields["gfo_own_bt"]) / 1e9)
     if np.nan_to_num(np.abs(made - btens)).max() <= 1e-4 * np.abs(btens).max():
         return scan
-    warn(f"{path}: its b-tensors have changed since gfo wrote it, so its rotations were left out")
+    warn(f"{path}: its b-tensors have changed since gfo wrote it, so its rotations were ignored")
     return replace(scan, rotations=None)
 
 

@@ -108,7 +108,7 @@ def write_btensors(
     numbers = None if volumes is None else _whole_numbers(volumes, "volumes", len(scan))
     if part is not None:
         scan = replace(scan, fields={**scan.fields, "part": part})
-    series = _series(scan, part, split, must_start_at_b0="philips" in formats.values())
+    series = tables_of(scan, part, split, must_start_at_b0="philips" in formats.values())
     has_xps = "xps" in formats.values()
     tables: dict[Path, str | bytes] = {}
     companions: dict[Path, str] = {}
@@ -140,7 +140,7 @@ def write_btensors(
     return [*tables, *lists]
 
 
-def _series(
+def tables_of(
     scan: Protocol, part: Array | None, split: bool, must_start_at_b0: bool
 ) -> dict[str, Array]:
     """Return the volumes of each table, by what is added to its name."""

@@ -13,7 +13,7 @@ from gfo._geometry.gradients import LONGEST, RASTER, Waveform, as_step, as_wavef
 from gfo._support.checks import Array, positive
 from gfo._support.docstrings import documented
 from gfo._support.files import PathLike
-from gfo.io import _text
+from gfo.io import _formats, _text
 
 #: A normalised gradient counts as off up to this.
 _OFF = 0.01
@@ -88,6 +88,8 @@ def read_waveform(
     (array([ 0.  ,  0.08,  0.  , -0.08,  0.  ]), 0.01)
     """
     path, gmax = Path(path), positive(gmax, "gmax")
+    remedy = "a Lund text file. The command takes one table, so run it once for each series"
+    _formats.allowed(path, (), "a waveform", remedy)
     paired = re.fullmatch(r"(.*_)[AB]", path.stem)
     if (dt is None) == (duration is None):
         raise ValueError("the file holds no timing; pass either dt or duration, in seconds")
