@@ -51,7 +51,7 @@ if not sys.argv[1:]:
     }
     figure, axes = plt.subplots(1, 3, figsize=(4.4, 3.1), dpi=150, layout="constrained")
     for ax, (title, image) in zip(axes, panels.items(), strict=True):
-        shown = ax.imshow(image.T, vmin=0, vmax=450, aspect=1.8)
+        shown = ax.imshow(image.T, vmin=0, vmax=450, aspect="auto")
         ax.set_title(title, size=10)
         ax.set_xticks([3.5, 11.5], ["aligned", "crossing"], size=9)
         ax.set_yticks([])

@@ -78,7 +78,7 @@ def test_many_volumes_are_spanned_by_some(monkeypatch):
 def test_an_excluded_shell_is_reported_as_if_it_were_never_scanned():
     found, data = [], signals(SCAN, WHITE)
     for values, btens, lost in ((data, SCAN, TOP), (data[:, ~TOP], SCAN[~TOP], None)):
-        with pytest.warns(gfo.GFOWarning, match=r"cannot support target 0 \(LTE:3000\)"):
+        with pytest.warns(gfo.GFOWarning, match=r"cannot support target 0 \(linear:3000\)"):
             found.append(
                 powder.estimate(values, btens, "LTE:3000", snr=100, exclude=lost, full_output=True)
             )

@@ -95,3 +95,9 @@ def test_the_lists_of_volumes_are_not_called_old(run):
 def test_a_b_tensor_in_s_per_mm2_draws_a_warning():
     with pytest.warns(gfo.GFOWarning, match="divide B by 1000"):
         gfo.btensors(oracles.haar(3), (0, 1000, 2000))
+
+
+def test_numbers_of_shells_may_have_gaps_once_they_have_b_values():
+    np.savetxt("a.txt", np.column_stack([np.tile([3, 1], 6), U]))
+    found = io.read_btensors("a.txt", b_values=[1000, 2000])
+    assert_allclose(found, np.tile([2, 1], 6)[:, None, None] * STICKS)

@@ -351,6 +351,9 @@ def _read_by_content(path: Path, options: Options) -> Protocol:
     # Whoever states a layout or a unit has a table that only looks like one of these.
     if format == "caruyer" and options.b_values is None and (options.columns or options.units):
         format = "mrtrix"
+    if format == "mrtrix" and options.b_values is not None:
+        has_numbers = not (_rows(path).array()[:, 0] % 1).any()
+        format = "caruyer" if has_numbers else format
     if format == "matmri" and (options.columns or options.off_diagonal):
         format = "text"
     try:
