@@ -39,6 +39,16 @@ def test_the_best_of_all_subsets_is_found():
     assert tuple(chosen) == min(variances, key=variances.get)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_good_set_is_found_among_other_directions(seed):
+    hidden = oracles.tensors(gfo.load(16, "esr-s2"), (0.5, 0.5, 0))
+    others = oracles.tensors(oracles.haar(1, seed)[0] @ gfo.load(30, "esr-s2"), (0.5, 0.5, 0))
+    table = np.concatenate([others, hidden])
+    chosen = table[protocol.divide(table, [16 / 46]) == 0]
+    assert len(chosen) == 16
+    assert cv(chosen) < 1.01 * cv(hidden)
+
+
 def test_a_subset_keeps_a_reference_and_counts_dropped_volumes(run):
     table = np.concatenate([np.zeros((3, 3, 3)), repelling(30, 1)])
     gfo.io.write_btensors("all.bval", table)

@@ -32,6 +32,11 @@ _WHOLE = 0.98
 _REPEAT = np.radians(3)
 #: The search from the best simple division gets this fraction of the effort of the main one.
 _FROM_SIMPLE = 0.2
+#: A subset is also sought from so many spread-out starts. Each takes this fraction of the effort to
+#: find, and as much to improve.
+_SPREAD_STARTS, _FROM_SPREAD = 5, 0.08
+#: This elementwise power of the covariance is large only between neighbours, which then repel.
+_SHARPNESS = 5
 
 
 @documented
@@ -169,6 +174,13 @@ def best_division(
         _order.improve(K, _order.at_random(sizes, rng), counts, rng),
         _order.improve(K, min(simple, key=score), counts, rng, _FROM_SIMPLE),
     ]
+    if not counts.all():
+        # The lowest band dominates K, so a very good subset can have only poor ones a swap away.
+        repulsion = (K / K.max()) ** _SHARPNESS
+        for _ in range(_SPREAD_STARTS):
+            start = _order.at_random(sizes, rng)
+            spread = _order.improve(repulsion, start, counts, rng, _FROM_SPREAD)
+            searched.append(_order.improve(K, spread, counts, rng, _FROM_SPREAD))
     to_match = min(map(worst_in_test, simple))
     return min((part for part in searched + simple if worst_in_test(part) <= to_match), key=score)
 
