@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 import warnings
 from pathlib import Path
@@ -78,9 +79,11 @@ def test_an_error_in_a_worker_is_raised_as_it_is_and_ends_the_others():
             time.sleep(0.05)
         raise ZeroDivisionError("from a worker")
 
+    threads = set(threading.enumerate())
     with pytest.raises(ZeroDivisionError, match="from a worker"), Workers(2) as workers:
         list(workers.starmap(task, [(True,)] + [(False,)] * 20))
     assert have_ended([int(path.stem) for path in Path().glob("*.pid")], seconds=0)
+    assert set(threading.enumerate()) <= threads
 
 
 @needs_processes

@@ -14,6 +14,8 @@ from typing import Any, TypeVar
 from gfo._support.messages import GFOWarning, warn
 
 T = TypeVar("T")
+#: In seconds, the longest wait for the thread that fed the workers. It takes milliseconds.
+_FEEDER_TIMEOUT = 1
 #: The environment of a worker, which would else start an idle thread of BLAS for every core.
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -73,6 +75,7 @@ class Workers(AbstractContextManager["Workers"]):
         self._executor: Any = None
         #: Our end of a pipe. The workers exit when it closes, as it does if this process is killed.
         self._lifeline: Any = None
+        self._earlier_threads = set(threading.enumerate())
 
     def __exit__(self, error_type: object, *_: object) -> None:
         if self._executor is None:
@@ -81,6 +84,10 @@ class Workers(AbstractContextManager["Workers"]):
             self._lifeline.close()
         self._executor.shutdown()
         self._lifeline.close()
+        # This thread frees a semaphore as it ends. If Python exits first, loky warns of a leak.
+        for thread in set(threading.enumerate()) - self._earlier_threads:
+            if thread.name == "QueueFeederThread":
+                thread.join(_FEEDER_TIMEOUT)
 
     def starmap(self, function: Callable[..., T], tasks: list[tuple[Any, ...]]) -> Iterator[T]:
         """Yield `function(*task)` for each task, in order."""

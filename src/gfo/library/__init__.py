@@ -122,11 +122,8 @@ def available(*, edition: int | None = None) -> dict[str, list[int]]:
     >>> gfo.available()["gfo"][-4:]
     [128, 150, 200, 256]
     """
-    edition_sets = _sets_of(edition)
-    sizes = {
-        design: sorted(N for name, N in edition_sets if name == design)
-        for design in packing.DESIGNS
-    }
+    keys = sorted(_sets_of(edition))
+    sizes = {design: [N for name, N in keys if name == design] for design in DESIGNS}
     return {design: shipped for design, shipped in sizes.items() if shipped}
 
 

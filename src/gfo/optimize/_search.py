@@ -154,11 +154,9 @@ class Search:
         sets = quat.haar(self.rng, particles, self.problem.N)
         if start is not None:
             sets[0] = start
-        symmetric = self.problem.symmetric
-        generations = swarm.iterate(
-            *evaluate(sets), evaluate, self.rng, particles, symmetric, swarm.FREE
-        )
-        return next(islice(generations, steps, None))[1]
+        ranks, symmetric = evaluate(sets)[1], self.problem.symmetric
+        moves = swarm.iterate(sets, ranks, evaluate, self.rng, particles, symmetric, swarm.FREE)
+        return next(islice(moves, steps, None))[1]
 
     def spread_directions(self, prior: Prior) -> Array:
         """Return the best set for a prior symmetric about z, among those that keep their spread."""
