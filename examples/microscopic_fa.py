@@ -3,9 +3,9 @@ How do I get microscopic FA from the averages?
 ==============================================
 
 Microscopic anisotropy shows as a difference between the powder averages of linear and spherical
-encoding. This is the shortest fit that shows the idea. For real work, give the image and the xps that
-``gfo average`` writes to md-dmri. DIPY's ``QtiModel`` cannot fit averages. It takes the raw volumes
-with ``gfo.io.to_dipy``, as the tutorial shows.
+encoding. This is the shortest fit that shows the idea. For real work, give the image and the xps
+that ``gfo average`` writes to md-dmri. DIPY's ``QtiModel`` cannot fit averages. It takes the raw
+volumes with ``gfo.io.to_dipy``, as the tutorial shows.
 
 As a script: ``python microscopic_fa.py [N]``.
 """

@@ -81,7 +81,7 @@ class Modes:
         vectors = [vector for vector, kept in zip(self.vectors, keep, strict=True) if kept]
         return replace(self, bands=self.bands[keep], weights=self.weights[keep], vectors=vectors)
 
-    def freedom(self, N: int) -> int:
+    def degrees_of_freedom(self, N: int) -> int:
         """Return how many residuals N rotations can be expected to cancel."""
         return (3 if self.axes is None else len(self.axes)) * N - 3
 
@@ -90,14 +90,14 @@ class Modes:
         residuals_so_far = np.cumsum(self.sizes)
         weight_from_here_on = np.cumsum(self.weights[::-1])[::-1]
         # The modes that N rotations cannot cancel make up the final cost.
-        is_out_of_reach = residuals_so_far > self.freedom(N) + self.sizes
+        is_out_of_reach = residuals_so_far > self.degrees_of_freedom(N) + self.sizes
         final_cost = self.weights[is_out_of_reach & np.isfinite(self.weights)].sum()
         matters = weight_from_here_on > fraction * final_cost
         return self.select(matters & (residuals_so_far <= most))
 
     def margin(self, N: int) -> float:
         """Return the weight per residual of the first mode that N rotations cannot cancel."""
-        index = np.searchsorted(np.cumsum(self.sizes), self.freedom(N), side="right")
+        index = np.searchsorted(np.cumsum(self.sizes), self.degrees_of_freedom(N), side="right")
         return float((self.weights / self.sizes)[min(int(index), len(self.sizes) - 1)])
 
     def capped(self, density: float) -> "Modes":

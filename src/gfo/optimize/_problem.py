@@ -80,7 +80,7 @@ class Problem:
             stages = _capped_stages(modes.truncated(N, _MOST_MATCHED), N)
             return cls(N, stages, cost, isotropic=False, axes=modes.axes)
         cost = modes.objective()
-        if cost.size > modes.freedom(N):
+        if cost.size > modes.degrees_of_freedom(N):
             kept = modes.truncated(N, max(_MOST_MATCHED, 4 * N)).bands
             return cls(N, _capped_stages(modes.select(np.isin(modes.bands, kept)), N), cost)
         plain = cls(N, [*_capped_stages(modes, N), cost], cost, attainable=True)
@@ -170,6 +170,7 @@ def _capped_stages(modes: Modes, N: int) -> list[Objective]:
     else:
         caps = [cap for cap in 10.0 ** np.arange(1, 14, 2) if 10 * cap * margin < heaviest]
         caps.append(min(heaviest / margin, _WIDEST_RANGE) * 1.001)  # just clear of all weights
-    if modes.sizes.sum() <= modes.freedom(N):  # all can reach zero, so weights only slow it down
+    # Where all modes can reach zero, weights only slow the descent down.
+    if modes.sizes.sum() <= modes.degrees_of_freedom(N):
         caps = [1.0]
     return [modes.capped(cap * margin).objective() for cap in caps]

@@ -259,7 +259,7 @@ def plan(
 
 def _check_reach(prior: priors.Prior, target: float) -> None:
     modes = Modes.of(prior._in_own_frame()[0])
-    is_out_of_reach = np.cumsum(modes.sizes) > modes.freedom(_MOST)
+    is_out_of_reach = np.cumsum(modes.sizes) > modes.degrees_of_freedom(_MOST)
     estimate = np.sqrt(modes.weights[is_out_of_reach].sum() / _MOST)
     if estimate > _HOPELESS * target:
         raise ValueError(
