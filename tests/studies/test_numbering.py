@@ -180,7 +180,7 @@ def test_the_runs_that_qsiprep_joined_get_their_own_echo_times(runs, first_te, r
 def test_times_that_cannot_go_together(run):
     printed = run(save("a", RUN, sidecar={"InversionTime": 50, "RepetitionTime": 4}))
     assert "ti = 0.05 s" in printed and "taken as ms" in printed
-    printed = run(save("a", RUN, sidecar={"InversionTime": 1, "RepetitionTime": 0.5}))
+    printed = run(save("a", RUN, sidecar={"InversionTime": 1, "RepetitionTime": 0.1}))
     assert "correct one of them" in printed
     for names, times in (("TE,Delta", [0.08, 30]), ("TE,TR", [80, 4]), ("TI,TR", [50, 4])):
         np.savetxt("a.txt", [[1, 0, 0, 1000, *times]])
@@ -201,3 +201,35 @@ def test_word_labels_have_one_width_so_that_md_dmri_can_merge_them():
         io.write_btensors(f"{word}.mat", Protocol(np.zeros((2, 3, 3)), labels=[word] * 2))
         widths.add(loadmat(f"{word}.mat", simplify_cells=True)["xps"]["gfo_word"].shape)
     assert len(widths) == 1
+
+
+def test_a_column_of_series_numbers_may_be_as_matlab_has_it():
+    s_ind = np.repeat([1, 2], 3)
+    for field, series in ((s_ind[:, None], s_ind - 1), (np.tile(s_ind, (2, 1)).T, None)):
+        assert np.array_equal(Protocol(np.zeros((6, 3, 3)), fields={"s_ind": field}).series, series)
+
+
+def test_the_series_of_one_table_may_end_within_an_image():
+    save("a", RUN)
+    btens = np.tile(io.read_btensors("a.bval", shape="linear"), (2, 1, 1))
+    scan = Protocol(btens, fields={"s_ind": np.repeat([1, 2], [10, 18])})
+    io.average_nifti(["a.nii"] * 2, scan, "m.nii")
+    assert_allclose(result(), TRUE)
+
+
+def test_a_part_of_a_table_with_several_series_is_still_a_part(run):
+    save("a", RUN)
+    table = io.read_protocol("a.bval", shape="linear")
+    io.write_btensors("ab.mat", table + table)
+    run("divide ab.mat --parts 2 -o half.mat")
+    assert "part 1 of a scan" in run("evaluate half_part1.mat")
+    assert "of a scan" not in run("evaluate --join half_part1.mat half_part1.mat")
+
+
+def test_an_image_that_was_cut_keeps_the_times_of_its_table():
+    b = np.append(np.tile(SPREAD[:7], 12), 0)
+    save("a", b, np.linspace(1, 0.85, len(b)))
+    save_image("cut.nii", np.delete(nibabel.load("a.nii").get_fdata(), range(28, 56), -1))
+    scan = io.read_protocol("a.bval", shape="linear", drop=range(28, 56))
+    io.average_nifti("cut.nii", scan, "m.nii", rescale="drift")
+    assert_allclose(result(), TRUE)

@@ -102,7 +102,8 @@ class Protocol(Columns):
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        runs = [np.nan_to_num(self.fields[name], nan=-1) for name in OF_RUNS if name in self.fields]
+        of_runs = (self.fields[name].ravel() for name in OF_RUNS if name in self.fields)
+        runs = [np.nan_to_num(numbers, nan=-1) for numbers in of_runs if len(numbers) == V]
         object.__setattr__(self, "series", _divided(self.series, [series_of(self), *runs]))
         if self._numbering and len(self._numbering.volumes) != V:
             object.__setattr__(self, "_numbering", None)
@@ -202,7 +203,7 @@ class Protocol(Columns):
         volumes, total = [], 0
         for part in parts:
             volumes.append(total + scanned_numbers(part))
-            total += part._numbering.total if part._numbering else len(part)
+            total += _numbering_of(part).total
         return Protocol(
             np.concatenate([part.btens for part in parts]),
             _joined([part.rotations for part in parts], sizes),
@@ -255,19 +256,23 @@ def kept_volumes(total: int, drop: Iterable[int]) -> Array:
 def dropping(scan: Protocol, drop: Iterable[int]) -> Protocol:
     """Return a scan without some volumes. The others keep their numbers, and so their times."""
     kept = kept_volumes(len(scan), drop)
-    return replace(scan[kept], _numbering=_Numbering(kept, len(scan)))
+    volumes, total = _numbering_of(scan)
+    return replace(scan[kept], _numbering=_Numbering(volumes[kept], total))
 
 
 def scanned_numbers(scan: Protocol) -> Array:
     """Return the number that each volume had in the scanner, before any was dropped."""
-    return scan._numbering.volumes if scan._numbering else np.arange(len(scan))
+    return _numbering_of(scan).volumes
+
+
+def _numbering_of(scan: Protocol) -> _Numbering:
+    return scan._numbering or _Numbering(np.arange(len(scan)), len(scan))
 
 
 def only_part(scan: Protocol) -> int | None:
     """Return the number of the part from 0, if a scan records that it is one run of a design."""
     parts = np.unique(scan.fields.get("part", np.nan))
-    is_one_part = len(parts) == 1 and np.isfinite(parts[0]) and not np.ptp(series_of(scan))
-    return int(parts[0]) if is_one_part else None
+    return int(parts[0]) if len(parts) == 1 and np.isfinite(parts[0]) else None
 
 
 class _AmbiguousSum(TypeError, ValueError):

@@ -27,6 +27,8 @@ _LONGEST, _LONGEST_RECOVERY = 2.0, 100.0
 #: In seconds. No scanner plays a shorter one, so a time in ms that would be was given in seconds.
 _SHORTEST, _SHORTEST_RECOVERY = 2e-4, 5e-3
 _OF_RECOVERY = ("tr", "ti", "ts")
+#: The most repetition times that each can last. Some sequences count TR without the inversion.
+_MOST_OF_TR = {"te": 1, "tm": 1, "Delta": 1, "ti": 2}
 
 
 def is_time(name: str) -> bool:
@@ -72,8 +74,8 @@ def shortest(name: str) -> float:
 def past_repetition(timing: Mapping[str, Any]) -> list[str]:
     """Name the times that are longer than the repetition time. Each is a number or an array."""
     tr = timing.get("tr", np.nan)
-    names = [name for name in ("te", "ti", "tm", "Delta") if name in timing]
-    return [name for name in names if np.any((timing[name] > tr) & (tr > 0))]
+    names = [name for name in _MOST_OF_TR if name in timing]
+    return [name for name in names if np.any((timing[name] > _MOST_OF_TR[name] * tr) & (tr > 0))]
 
 
 def check_seconds(name: str, time: float) -> None:
@@ -114,7 +116,9 @@ def check_together(timing: Mapping[str, Any]) -> None:
     if np.any(timing.get("delta", 0) > timing.get("Delta", np.inf)):
         raise ValueError("delta (a pulse's length) is above Delta (their spacing); swap them")
     if names := past_repetition(timing):
-        raise ValueError(f"{names[0]} is longer than tr; give all times in one unit")
+        raise ValueError(
+            f"{names[0]} is longer than tr; correct it, and give all times in one unit"
+        )
 
 
 def longest_encoding(timing: Mapping[str, float]) -> float:

@@ -21,6 +21,7 @@ from gfo.cli._arguments import Arguments
 from gfo.cli._summary import summarise
 
 if TYPE_CHECKING:
+    from gfo._scan.shells import Shells
     from gfo.io._scans import Study
 
 #: The options that need each volume's true direction.
@@ -194,9 +195,9 @@ def run(arguments: Arguments) -> None:
     """
     options.check_plot(arguments)
     study, axes = _read(arguments)
-    _print_times(study)
-    scan, needs_shells = study.scan, arguments.invariants or not arguments.target
-    shells = tables.shells(scan, arguments) if needs_shells else None
+    scan = study.scan
+    shells = tables.shells(scan, arguments, are_needed=arguments.invariants or not arguments.target)
+    _print_times(study, shells)
     write = partial(
         gfo.io.average_nifti,
         cast(Any, study),
@@ -259,7 +260,7 @@ def _read(arguments: Arguments) -> tuple[Study, str]:
     return study, axes
 
 
-def _print_times(study: Study) -> None:
+def _print_times(study: Study, shells: Shells) -> None:
     """Say where each image's times came from, and which of them keep volumes apart."""
     for number, image in enumerate(study.images):
         own = study.is_kept & (study.image_of == number)
@@ -272,13 +273,7 @@ def _print_times(study: Study) -> None:
                 spans[source].append(f"{name} = {low:g}{f' to {high:g}' * bool(high > low)} s")
         for source in filter(spans.get, spans):
             printing.say(f"{image.path}: {', '.join(spans[source])}, from {source}")
-    # With all b-tensors alike, only a time can make more than one shell.
-    scan = study.scan
-    apart = [
-        name
-        for name, values in scan.timing.items()
-        if gfo.powder.shells(gfo.Protocol(0 * scan.btens, timing={name: values})).any()
-    ]
+    apart = [name for name in shells.conditions.traits if name in shells.scan.timing]
     if apart:
         printing.say(f"Volumes that differ in {' or '.join(apart)} are kept apart.")
 

@@ -149,10 +149,12 @@ def read(tables: Sequence[Table], arguments: Arguments) -> Shells:
     return shells(read_scan(tables, arguments.drop or ()), arguments)
 
 
-def shells(scan: gfo.Protocol, arguments: Arguments) -> Shells:
-    """Group a scan into shells."""
+def shells(scan: gfo.Protocol, arguments: Arguments, are_needed: bool = True) -> Shells:
+    """Group a scan into shells. Where no result is of a shell, only their conditions matter."""
     from gfo._scan.shells import shells_of
 
+    if not are_needed:
+        return shells_of(scan, quiet=True)
     if scan.follow_labels:
         arguments.leave_out("tolerance", "floor", because="the shells follow the labels")
     return shells_of(scan, **arguments.given("tolerance", "floor"))

@@ -42,7 +42,10 @@ def read_scan(tables: Sequence[Table], drop: Sequence[int] = ()) -> Protocol:
     for table in tables:
         options = Options(**table.keywords, drop=tuple(drop), first=sum(map(len, wholes)))
         wholes.append(read_whole(Path(table.path), options))
-    return record.dropping(Protocol.join(wholes), drop)
+    whole = Protocol.join(wholes)
+    if len(wholes) > 1:  # together they are no longer one part of a scan
+        whole = replace(whole, fields={**whole.fields, "part": whole.series})
+    return record.dropping(whole, drop)
 
 
 def read_study(

@@ -1,18 +1,6 @@
 """The public names of `gfo._audit`. It needs the optimiser, which no average should wait for."""
 
+# ruff: noqa: F401 (the stub of `gfo.powder` imports them from here)
 from gfo._audit.advice import Advice, advise
 from gfo._audit.coverage import Overall, Ranks, Spread, overall, ranks, spread
 from gfo._audit.cvs import ShellAudit, audit
-
-__all__ = [
-    "Advice",
-    "Overall",
-    "Ranks",
-    "ShellAudit",
-    "Spread",
-    "advise",
-    "audit",
-    "overall",
-    "ranks",
-    "spread",
-]

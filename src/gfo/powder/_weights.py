@@ -74,7 +74,7 @@ def per_shell(given: ArrayLike | None, shells: Shells) -> Array:
         raise ValueError(
             f"the weights are for other shells: they mix volumes that differ in "
             f"{' or '.join(shells.kept_apart_by())}. Compute them for the table with those, which "
-            "io.add_sidecars returns for an image"
+            "io.add_sidecars returns for an image; or if they are meant, make each shell's sum to 1"
         )
     for label, members in enumerate(shells.members):
         if w[members].sum() <= 1e-9 * np.abs(w[members]).sum():

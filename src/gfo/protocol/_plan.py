@@ -117,32 +117,12 @@ class Plan:
 
 @overload
 def plan(
-    B: ArrayLike,
-    cv: float,
-    *,
-    D: Any = ...,
-    snr: float | None = ...,
-    seed: int = ...,
-    effort: float = ...,
-    n_jobs: int = ...,
-    progress: bool | None = ...,
-    full_output: Literal[False] = ...,
+    B: ArrayLike, cv: float, *, full_output: Literal[False] = ..., **options: Any
 ) -> Array: ...
 
 
 @overload
-def plan(
-    B: ArrayLike,
-    cv: float,
-    *,
-    D: Any = ...,
-    snr: float | None = ...,
-    seed: int = ...,
-    effort: float = ...,
-    n_jobs: int = ...,
-    progress: bool | None = ...,
-    full_output: Literal[True],
-) -> Plan: ...
+def plan(B: ArrayLike, cv: float, *, full_output: Literal[True], **options: Any) -> Plan: ...
 
 
 @documented

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo._scan import record, times
-from gfo._scan.fields import UNLIKE_RUNS
+from gfo._scan.fields import OF_RUNS, UNLIKE_RUNS
 from gfo._scan.partitions import ranked
 from gfo._scan.record import Protocol, as_protocol
 from gfo._support.checks import Array
@@ -47,9 +47,11 @@ class Study:
         self.is_kept = np.isin(np.arange(len(self.image_of)), self.kept)
         #: The row of `scan` for each scanned volume; -1 if it is dropped.
         self.rows = np.where(self.is_kept, np.cumsum(self.is_kept) - 1, -1)
+        is_one_file = table._numbering is None and not table.fields.keys().isdisjoint(OF_RUNS)
         if len(table) != len(self.image_of):
             table = table[self._nearest_rows(len(table))]
-        self._check_order(record.series_of(table))
+        if not is_one_file:  # its own runs may end anywhere
+            self._check_order(record.series_of(table))
         #: The table, with a row for every scanned volume.
         self.whole = record.divided(table, self.image_of)
         #: The times that came from sidecars, by name.

@@ -16,6 +16,7 @@ def has_numbered_shells(table: _text.Table) -> bool:
     rows = table.array()
     numbers = np.unique(rows[:, 0])
     are_numbers = numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+    are_numbers &= bool(numbers.any() or table.search("shell"))  # else they are quaternions
     lengths = np.linalg.norm(rows[:, 1:], axis=1)
     return rows.shape[1] == 4 and are_numbers and (np.abs(lengths - 1) <= UNIT_LENGTH).all()
 

@@ -60,7 +60,7 @@ def read(path: Path, options: Options) -> Protocol:
             fields[name] = values.ravel() if values.size == V else values
     too_long = [name for name, values in timing.items() if (values > times.longest(name)).any()]
     for name in too_long or times.past_repetition(timing):
-        warn(f"{path}: xps.{name} is {np.nanmax(timing[name]):g}, too long for seconds; correct it")
+        warn(f"{path}: xps.{name} is {np.nanmax(timing[name]):g} s, which is too long; correct it")
     if fields.pop("gfo_format", np.ones(1)).max() > _FORMAT:
         raise ValueError("its gfo fields are newer than this release reads; upgrade gfo-dmri")
     shell, R = fields.pop("gfo_shell", None), fields.pop("gfo_rotation", None)
