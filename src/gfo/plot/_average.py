@@ -76,12 +76,9 @@ def average(
     else:
         raise ValueError("pass either an Overview alone, or the data with its b-tensors")
     layout, titles = pages.PanelLayout(len(found.shells)), pages.titles(found.shells)
-    figure = pages.new_figure(layout.height + _HEIGHT, path, overwrite)
-    top, bottom = figure.subfigures(2, height_ratios=(layout.height, _HEIGHT))
     remark = "; orange-red is NaN" if np.isnan(found.slices).any() else ""
-    top.suptitle(
-        f"Slice {found.slice_number} of each average, in image units{remark}{layout.remark}"
-    )
+    title = f"Slice {found.slice_number} of each average, in image units{remark}"
+    figure, top, bottom = layout.page(title, _HEIGHT, path, overwrite)
     for ax, shell in zip(layout.axes(top), layout.shown, strict=True):
         _slice(ax, found.slices[shell], layout.font)
         layout.entitle(ax, titles[shell])
@@ -119,11 +116,9 @@ def _decays(ax: Axes, found: Overview) -> None:
         name = f"{shape}, {condition}" if condition and len(curves) <= _NAMED else shape
         label = None if name in number_of or len(number_of) >= _NAMED else name
         number = number_of.setdefault(name, len(number_of))
-        looks: dict[str, Any] = {
-            "color": style.PALETTE[number % _NAMED],
-            "marker": style.marker(number),
-        }
-        ax.plot(1e3 * b[shells], found.signal[shells], ms=5, lw=1, label=label, **looks)
+        colour, marker = style.PALETTE[number % _NAMED], style.marker(number)
+        x, y = 1e3 * b[shells], found.signal[shells]
+        ax.plot(x, y, color=colour, marker=marker, ms=5, lw=1, label=label)
     ax.set(title="Mean signal in tissue", xlabel="b (s/mm²)", ylabel="signal (image units)")
     known = found.signal[np.isfinite(found.signal)]
     if known.size and known.min() > 0:

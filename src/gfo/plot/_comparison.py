@@ -46,9 +46,7 @@ def comparison(
     short = [Path(candidate.name).name for candidate in candidates]
     names = short if len(set(short)) == len(short) else [one.name for one in candidates]
     names = [pages.plain(name) for name in names]
-    figure = pages.new_figure(layout.height + _HEIGHT, path, overwrite)
-    top, bottom = figure.subfigures(2, height_ratios=(layout.height, _HEIGHT))
-    top.suptitle(panels.DISCS + layout.remark)
+    figure, top, bottom = layout.page(panels.DISCS, _HEIGHT, path, overwrite)
     for ax, number in zip(layout.axes(top), layout.shown, strict=True):
         btens = candidates[number].shells.scan.btens
         axes = shapes.main_axis(btens[~shapes.is_spherical(np.linalg.eigvalsh(btens))])

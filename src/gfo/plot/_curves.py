@@ -114,13 +114,8 @@ def cv_against_N(
         points = sorted(
             (len(R), evaluate.cv(R, B if own is None else own, D)) for _, R, own in as_sets(sets)
         )
-        ax.plot(
-            *zip(*points, strict=True),
-            color=colours[number],
-            marker=style.marker(number),
-            markersize=3.5,
-            label=name,
-        )
+        colour, marker = colours[number], style.marker(number)
+        ax.plot(*zip(*points, strict=True), color=colour, marker=marker, markersize=3.5, label=name)
     ax.set(xlabel="rotations $N$", ylabel="CV of the powder average", yscale="log")
     percent_ticks(ax.yaxis)
     ax.grid(alpha=0.3)

@@ -24,12 +24,10 @@ def draw_glyphs(ax: Axes, btens: Array, centres: Array, radius: Any, grey: bool 
     from matplotlib.collections import PolyCollection
 
     polar, azimuth = np.meshgrid(np.linspace(0, np.pi, 17), np.linspace(0, 2 * np.pi, 33))
-    ball = np.stack(
-        [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)], -1
-    )
-    quads = np.stack([ball[:-1, :-1], ball[1:, :-1], ball[1:, 1:], ball[:-1, 1:]], 2).reshape(
-        -1, 4, 3
-    )
+    sine = np.sin(polar)
+    ball = np.stack([sine * np.cos(azimuth), sine * np.sin(azimuth), np.cos(polar)], -1)
+    corners = [ball[:-1, :-1], ball[1:, :-1], ball[1:, 1:], ball[:-1, 1:]]
+    quads = np.stack(corners, 2).reshape(-1, 4, 3)
     light = np.array([-0.35, 0.45, 0.82])
     faces, colours = [], []
     hues = np.full((len(btens), 3), 0.95) if grey else 0.3 + 0.7 * np.abs(shapes.main_axis(btens))
@@ -39,18 +37,11 @@ def draw_glyphs(ax: Axes, btens: Array, centres: Array, radius: Any, grey: bool 
         normals = quads.mean(axis=1) / half @ axes.T
         front = normals[:, 2] > -1e-9
         shade = normals[front] @ light / np.linalg.norm(normals[front], axis=1)
-        faces.append(size * (quads[front] * half @ axes.T)[..., :2] + centre)
+        faces.extend(size * (quads[front] * half @ axes.T)[..., :2] + centre)
         colours.append(hue * (0.35 + 0.65 * np.clip(shade, 0, 1))[:, None])
     colour = np.concatenate(colours)
-    ax.add_collection(
-        PolyCollection(
-            list(np.concatenate(faces)),
-            facecolors=colour,
-            edgecolors=colour,
-            linewidths=0.3,
-            zorder=3,
-        )
-    )
+    surface = PolyCollection(faces, facecolors=colour, edgecolors=colour, linewidths=0.3, zorder=3)
+    ax.add_collection(surface)
 
 
 @documented
@@ -122,35 +113,28 @@ def sphere(R: Any, *, axes: str = "xyz", ax: Axes | None = None) -> Axes:
     """
     sets, ax = as_sets(R), flat_axes(ax)
     columns = ["xyz".index(choice(name, "each of axes", tuple("xyz"))) for name in axes]
-    marks: list[tuple[str, Array, Any]]
-    if len(sets) == 1 and not sets[0].name:
-        marks = [
-            (f"{name} axis", sets[0].R[:, :, i], _COLOURS[name])
-            for name, i in zip(axes, columns, strict=True)
-        ]
+    are_named = any(one.name for one in sets)
+    marks: list[tuple[str, Array, Any]] = []
+    if len(sets) == 1 and not are_named:
+        for name, column in zip(axes, columns, strict=True):
+            marks.append((f"{name} axis", sets[0].R[:, :, column], _COLOURS[name]))
     else:
-        marks = [
-            (
-                name or f"N = {len(R)}",
-                R[:, :, columns[-1]] if B is None else shapes.main_axis(btensors(R, B)),
-                colour,
-            )
-            for (name, R, B), colour in zip(sets, style.colours(len(sets)), strict=True)
-        ]
+        for (name, own, B), colour in zip(sets, style.colours(len(sets)), strict=True):
+            u = own[:, :, columns[-1]] if B is None else shapes.main_axis(btensors(own, B))
+            marks.append((name or f"N = {len(own)}", u, colour))
     azimuth = np.linspace(0, 2 * np.pi, 181)
     for polar in np.radians([30, 60, 90]):
         r = np.sqrt(1 - np.cos(polar))
-        ax.plot(
-            r * np.cos(azimuth), r * np.sin(azimuth), color="0.3" if r > 0.99 else "0.85", lw=0.8
-        )
+        grey = "0.3" if r > 0.99 else "0.85"
+        ax.plot(r * np.cos(azimuth), r * np.sin(azimuth), color=grey, lw=0.8)
     for number, (label, u, colour) in enumerate(marks):
         x, y = panels.on_disc(u)
         ax.scatter(x, y, s=18, color=colour, marker=style.marker(number), label=label, zorder=3)
-    if len(marks) > 1 or any(one.name for one in sets):
+    if len(marks) > 1 or are_named:
         ax.legend(
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
-            ncols=2 if any(one.name for one in sets) else 3,
+            ncols=2 if are_named else 3,
             frameon=False,
             columnspacing=0.5,
             handletextpad=0,

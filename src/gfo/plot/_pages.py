@@ -55,7 +55,7 @@ def check_file(path: PathLike, *, overwrite: bool = False) -> None:
     check_targets([path], overwrite)
 
 
-def new_figure(height: float, path: PathLike | None, overwrite: bool) -> Any:
+def _new_figure(height: float, path: PathLike | None, overwrite: bool) -> Any:
     """Return a figure. One that goes to a file needs no screen, and is unknown to pyplot."""
     options = {"figsize": (WIDTH, height), "layout": "constrained"}
     if path is None:
@@ -84,6 +84,15 @@ class PanelLayout:
         self.height = 0.5 + self.rows * (min(WIDTH / self.columns, 2.6) + 0.7)
         self.remark = f" ({len(self.shown)} of {count} are shown)" if count > _PANELS else ""
 
+    def page(
+        self, title: str, rest: float, path: PathLike | None, overwrite: bool
+    ) -> tuple[Any, ...]:
+        """Return a figure, its part for the small panels, and one of height `rest` below."""
+        figure = _new_figure(self.height + rest, path, overwrite)
+        top, bottom = figure.subfigures(2, height_ratios=(self.height, rest))
+        top.suptitle(title + self.remark)
+        return figure, top, bottom
+
     def entitle(self, ax: Axes, title: str) -> None:
         """Give a panel a title that is no wider than it."""
         width = int(_LETTERS / (self.columns * self.font))
@@ -102,16 +111,12 @@ class PanelLayout:
 
 def conditions(rows: Sequence[ShellInfo]) -> list[str]:
     """Return the times in ms, the label and the waveform of each shell, where the shells differ."""
-    words: list[list[str]] = [[] for _ in rows]
     times = dict.fromkeys(name for row in rows for name in row.timing)
     traits = [[_time(name, row.timing[name]) for row in rows] for name in times]
     traits.append([plain(row.label) if row.label is not None else "" for row in rows])
     traits.append([f"waveform {row.waveform}" if row.waveform else "" for row in rows])
-    for trait in traits:
-        for own, word in zip(words, trait, strict=True):
-            if word and len(set(trait)) > 1:
-                own.append(word)
-    return [", ".join(own) for own in words]
+    differing = [trait for trait in traits if len(set(trait)) > 1]
+    return [", ".join(trait[i] for trait in differing if trait[i]) for i in range(len(rows))]
 
 
 def _time(name: str, seconds: float) -> str:

@@ -166,9 +166,7 @@ def protocol(
     if len(discs) != 1:
         discs.append(("all shells" if discs else "no shell has an orientation", oriented))
     layout = pages.PanelLayout(len(discs))
-    figure = pages.new_figure(layout.height + _HEIGHT, path, overwrite)
-    top, bottom = figure.subfigures(2, height_ratios=(layout.height, _HEIGHT))
-    top.suptitle(panels.DISCS + layout.remark)
+    figure, top, bottom = layout.page(panels.DISCS, _HEIGHT, path, overwrite)
     for ax, place in zip(layout.axes(top), layout.shown, strict=True):
         title, numbers = discs[place]
         _disc(ax, shells, numbers, colours, runs, layout.font)

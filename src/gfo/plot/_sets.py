@@ -31,29 +31,24 @@ class Set(NamedTuple):
         """Return E_l. With a symmetry axis, it is averaged over the rotations about that."""
         if self.B is None or self.B[0] != self.B[1]:
             return evaluate.band_powers(self.R, L)
-        about_z = quat.to_matrices(
-            quat.exp(np.outer(np.arange(L + 1) * np.pi / (L + 1), (0, 0, 1)))
-        )
+        angles = np.arange(L + 1) * np.pi / (L + 1)
+        about_z = quat.to_matrices(quat.exp(np.outer(angles, (0, 0, 1))))
         return evaluate.band_powers((self.R[:, None] @ about_z).reshape(-1, 3, 3), L)
 
 
 def is_table(given: Any) -> bool:
     """Tell b-tensors from rotations. Identity matrices alone count as rotations."""
-    return isinstance(given, Protocol) or (
-        not isinstance(given, Rotation)
-        and _is_one(given)
-        and tensors.are_tensors(np.asarray(given))
-    )
+    if isinstance(given, Protocol | Rotation):
+        return isinstance(given, Protocol)
+    return _is_one(given) and tensors.are_tensors(np.asarray(given))
 
 
 def _is_one(given: Any) -> bool:
     if isinstance(given, Protocol | Rotation) or hasattr(given, "rotations"):
         return True
     if isinstance(given, list | tuple):
-        if not all(
-            isinstance(item, list | tuple | np.ndarray) and np.shape(item) == np.shape(given[0])
-            for item in given
-        ):
+        are_arrays = all(isinstance(item, list | tuple | np.ndarray) for item in given)
+        if not are_arrays or any(np.shape(item) != np.shape(given[0]) for item in given):
             return False
     elif not isinstance(given, np.ndarray):
         return False
@@ -65,17 +60,14 @@ def as_sets(given: Any, name: str = "") -> list[Set]:
     if isinstance(given, Mapping):
         return [one for key, item in given.items() for one in as_sets(item, str(key))]
     if is_table(given):
-        found = shells_of(given)
-        shells = [ShellGeometry.acquired(table) for table in found.tables]
-        labels = (
-            f"b = {row.b:.3g}, $b_\\Delta$ = {round(row.b_delta, 2) + 0.0:g}"
-            for row in found.describe()
-        )
-        return [
-            Set(f"{name}, {label}".removeprefix(", "), quat.to_matrices(shell.q), shell.eigenvalues)
-            for shell, label in zip(shells, labels, strict=True)
-            if shell.kind is not Kind.SPHERICAL
-        ]
+        found, sets = shells_of(given), []
+        for table, row in zip(found.tables, found.describe(), strict=True):
+            shell = ShellGeometry.acquired(table)
+            label = f"b = {row.b:.3g}, $b_\\Delta$ = {round(row.b_delta, 2) + 0.0:g}"
+            title = f"{name}, {label}".removeprefix(", ")
+            if shell.kind is not Kind.SPHERICAL:
+                sets.append(Set(title, quat.to_matrices(shell.q), shell.eigenvalues))
+        return sets
     if _is_one(given):
         return [Set(name, as_matrices(given))]
     return [
