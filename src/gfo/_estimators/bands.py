@@ -83,7 +83,3 @@ class WeightedEstimator:
         pull = X.T @ (X @ change) + noise_variance * change
         slope, curvature = -(pull @ plain), pull @ change + 1e-300
         return plain + change * np.clip(_NEARLY_BREAK_EVEN * slope / curvature, 0, 1)
-
-    def maps(self, L: int) -> list[Array | None]:
-        """Return the estimators of bands 0..L."""
-        return [self.band(l) for l in range(L + 1)]

@@ -59,10 +59,7 @@ class ShellGeometry:
     kind: Kind
 
     @classmethod
-    def of(
-        cls,
-        btens: Array,
-    ) -> "ShellGeometry":
+    def of(cls, btens: Array) -> "ShellGeometry":
         """Read the shape and the orientations off (N, 3, 3) b-tensors."""
         shape = shapes.classify(btens)
         return cls(as_quaternions(shape.axes), shape.eigenvalues, shape.kind)
@@ -105,9 +102,8 @@ class ShellGeometry:
         if len(gaussians) < len(tissues):
             return factor_of(_covariance(self.eigenvalues, tissues), self.q)
         tissue_weights = tuple(fraction for fraction, _ in tissues)
-        known = _of_gaussians(
-            tuple(self.eigenvalues), tissue_weights, np.array(gaussians, float).tobytes()
-        )
+        content = np.array(gaussians, float).tobytes()
+        known = _of_gaussians(tuple(self.eigenvalues), tissue_weights, content)
         return factor_of(known, self.q)
 
     def paper_map(self, l: int, weights: Array) -> Array | None:
@@ -128,9 +124,8 @@ class WaveformGeometry(ShellGeometry):
     def played(cls, q: Array, waveform: Waveform) -> "WaveformGeometry":
         """Return the shell in which volume i plays the waveform rotated by q_i."""
         prior, frame = Prior.from_waveform(*waveform)._in_own_frame()
-        return cls(
-            quat.multiply(q, frame), np.linalg.eigvalsh(btensor(*waveform)), Kind.TRIAXIAL, prior
-        )
+        eigenvalues = np.linalg.eigvalsh(btensor(*waveform))
+        return cls(quat.multiply(q, frame), eigenvalues, Kind.TRIAXIAL, prior)
 
     def harmonics(self, l: int) -> Array:
         """Return the harmonics of band l that the symmetry leaves, with unit power."""

@@ -5,6 +5,7 @@ noise of standard deviation sigma. The weights w minimise w.T (K + sigma² I) w 
 holds the moments of the signals with the goal, and may have to satisfy Z.T w = z exactly.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -104,10 +105,9 @@ class Unbiased:
     def capped(self, gain: float) -> Array:
         """Return those that pass at most `gain` times the least noise that any can."""
         allowed = gain * np.linalg.norm(self._coordinates(np.inf))
-        low, levels = 0, [*np.logspace(-7, 1, 33), np.inf]
-        high = len(levels) - 1
-        while low < high:  # the noise falls as sigma rises
-            middle = (low + high) // 2
-            quiet = np.linalg.norm(self._coordinates(levels[middle])) <= allowed
-            low, high = (low, middle) if quiet else (middle + 1, high)
-        return self.weights(levels[low])
+        levels = [*np.logspace(-7, 1, 33), np.inf]
+
+        def is_quiet(sigma: float) -> bool:  # the noise falls as sigma rises
+            return bool(np.linalg.norm(self._coordinates(sigma)) <= allowed)
+
+        return self.weights(levels[bisect_left(levels[:-1], True, key=is_quiet)])

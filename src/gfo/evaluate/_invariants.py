@@ -66,7 +66,8 @@ def _maps(R: Rotations, L: int, estimator: str, B: Any, snr: float | None) -> li
     if B is None:
         raise ValueError("the weighted estimator depends on the encoding; pass B too")
     shell = played or ShellGeometry.of(as_table(btensors(q, B)))
-    return estimators.WeightedEstimator(shell, None, snr).maps(L)
+    fit = estimators.WeightedEstimator(shell, None, snr)
+    return [fit.band(l) for l in range(L + 1)]
 
 
 @documented

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,9 @@ from gfo._geometry.encodings import rotations_for
 from gfo._geometry.rotations import Rotations
 from gfo._support.checks import Array, finite
 from gfo._support.messages import warn
-from gfo.harmonics._grid import EulerGrid
 from gfo.tissues import _signals as signals
 from gfo.tissues._played import WaveformSignals
-from gfo.tissues._sampling import axial_grid, rotated_signals, sample_grid
+from gfo.tissues._sampling import rotated_signals, sample_grid
 
 #: Takes the (G, N) signals of G orientations; returns a row of quantities for each.
 Measure = Callable[[Array], Array]
@@ -42,12 +43,9 @@ def as_weights(weights: ArrayLike | None, N: int) -> Array:
 
 def oriented(R: Rotations, B: Any) -> Array:
     """Return a set as matrices, where it may be directions for a b-tensor or a waveform."""
-    tensor = (
-        gradients.integrate(*gradients.checked(B))[0]
-        if gradients.is_waveform(B)
-        else tensors.as_tensor(B, "B")
-    )
-    return rotations_for(R, tensor)
+    if gradients.is_waveform(B):
+        return rotations_for(R, gradients.integrate(*gradients.checked(B))[0])
+    return rotations_for(R, tensors.as_tensor(B, "B"))
 
 
 def mean_and_std(rows: Array, weights: Array) -> tuple[Array, Array]:
@@ -56,37 +54,38 @@ def mean_and_std(rows: Array, weights: Array) -> tuple[Array, Array]:
     return mean, np.sqrt(weights @ (rows - mean) ** 2)
 
 
+@dataclass(frozen=True)
 class Experiment:
     """N encodings and a tissue, which can be rotated."""
 
     N: int
+    #: Returns the (G, N) signals of the tissue after each of (G, 3, 3) rotations.
+    values: Callable[[Array], Array]
+    #: Returns the signal at b = 0.
+    unweighted: Callable[[], float]
+    #: Yields ever finer rotations and Haar weights, less those that the tissue cannot tell apart.
+    grids: Callable[[], Iterator[tuple[Array, Array]]]
 
-    @staticmethod
-    def of(R: Rotations | None, B: Any, D: signals.Tissue) -> Experiment:
+    @classmethod
+    def of(cls, R: Rotations | None, B: Any, D: signals.Tissue) -> Experiment:
         """Validate the arguments that most functions here share."""
         if gradients.is_waveform(B):
             waveform = gradients.checked(B, stack=R is None)
-            return _Waveforms(
-                WaveformSignals(waveform, D, None if R is None else oriented(R, waveform))
-            )
+            played = WaveformSignals(waveform, D, None if R is None else oriented(R, waveform))
+            return cls(played.N, played, played.unweighted, played.grids)
         if R is None and np.ndim(B) == 3:
             btens = tensors.as_table(B)
-            return _Tensors(btens, signals.model(D, btens))
-        tensor = tensors.as_tensor(B, "B")
-        btens = tensors.rotate(rotations_for(np.eye(3) if R is None else R, tensor), tensor)
-        return _Tensors(btens, signals.model(D, tensor[None]))
+            model = signals.model(D, btens)
+        else:
+            tensor = tensors.as_tensor(B, "B")
+            btens = tensors.rotate(rotations_for(np.eye(3) if R is None else R, tensor), tensor)
+            model = signals.model(D, tensor[None])
 
-    def values(self, rotations: Array) -> Array:
-        """Return the (G, N) signals of the tissue after each of the (G, 3, 3) rotations."""
-        raise NotImplementedError
+        def grids() -> Iterator[tuple[Array, Array]]:
+            return (sample_grid(model, order) for order in signals.orders(btens[0], [model]))
 
-    def unweighted(self) -> float:
-        """Return the signal at b = 0."""
-        raise NotImplementedError
-
-    def _grids(self) -> Iterator[tuple[Array, Array]]:
-        """Yield ever finer rotations and Haar weights, less those that the tissue cannot tell."""
-        raise NotImplementedError
+        values = partial(rotated_signals, model, btens)
+        return cls(len(btens), values, partial(signals.unweighted, model), grids)
 
     def at(self, rotations: Array, measure: Measure) -> Array:
         """Measure the tissue after each of the (G, 3, 3) rotations."""
@@ -100,7 +99,7 @@ class Experiment:
     ) -> tuple[Array, Array]:
         """Return rows and Haar weights from the first grid that agrees with the one before."""
         previous = None
-        for rotations, weights in self._grids():
+        for rotations, weights in self.grids():
             rows = self.at(rotations, measure)
             figures = summary(rows, weights)
             if previous is not None:
@@ -115,39 +114,3 @@ class Experiment:
                 f"{change:.1g} relative. Use a lower b or a smoother model"
             )
         return rows, weights
-
-
-class _Tensors(Experiment):
-    def __init__(self, btens: Array, model: signals.Model) -> None:
-        self.btens, self.model, self.N = btens, model, len(btens)
-
-    def values(self, rotations: Array) -> Array:
-        return rotated_signals(self.model, self.btens, rotations)
-
-    def unweighted(self) -> float:
-        return signals.unweighted(self.model)
-
-    def _grids(self) -> Iterator[tuple[Array, Array]]:
-        return (
-            sample_grid(self.model, order) for order in signals.orders(self.btens[0], [self.model])
-        )
-
-
-class _Waveforms(Experiment):
-    def __init__(self, played: WaveformSignals) -> None:
-        self.played, self.N = played, played.N
-
-    def values(self, rotations: Array) -> Array:
-        return self.played(rotations)
-
-    def unweighted(self) -> float:
-        return self.played.unweighted()
-
-    def _grids(self) -> Iterator[tuple[Array, Array]]:
-        axes = self.played.axis()
-        for order in self.played.orders():
-            yield (
-                signals.grid_rotations(EulerGrid(order))
-                if axes is None
-                else axial_grid(axes, order)
-            )

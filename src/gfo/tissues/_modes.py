@@ -53,9 +53,8 @@ def of_spheroid(aspect: float, along: bool) -> tuple[Array, Array]:
         s = rho * rho + z * z
         radial = legendre.legvander(2 * s - 1, _DEGREE)
         angular = legendre.legvander(2 * z * z / s - 1, _DEGREE)
-        return np.transpose(
-            [radial[:, i] * angular[:, j] * s**j for i, j in terms] * (z if along else rho)
-        )
+        polynomials = [radial[:, i] * angular[:, j] * s**j for i, j in terms]
+        return np.transpose(polynomials * (z if along else rho))
 
     # A complex step differentiates to rounding. Across, each function also varies as cos φ.
     values = basis(rho, z)
@@ -99,8 +98,7 @@ def tensor(waveform: Waveform, modes: tuple[Array, Array], size: float, D0: floa
         kernel[:lags] += _between_hats(x[group], lags) @ c[group]
     length = scipy.fft.next_fast_len(2 * T, real=True)
     circular = np.concatenate([kernel, np.zeros(length - 2 * T + 1), kernel[:0:-1]])
-    smoothed = scipy.fft.irfft(
-        scipy.fft.rfft(g, length, axis=-2) * scipy.fft.rfft(circular).real[:, None], length, axis=-2
-    )
+    spectrum = scipy.fft.rfft(g, length, axis=-2) * scipy.fft.rfft(circular).real[:, None]
+    smoothed = scipy.fft.irfft(spectrum, length, axis=-2)
     A = g.swapaxes(-1, -2) @ smoothed[..., :T, :]
     return (A + A.swapaxes(-1, -2)) * (1e-6 * GAMMA * dt * size) ** 2 / 4

@@ -1,6 +1,6 @@
 """The signals that waveforms give in one tissue, however it lies."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,13 @@ from gfo._geometry import gradients, shapes, tensors
 from gfo._geometry import quaternions as quat
 from gfo._geometry.gradients import Waveform
 from gfo._geometry.shapes import Kind
-from gfo._support.checks import Array, finite
+from gfo._support.checks import Array
 from gfo.harmonics._grid import EulerGrid
 from gfo.tissues import _signals as signals
 from gfo.tissues._pores import Cylinder, Mixture, Planes, Pore, Spheroid
+from gfo.tissues._sampling import axial_grid
+
+_TAKES = "with a waveform it must take (K, T, 3) gradients"
 
 
 def _compartments(tissue: Any, fraction: float = 1.0) -> Iterator[tuple[float, Any]]:
@@ -37,7 +40,7 @@ class WaveformSignals:
         tensors.check_b(B)
         self.N = max(len(self._g), len(self._R))
         self._terms: list[tuple[Array, Array, Array]] = []
-        self._functions: list[tuple[float, Callable[[Array], Any]]] = []
+        self._functions: list[tuple[float, signals.Custom]] = []
         gaussians, self._fraction_in_closed_form = [], 0.0
         for fraction, part in _compartments(tissue):
             if isinstance(part, Pore):
@@ -46,7 +49,7 @@ class WaveformSignals:
                 scale = fraction * np.exp(-tensors.trace(across))
                 M, T = along - across, np.outer(n, n)
             elif callable(part):
-                self._functions.append((fraction, part))
+                self._functions.append((fraction, signals.Custom(part, _TAKES)))
                 continue
             else:
                 scale, M, T = np.array([fraction]), B, tensors.as_tensor(part, "D")
@@ -61,9 +64,8 @@ class WaveformSignals:
         """Return the (G, N) signals of the tissue after each of G rotations."""
         values = np.zeros((len(rotations), self.N))
         for offset, M, T in self._terms:
-            values += np.exp(
-                offset - tensors.rotate(rotations, T).reshape(-1, 9) @ M.reshape(-1, 9).T
-            )
+            rotated = tensors.rotate(rotations, T).reshape(-1, 9)
+            values += np.exp(offset - rotated @ M.reshape(-1, 9).T)
         if not self._functions:
             return values
         step = max(1, 2**20 // (self.N * self._g.shape[1]))
@@ -78,20 +80,13 @@ class WaveformSignals:
     def _of_functions(self, G: Array) -> Array:
         total = np.zeros(len(G))
         for fraction, function in self._functions:
-            values = finite(function(G), "the output of the signal function")
-            if values.shape != (len(G),):
-                raise ValueError(
-                    f"the signal function returned shape {values.shape} for {G.shape}; with a "
-                    "waveform it must take (K, T, 3) gradients and return (K,) signals"
-                )
-            total += fraction * values
+            total += fraction * function(G)
         return total
 
     def unweighted(self) -> float:
         """Return the signal with no gradient."""
-        return float(
-            self._fraction_in_closed_form + self._of_functions(np.zeros((1, *self._g.shape[1:])))[0]
-        )
+        no_gradient = np.zeros((1, *self._g.shape[1:]))
+        return float(self._fraction_in_closed_form + self._of_functions(no_gradient)[0])
 
     def orders(self, lowest: int = 0) -> Iterator[int]:
         """Yield rising grid orders, from one that may suffice."""
@@ -100,6 +95,12 @@ class WaveformSignals:
             for _, M, T in self._terms
         ]
         return signals.orders_for(max(spreads, default=0), lowest)
+
+    def grids(self) -> Iterator[tuple[Array, Array]]:
+        """Yield ever finer rotations and Haar weights, less those that the tissue cannot tell."""
+        axes = self.axis()
+        for L in self.orders():
+            yield signals.grid_rotations(EulerGrid(L)) if axes is None else axial_grid(axes, L)
 
     def axis(self) -> Array | None:
         """Return a frame whose z is a symmetry axis of the whole tissue, if it has one."""

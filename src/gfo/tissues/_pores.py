@@ -273,6 +273,5 @@ class Mixture:
             raise ValueError(
                 "a mixture needs pairs (fraction, tissue), such as [(0.6, Cylinder(2)), (0.4, D)]"
             )
-        object.__setattr__(
-            self, "parts", tuple((fraction / total, part) for fraction, part in pairs)
-        )
+        normalized = tuple((fraction / total, part) for fraction, part in pairs)
+        object.__setattr__(self, "parts", normalized)

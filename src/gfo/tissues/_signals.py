@@ -52,13 +52,15 @@ class Custom:
     """A user's signal model, with its output checked."""
 
     function: SignalModel
+    #: What a message says of its argument.
+    takes: str = "it must take (K, 3, 3) b-tensors"
 
     def __call__(self, btens: Array) -> Array:
-        advice = "it must take (K, 3, 3) b-tensors and return (K,) signals"
         values = finite(self.function(btens), "the output of the signal function")
         if values.shape != (len(btens),):
             raise ValueError(
-                f"the signal function returned shape {values.shape} for {btens.shape}; {advice}"
+                f"the signal function returned shape {values.shape} for {btens.shape}; "
+                f"{self.takes} and return (K,) signals"
             )
         return values
 
@@ -68,19 +70,17 @@ Model: TypeAlias = Gaussian | Custom
 
 def model(D: Tissue, B: Array) -> Model:
     """Return the signal model of one tissue, checked against the encodings B."""
-    return _in_our_units([_model(D, B)], B)[0]
+    return _models([D], B)[0]
 
 
-def _refuse_pores(tissues: Any) -> None:
+def _models(tissues: list[Tissue], B: Array) -> list[Model]:
     if any(isinstance(tissue, Pore | Mixture) for tissue in tissues):
         raise ValueError(
             "a pore or a mixture sees more than the b-tensor; pass the waveform as (g, dt) in "
             "place of B, or use Prior.from_waveform"
         )
-
-
-def _in_our_units(models: list[Model], B: Array) -> list[Model]:
-    # They are checked together, because among others one compartment may well be nearly still.
+    models = [_model(tissue, B) for tissue in tissues]
+    # Units are checked together, because among others one compartment may well be nearly still.
     diffusion_tensors = [one.D for one in models if isinstance(one, Gaussian)]
     if diffusion_tensors:
         tensors.check_d(B, np.array(diffusion_tensors))
@@ -88,7 +88,6 @@ def _in_our_units(models: list[Model], B: Array) -> list[Model]:
 
 
 def _model(D: Tissue, B: Array) -> Model:
-    _refuse_pores([D])
     if callable(D):
         tensors.check_b(B)
         return Custom(D)
@@ -99,10 +98,9 @@ def _model(D: Tissue, B: Array) -> Model:
 
 def listed(D: Any) -> list[Any]:
     """Return one tissue, or several, as a list."""
-    if isinstance(D, Pore | Mixture) or callable(D):
-        return [D]
-    if isinstance(D, list | tuple) and any(isinstance(d, Pore | Mixture) or callable(d) for d in D):
-        return list(D)
+    items = list(D) if isinstance(D, list | tuple) else [D]
+    if any(isinstance(item, Pore | Mixture) or callable(item) for item in items):
+        return items
     return list(tensors.as_tensors(D, "D"))
 
 
@@ -111,9 +109,8 @@ def ensemble(D: Any, B: Array) -> list[tuple[float, Model]]:
     if D is None:
         tensors.check_b(B)
         return paper_ensemble()
-    items = listed(D)
-    _refuse_pores(items)
-    return [(1 / len(items), m) for m in _in_our_units([_model(item, B) for item in items], B)]
+    models = _models(listed(D), B)
+    return [(1 / len(models), one) for one in models]
 
 
 def mix(D: Any, B: Array) -> list[tuple[float, Model]]:
@@ -124,7 +121,7 @@ def mix(D: Any, B: Array) -> list[tuple[float, Model]]:
 def paper_ensemble(nodes: int = 6) -> list[tuple[float, Model]]:
     """Return weighted tissues for d1 and d2 uniform in [0, 2], with d3 = 2.
 
-    It is a Gauss-Legendre rule. Swapping d1 and d2 only rotations the tissue, so d1 <= d2 suffices.
+    It is a Gauss-Legendre rule. Swapping d1 and d2 only rotates the tissue, so d1 <= d2 suffices.
     """
     x, w = np.polynomial.legendre.leggauss(nodes)
     return [
@@ -253,9 +250,7 @@ def rotation_spectrum(models: list[Model], lowest: int) -> Spectrum:
     q = quat.haar(np.random.default_rng(0), 8)
     R = quat.to_matrices(quat.images(q, symmetric=True)).reshape(-1, 3, 3)
     rotated = [signal(R).reshape(4, -1) for signal in models]
-    symmetric = all(
-        np.ptp(values, axis=0).max() <= 1e-12 * np.abs(values).max() for values in rotated
-    )
+    symmetric = all(np.ptp(S, axis=0).max() <= 1e-12 * np.abs(S).max() for S in rotated)
     grids = (EulerGrid(order, half=symmetric) for order in orders_for(0, lowest))
     spectra = (on_grid(lambda grid: grid_rotations(grid)[0].copy(), models, grid) for grid in grids)
     return first_resolved(spectra, _FINE_TAIL)
