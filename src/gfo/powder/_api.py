@@ -23,7 +23,14 @@ from gfo.powder._overview import Overview, overview
 
 
 def _checked(
-    data: ArrayLike, shells: Shells, exclude: Any = None, **corrections: Any
+    data: ArrayLike,
+    shells: Shells,
+    mask: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    noise: str = "rician",
+    exclude: ArrayLike | None = None,
+    deviation: ArrayLike | None = None,
+    rescale: str | Sequence[str] | None = None,
 ) -> tuple[Array, Corrections]:
     """Return the data as an array, and its corrections."""
     values, V = np.atleast_1d(as_array(data, "the data")), len(shells.scan)
@@ -34,7 +41,8 @@ def _checked(
         )
     grid = values.shape[:-1]
     excluded = None if exclude is None else pack_flags(as_excluded(exclude, grid, V))
-    return values, Corrections(grid, V, excluded=excluded, **corrections)
+    maps: dict[str, Any] = {"mask": mask, "sigma": sigma, "deviation": deviation}
+    return values, Corrections(grid, V, noise=noise, excluded=excluded, rescale=rescale, **maps)
 
 
 def _apply(operator: Operator, data: Array) -> tuple[Array, Report]:
@@ -114,16 +122,7 @@ def average(
     array([1000.,  503.,  285.])
     """
     shells = shells_of(btens, labels)
-    values, corrections = _checked(
-        data,
-        shells,
-        exclude,
-        mask=mask,
-        sigma=sigma,
-        noise=noise,
-        deviation=deviation,
-        rescale=rescale,
-    )
+    values, corrections = _checked(data, shells, mask, sigma, noise, exclude, deviation, rescale)
     if snr is not None:
         checks.positive(snr, "snr")
     outputs = _outputs.of_means(shells, weights)
@@ -136,25 +135,11 @@ def overview_of(
     *,
     weights: ArrayLike | None = None,
     labels: ArrayLike | None = None,
-    noise: str = "rician",
-    rescale: str | Sequence[str] | None = None,
-    mask: ArrayLike | None = None,
-    sigma: ArrayLike | None = None,
-    exclude: ArrayLike | None = None,
-    deviation: ArrayLike | None = None,
+    **options: Any,
 ) -> Overview:
     """Return the overview of what `average` gives."""
     shells = shells_of(btens, labels)
-    values, corrections = _checked(
-        data,
-        shells,
-        exclude,
-        mask=mask,
-        sigma=sigma,
-        noise=noise,
-        deviation=deviation,
-        rescale=rescale,
-    )
+    values, corrections = _checked(data, shells, **options)
     operator = Operator(shells, _outputs.of_means(shells, weights), corrections)
     results, report = _apply(operator, values)
     plane = (*results.shape[:-1], 1, 1)[:2]
@@ -227,16 +212,7 @@ def invariants(
     array([[0.118, 0.   , 0.028]])
     """
     shells = shells_of(btens, labels)
-    values, corrections = _checked(
-        data,
-        shells,
-        exclude,
-        mask=mask,
-        sigma=sigma,
-        noise=noise,
-        deviation=deviation,
-        rescale=rescale,
-    )
+    values, corrections = _checked(data, shells, mask, sigma, noise, exclude, deviation, rescale)
     bands = list(range(checks.integer(L, "L", 0, checks.MAX_L) + 1))
     outputs = _outputs.of_bands(shells, weights, bands, estimator, snr, D)
     results = _apply(Operator(shells, outputs, corrections), values)[0]
@@ -407,16 +383,7 @@ def estimate(
     array([0.35])
     """
     shells = shells_of(btens, quiet=True)
-    values, corrections = _checked(
-        data,
-        shells,
-        exclude,
-        mask=mask,
-        sigma=sigma,
-        noise=noise,
-        deviation=deviation,
-        rescale=rescale,
-    )
+    values, corrections = _checked(data, shells, mask, sigma, noise, exclude, deviation, rescale)
     snr = checks.positive(snr, "snr")
     wanted = _targets.as_targets(targets, shells, repeat=False)
     outputs = _targets.of_targets(shells, wanted, corrections.excluded_everywhere(), snr, D)

@@ -77,9 +77,8 @@ class Ensemble:
     def error(self, X: Array, w: Array, truth: Array) -> tuple[Array, Array]:
         """Return the (k,) RMS errors of signal @ w from a (tissues, k) truth, and its own RMS."""
         squares = self.mean_squares(X, w) - 2 * truth * (self.means(X) @ w) + truth**2
-        return np.sqrt(np.maximum(self.probabilities @ squares, 0)), np.sqrt(
-            self.probabilities @ truth**2
-        )
+        error = np.sqrt(np.maximum(self.probabilities @ squares, 0))
+        return error, np.sqrt(self.probabilities @ truth**2)
 
     def product(self, X: Array, Y: Array) -> Array:
         """Return K(X, Y)."""

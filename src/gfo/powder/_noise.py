@@ -109,17 +109,14 @@ class NoiseFloor:
         """Say so if the data were no magnitudes with that much noise."""
         # Interpolation leaves small negative magnitudes, but noise about zero leaves large ones.
         if self._negative > _OFTEN * self._samples:
-            message = (
+            warn(
                 'the data is often below -sigma, so it is no magnitude; pass noise="gaussian" '
                 "(--noise gaussian)"
             )
         elif self._below > _OFTEN * self._checked:
-            message = (
+            warn(
                 f"in {self._below / self._checked:.0%} of the voxels the data lie below the floor "
                 "that sigma implies, so the result is too low there. If the floor is gone already, "
                 'as after complex denoising, pass noise="gaussian" (--noise gaussian) or no sigma; '
                 "or else sigma is too large, as dwidenoise's map of complex data is by √2"
             )
-        else:
-            return
-        warn(message)

@@ -103,11 +103,8 @@ class NonlinearityCorrection:
         progress: bool | None,
     ) -> None:
         self._table, self._prior, self._U = table, prior, U
-        self._squares, self._is_rotation_invariant, self._progress = (
-            squares,
-            is_rotation_invariant,
-            progress,
-        )
+        self._squares, self._progress = squares, progress
+        self._is_rotation_invariant = is_rotation_invariant
         self._spanning = prior.spanning(table, _NEGLIGIBLE / _SNR**2)
         weighted = np.flatnonzero(~tensors.is_b0(tensors.trace(table)))
         self._shapes = by_shape(tensors.principal(table)[0], weighted)
@@ -187,10 +184,8 @@ class NonlinearityCorrection:
             for F in (np.eye(3) + L, stretch):
                 both = np.concatenate([tensors.rotate(F, self._table), self._table])
                 test_tissues = Ensemble.test_tissues(both)
-                errors.append(
-                    test_tissues.probabilities
-                    @ test_tissues.mean_squares(both, np.vstack([W, -self._U]))
-                )
+                mean_squares = test_tissues.mean_squares(both, np.vstack([W, -self._U]))
+                errors.append(test_tissues.probabilities @ mean_squares)
             yield W, np.where(self._is_rotation_invariant, errors[1], errors[0])
 
 

@@ -31,11 +31,7 @@ class OutputGroup:
     """Restores the samples of some volumes, and reduces them to outputs."""
 
     def __init__(
-        self,
-        shells: Shells,
-        volumes: Array,
-        outputs: list[Output],
-        progress: bool | None,
+        self, shells: Shells, volumes: Array, outputs: list[Output], progress: bool | None
     ) -> None:
         self.volumes, self._table, self._progress = volumes, shells.scan.btens[volumes], progress
         # Under an estimate's own assumptions, to fill a sample is to have gone without it.
@@ -146,10 +142,6 @@ class OutputGroup:
             error = np.maximum(error, np.sqrt(squares @ self._columns))
             variance = self.squares(W).sum(axis=0)
             growth = np.maximum(growth, variance / (self._squares.sum(axis=0) + 1e-300))
-        columns = (
-            self._exclusion_error,
-            error,
-            self._was_spoiled,
-            np.sqrt(self._variance * growth),
-        )
+        noise = np.sqrt(self._variance * growth)
+        columns = (self._exclusion_error, error, self._was_spoiled, noise)
         return [_expected_errors.Outcome(*row) for row in zip(*columns, strict=True)]
