@@ -52,10 +52,9 @@ def unpack(content: bytes) -> Edition:
         raise ValueError(f"the library has format {index['format']}; upgrade gfo-dmri to read it")
     edition_sets, start = {}, 0
     for record in index["sets"]:
-        edition_sets[record["design"], record["N"]] = Entry(
-            record, quaternions[start : start + record["N"]]
-        )
-        start += record["N"]
+        N = record["N"]
+        edition_sets[record["design"], N] = Entry(record, quaternions[start : start + N])
+        start += N
     return edition_sets
 
 

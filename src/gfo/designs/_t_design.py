@@ -141,9 +141,7 @@ def t_design(t: int, N: int | None = None, *, seed: int = 0, attempts: int = 200
     least = 1 + _objective(t // 2).size
     q = search(t, N, rng, attempts) if least <= N else None
     if q is None:
-        reason = (
-            f"none was found in {attempts} attempts" if least <= N else f"it needs N >= {least}"
-        )
+        reason = f"it needs N >= {least}" if least > N else f"none was found in {attempts} attempts"
         known = f", and so does N = {min(shipped)}" if shipped else ""
         raise DesignNotFound(
             f"no exact {t}-design with N = {N}: {reason}. N > {enough} usually works{known}"

@@ -82,10 +82,6 @@ def _read_hdf5(h5py: Any, path: Path) -> dict[str, Array]:
 def mat_bytes(variables: dict[str, Any]) -> bytes:
     """Return the content of a MATLAB v5 file, with vectors as columns and a note of its origin."""
     content = io.BytesIO()
-    scipy.io.savemat(
-        content,
-        {"gfo_note": _provenance.line()} | variables,
-        oned_as="column",
-        long_field_names=True,
-    )
+    noted = {"gfo_note": _provenance.line()} | variables
+    scipy.io.savemat(content, noted, oned_as="column", long_field_names=True)
     return content.getvalue()

@@ -73,8 +73,7 @@ def read_rotations(path: PathLike, *, order: str | None = None) -> Array:
             array = array.swapaxes(1, 2) if order == "column" else array
         R = as_matrices(array)
     if order is not None and not has_nine_columns:
-        message = f"{path} is no table of nine columns, so order (--order) was not used"
-        warn(message)
+        warn(f"{path} is no table of nine columns, so order (--order) was not used")
     if has_nine_columns and order is None:
         warn(
             f"{path} does not state its order, so it was read row-major (R11 R12 R13 R21 ...). "
@@ -194,14 +193,13 @@ def format_rotations(R: Rotations, *, note: str = "") -> str:
     lines = [
         f"gfo rotation set, format {FORMAT}",
         f"count: {len(R)}",
+        *(f"note: {_text.one_line(line)}" for line in note.splitlines()),
+        f"note: {_provenance.line()}",
+        "Volume i has the b-tensor R[i] B R[i].T. The order is row by row:",
+        " ".join(f"R{entry}" for entry in _ENTRIES),
     ]
-    lines += [f"note: {_text.one_line(line)}" for line in note.splitlines()]
-    lines += [f"note: {_provenance.line()}"]
-    lines += ["Volume i has the b-tensor R[i] B R[i].T. The order is row by row:"]
-    lines += [" ".join(f"R{entry}" for entry in _ENTRIES)]
-    return (
-        "".join(f"# {line}\n" for line in lines) + _text.format_rows(R.reshape(-1, 9)) + "# end\n"
-    )
+    header = "".join(f"# {line}\n" for line in lines)
+    return header + _text.format_rows(R.reshape(-1, 9)) + "# end\n"
 
 
 @documented
@@ -231,9 +229,8 @@ def write_rotations(
     """
     path, matrices = Path(path), as_matrices(R)
     variables = {"note": note, "R": np.moveaxis(matrices, 0, -1)}
-    content = own_file(
-        path, "a rotation set", matrices, variables, format_rotations(matrices, note=note)
-    )
+    text = format_rotations(matrices, note=note)
+    content = own_file(path, "a rotation set", matrices, variables, text)
     write_files({path: content}, overwrite, dry_run)
 
 

@@ -89,9 +89,8 @@ class Table:
         width = len(rows[0])
         for row, line in zip(rows, lines, strict=True):
             if len(row) != width:
-                cause = (
-                    "is cut short" if line == lines[-1] and len(row) < width else "has a bad row"
-                )
+                is_cut = line == lines[-1] and len(row) < width
+                cause = "is cut short" if is_cut else "has a bad row"
                 raise ValueError(
                     f"line {line} has {len(row)} numbers and line {lines[0]} has {width}; "
                     f"the file {cause}"

@@ -94,11 +94,8 @@ def choose(waveforms: list[Waveform], shells: Shells) -> list[Source]:
                 f"{len(waveforms)}; add it, with the duration that the protocol was built with"
             )
         positions = own or _nearest_in_shape(volumes.btens, waveforms)
-        rivals = [
-            p
-            for p in positions
-            if fingerprint.distance(prints[p], prints[positions[0]]) > _IDENTICAL
-        ]
+        distances = fingerprint.distance(prints, prints[positions[0]])
+        rivals = [position for position in positions if distances[position] > _IDENTICAL]
         is_blank = own is None and tensors.is_b0_shell(volumes.btens)
         if rivals and not is_blank:
             raise ValueError(

@@ -10,16 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gfo import waveforms
-from gfo._geometry import shapes, tensors
-from gfo._geometry.gradients import (
-    RASTER,
-    REFOCUSED,
-    Waveform,
-    as_step,
-    as_waveform,
-    integrate,
-    unrefocused,
-)
+from gfo._geometry import gradients, shapes, tensors
+from gfo._geometry.gradients import RASTER, REFOCUSED, Waveform, as_step, as_waveform
 from gfo._support.checks import Array, choice, positive
 from gfo._support.docstrings import documented
 from gfo._support.files import PathLike, write_files
@@ -167,9 +159,10 @@ def write_waveforms(
         raise ValueError(
             f"the name {path.name!r} holds a line break or a control character; remove it"
         )
-    btens, residual_q = integrate(G, as_step(dt, G.shape[1]))
+    btens, residual_q = gradients.integrate(G, as_step(dt, G.shape[1]))
     if residual_q > REFOCUSED and not force:
-        raise ValueError(f"{unrefocused(residual_q)}; force=True (--force) exports it as it is")
+        problem = gradients.unrefocused(residual_q)
+        raise ValueError(f"{problem}; force=True (--force) exports it as it is")
     peaks = waveforms.check_limits(G, dt, max_gradient=max_gradient, max_slew=max_slew)
     gmax = float(np.linalg.norm(G, axis=2).max())
     if not gmax:
@@ -231,9 +224,8 @@ def _pause(G: Array, dt: float, refocus: float | None) -> tuple[int, int]:
     """Return the first and last sample of the stretch in which every gradient is off."""
     is_on = np.abs(G).max(axis=2) > 1e-9 * np.abs(G).max()
     active = np.flatnonzero(is_on.any(axis=0))
-    gaps = [
-        (int(active[i]) + 1, int(active[i + 1]) - 1) for i in np.flatnonzero(np.diff(active) > 1)
-    ]
+    before_gaps = np.flatnonzero(np.diff(active) > 1)
+    gaps = [(int(active[i]) + 1, int(active[i + 1]) - 1) for i in before_gaps]
     if refocus is None:
         gaps = [(start, stop) for start, stop in gaps if stop > start] or gaps  # not mere crossings
         # Between the pulses of a long waveform and those of a short one, nothing is refocused.
