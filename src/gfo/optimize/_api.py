@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Literal, overload
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,6 +90,23 @@ def _matched(B: ArrayLike | None, D: Any, order: int, prior: Prior | None) -> Pr
     return for_encodings(encodings, D, order)
 
 
+class _Options(TypedDict, total=False):
+    """The keywords that both overloads of `optimize` take."""
+
+    prior: Prior | None
+    B: ArrayLike | None
+    D: Any
+    order: int
+    slack: float
+    symmetry: str | None
+    seed: int
+    n_jobs: int
+    effort: float
+    method: str
+    start: Rotations | None
+    progress: bool | None
+
+
 @overload
 def optimize(
     N: int,
@@ -98,7 +115,7 @@ def optimize(
     s: float = ...,
     *,
     full_output: Literal[False] = ...,
-    **options: Any,
+    **options: Unpack[_Options],
 ) -> Array: ...
 
 
@@ -110,7 +127,7 @@ def optimize(
     s: float = ...,
     *,
     full_output: Literal[True],
-    **options: Any,
+    **options: Unpack[_Options],
 ) -> Result: ...
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, overload
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -23,12 +23,36 @@ from gfo.protocol._recipe import Recipe, tissues_of
 from gfo.tissues import _signals as signals
 
 
-@overload
-def build(shells: Sequence[Any], *, full_output: Literal[False] = ..., **options: Any) -> Array: ...
+class _Options(TypedDict, total=False):
+    """The keywords that both overloads of `build` take."""
+
+    b0: int
+    leading_b0: int | None
+    parts: int | None
+    favour: str
+    sets: str
+    edition: int | None
+    D: Any
+    max_gradient: float | None
+    max_slew: float | None
+    seed: int
+    effort: float
+    n_jobs: int
+    units: str | None
+    timing: Mapping[str, float] | str | None
+    progress: bool | None
 
 
 @overload
-def build(shells: Sequence[Any], *, full_output: Literal[True], **options: Any) -> Protocol: ...
+def build(
+    shells: Sequence[Any], *, full_output: Literal[False] = ..., **options: Unpack[_Options]
+) -> Array: ...
+
+
+@overload
+def build(
+    shells: Sequence[Any], *, full_output: Literal[True], **options: Unpack[_Options]
+) -> Protocol: ...
 
 
 @documented

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Literal, overload
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -115,14 +115,25 @@ class Plan:
         return "\n".join(lines)
 
 
+class _Options(TypedDict, total=False):
+    D: Any
+    snr: float | None
+    seed: int
+    effort: float
+    n_jobs: int
+    progress: bool | None
+
+
 @overload
 def plan(
-    B: ArrayLike, cv: float, *, full_output: Literal[False] = ..., **options: Any
+    B: ArrayLike, cv: float, *, full_output: Literal[False] = ..., **options: Unpack[_Options]
 ) -> Array: ...
 
 
 @overload
-def plan(B: ArrayLike, cv: float, *, full_output: Literal[True], **options: Any) -> Plan: ...
+def plan(
+    B: ArrayLike, cv: float, *, full_output: Literal[True], **options: Unpack[_Options]
+) -> Plan: ...
 
 
 @documented
