@@ -116,7 +116,7 @@ def test_the_rotations_reach_the_files(run, output):
     )
     flags = " ".join(f"--{name} {value}" for name, value in timing.items())
     again = run(f"evaluate {output} --gmax {float(gmax) / 1000} {flags} --pore cylinder:5")
-    assert float(again.partition("Read")[0].split()[-2]) == pytest.approx(shown, rel=0.05)
+    assert float(again.partition("CVs for")[0].split()[-2]) == pytest.approx(shown, rel=0.05)
 
 
 def test_the_commands_match_a_bare_table_and_judge_a_set(run, sampled):
@@ -129,10 +129,10 @@ def test_the_commands_match_a_bare_table_and_judge_a_set(run, sampled):
     report = run(
         f"evaluate gfo:10 --waveform '{WAVE_FILE}' --duration 0.1 --b-value 2000 --pore cylinder:9"
     )
-    assert float(report.partition("Read")[0].split()[-2]) == pytest.approx(
+    assert float(report.partition("CVs for")[0].split()[-2]) == pytest.approx(
         brute_cv(turned(sampled[0], gfo.load(10)), sampled[1], 9), rel=0.01
     )
-    assert loose == pytest.approx(float(report.partition("Read")[0].split()[-2]), rel=0.01)
+    assert loose == pytest.approx(float(report.partition("CVs for")[0].split()[-2]), rel=0.01)
 
 
 def test_pores_are_for_the_shells_that_have_a_waveform(sampled):

@@ -145,7 +145,7 @@ def test_the_command_says_which_waveform_each_shell_plays(run):
     assert np.array_equal(powder.shells(io.read_protocol("w.dvs")), expected)
     gmax, pause = re.search(r"for (\S+) mT/m, and the timing is \S+ \+ (\S+)", printed).groups()
     report = run(f"evaluate w.bin --gmax {gmax}e-3 --pause {pause}e-3 --pore cylinder:5")
-    assert [line.split()[1] for line in report.splitlines()[2:-1]] == ["6", "6"]
+    assert [line.split()[1] for line in report.splitlines()[2:-2]] == ["6", "6"]
     assert "same waveform" in run("waveforms long_AB.txt a.mat --duration 0.1 -o v.bin", 2)
     assert not Path("v.bin").exists()
 
