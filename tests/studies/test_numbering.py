@@ -233,3 +233,32 @@ def test_an_image_that_was_cut_keeps_the_times_of_its_table():
     scan = io.read_protocol("a.bval", shape="linear", drop=range(28, 56))
     io.average_nifti("cut.nii", scan, "m.nii", rescale="drift")
     assert_allclose(result(), TRUE)
+
+
+def test_a_protocol_made_from_another_keeps_its_times():
+    scan = Protocol(np.zeros((4, 3, 3)), timing={"te": [0.06, 0.06, 0.1, 0.1]}, labels=[1, 2, 1, 2])
+    with_runs = Protocol(scan, series=[0, 0, 1, 1], timing={"tr": 4})
+    assert powder.shells(with_runs).tolist() == [0, 1, 2, 3] and "tr" in with_runs.timing
+
+
+def test_the_table_may_lack_the_trace_images_that_the_scanner_added(run):
+    save("b", RUN)
+    line = save("a", RUN) + " b.nii b.bval"
+    save_image("a.nii", np.insert(nibabel.load("a.nii").get_fdata(), [5, 14], 9.0, axis=-1))
+    assert "--drop its trace images" in run(line, 2)
+    assert "note" not in run(f"{line} --drop 5,15")
+    assert_allclose(result(), TRUE)
+
+
+def test_opposite_phase_encoding_draws_a_note(run):
+    for direction in ("j-", "j"):
+        save("b", RUN, sidecar={"PhaseEncodingDirection": direction})
+        line = save("a", RUN, sidecar={"PhaseEncodingDirection": "j"}) + " b.nii b.bval"
+        assert ("topup" in run(line)) == (direction == "j-")
+
+
+def test_designers_file_of_shapes_is_found_beside_the_table(run):
+    line = save("a", RUN)
+    np.savetxt("a.bshape", np.full((1, 14), -0.5))
+    assert "a.bshape gives other shapes" in run(line)
+    assert powder.describe(io.read_protocol("a.bval"))[1].b_delta == pytest.approx(-0.5)

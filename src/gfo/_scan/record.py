@@ -39,8 +39,9 @@ class Protocol(Columns):
 
     Parameters
     ----------
-    btens : array_like, shape (V, 3, 3)
-        The b-tensors in ms/µm², so that b = 1000 s/mm² has a trace of 1.
+    btens : array_like, shape (V, 3, 3), or Protocol
+        The b-tensors in ms/µm², so that b = 1000 s/mm² has a trace of 1. A `Protocol` brings all
+        that is not given anew, so `Protocol(scan, series=runs)` only adds the runs.
     rotations : array_like, shape (V, 3, 3), optional
         The rotation that takes the b-tensor of its shell to that of each volume; NaN where it is
         not known.
@@ -85,6 +86,13 @@ class Protocol(Columns):
     _numbering: _Numbering | None = None
 
     def __post_init__(self) -> None:
+        inherited: dict[str, Any] = vars(self.btens) if isinstance(self.btens, Protocol) else {}
+        for name, own in inherited.items():
+            given = getattr(self, name)
+            if isinstance(given, Mapping):
+                object.__setattr__(self, name, {**own, **given})
+            elif given is None or given is False:
+                object.__setattr__(self, name, own)
         btens = as_table(self.btens)
         V = len(btens)
         if self.follow_labels and self.labels is None:

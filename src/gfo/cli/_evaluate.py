@@ -116,7 +116,9 @@ def _apply_rules(arguments: Arguments, has_sets: bool, has_tables: bool) -> None
         arguments.leave_out("weighted", because="a table is always judged with weights too")
     if not has_tables:
         names = set(tables.OPTIONS) - ({"lengths"} if arguments.lengths == ["ignore"] else set())
-        arguments.leave_out(*names, because="it applies to tables, and to directions with --b-max")
+        arguments.leave_out(
+            *names, because="it applies to tables; a list of directions is one with --b-max"
+        )
 
 
 def run(arguments: Arguments) -> None:

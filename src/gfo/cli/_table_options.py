@@ -163,6 +163,8 @@ def shells(scan: gfo.Protocol, arguments: Arguments, are_needed: bool = True) ->
 def applied(arguments: Arguments) -> list[str]:
     """Return what was done to the tables, for the summary."""
     words = [f"dropped {printing.volumes(arguments.drop)}"] if arguments.drop else []
+    if arguments.b0_threshold:
+        words.append(f"b up to {' and '.join(arguments.b0_threshold)} s/mm² read as b = 0")
     if arguments.follow not in (None, "shells"):
         words.append(f"shells that follow {arguments.follow}")
     return words

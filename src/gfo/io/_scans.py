@@ -71,12 +71,17 @@ def read_study(
             is_plain = deviation_format == "tortoise"
             affine = without_fsl_flip(image.affine) if is_plain else image.affine
             options = replace(options, affine=affine)
-        wholes.append(_read(Path(table.path), options, needs_directions))
-        if len(wholes[-1]) != image.volumes:
+        whole = _read(Path(table.path), options, needs_directions)
+        is_kept = ~np.isin(options.first + np.arange(image.volumes), drop)
+        if len(whole) == is_kept.sum() < image.volumes:  # it has no rows for the dropped volumes
+            whole = _read(Path(table.path), replace(options, drop=()), needs_directions)
+            whole = whole[(np.cumsum(is_kept) - 1).clip(0)]
+        if len(whole) != image.volumes:
             raise ValueError(
                 f"{image.path} has {image.volumes} volumes but the table {table.path} has "
-                f"{len(wholes[-1])}; {_remedy(table.format, image.volumes, len(wholes[-1]))}"
+                f"{len(whole)}; {_remedy(table.format, image.volumes, len(whole))}"
             )
+        wholes.append(whole)
     whole = Protocol.join(wholes)
     if runs and (sum(runs) != len(whole) or 0 in runs):
         raise ValueError(
@@ -132,4 +137,5 @@ def _remedy(format: str | None, volumes: int, listed: int) -> str:
             f"{cause}If the whole table was run {volumes // listed} times, one run after the "
             f"other, pass --repeats {volumes // listed}; or else pass the table of this scan"
         )
-    return "pass the table of this scan"
+    added = ". If the scanner added volumes, --drop its trace images, and count its first b = 0 "
+    return "pass the table of this scan" + f"{added}volumes with --leading-b0" * (volumes > listed)

@@ -49,6 +49,7 @@ class Sidecar:
     times: dict[str, Array] = field(default_factory=dict)
     #: The time of each run that qsiprep joined, in the order of the image, where those differ.
     of_runs: dict[str, dict[str, float]] = field(default_factory=dict)
+    phase_encoding: str = ""
 
 
 def read(image: Image) -> Sidecar:
@@ -62,7 +63,7 @@ def read(image: Image) -> Sidecar:
         entries |= {key: (value, path) for key, value in (content or {}).items()}
     _refuse_by_content(image, {key: value for key, (value, _) in entries.items()})
 
-    sidecar = Sidecar()
+    sidecar = Sidecar(phase_encoding=str(entries.get("PhaseEncodingDirection", [""])[0]))
     if paths and is_complete:
         sidecar.times = {name: np.zeros(image.volumes) for name in _OPTIONAL}
     for key in [key for key in KEYS if key in entries]:

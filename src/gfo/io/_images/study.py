@@ -105,15 +105,22 @@ class Study:
         """Add those times from the sidecars that the table does not have itself."""
         stated = {name: np.full(len(self.whole), np.nan) for name in sidecars.KEYS.values()}
         has_unlike_runs = np.zeros(len(self.whole), bool)
+        directions = set()
         for number in np.unique(self.image_of[self.kept]):
             image, own = self.images[number], self.image_of == number
             sidecar = sidecars.read(image)
+            directions |= {sidecar.phase_encoding} - {""}
             for name, values in sidecar.times.items():
                 stated[name][own] = values
             for name, of_runs in sidecar.of_runs.items():
                 of_volumes = _times_of_runs(self.whole[own], image, name, of_runs)
                 has_unlike_runs |= own & (of_volumes is None)
                 stated[name][own] = np.nan if of_volumes is None else of_volumes
+        if len(directions) > 1:
+            warn(
+                f"the images differ in phase encoding ({' and '.join(sorted(directions))}). Unless "
+                "their distortions were corrected, as by topup, the average mixes different places"
+            )
         fields = dict(self.whole.fields)
         if has_unlike_runs.any():
             fields[UNLIKE_RUNS] = has_unlike_runs

@@ -24,6 +24,12 @@ def beside(path: Path, format: str) -> Path:
     return path.with_name(name + ".bdelta")
 
 
+def _found(path: Path, format: str) -> Path:
+    """Return our file of shapes; or if there is none, DESIGNER's."""
+    usual = beside(path, format)
+    return usual if usual.is_file() else usual.with_suffix(".bshape")
+
+
 def text(b_delta: Array) -> str:
     """Return one row, like a .bval."""
     return _text.format_rows(b_delta.round(9)[None], "{:.9g}")
@@ -48,7 +54,7 @@ def _read(path: Path) -> list[float]:
 
 def resolve(shape: Any, path: Path, format: str) -> Any:
     """Return a table's shapes: those given, those in a named file, or those beside the table."""
-    usual = beside(path, format)
+    usual = _found(path, format)
     if shape is None:
         return _read(usual) if usual.is_file() else None
     if isinstance(shape, os.PathLike) or (isinstance(shape, str) and not _is_shape(shape)):
@@ -68,7 +74,7 @@ def _is_shape(text: str) -> bool:
 
 def check_against_file(btens: Array, shape: Any, path: Path, format: str) -> None:
     """Warn if one shape was given for a table whose file of shapes says otherwise."""
-    usual, weighted = beside(path, format), ~tensors.is_b0(tensors.trace(btens))
+    usual, weighted = _found(path, format), ~tensors.is_b0(tensors.trace(btens))
     if np.ndim(shape) or not usual.is_file() or len(noted := _read(usual)) != len(btens):
         return
     if np.abs(as_b_delta(shape, len(btens)) - noted)[weighted].max(initial=0) > shapes.RELATED:

@@ -237,6 +237,6 @@ def _shapes(path: Path, format: str, btens: Array) -> dict[Path, str]:
     if len(weighted) and np.ptp(weighted) > RELATED:
         warn(
             f"{path.name} mixes shapes, which only {name.name} records. A scanner runs one shape "
-            "in a series; split=True (--split) writes a table for each"
+            "in a series; split=True, or gfo protocol --split, writes a table for each"
         )
     return {name: bdelta.text(b_delta)}
