@@ -1,7 +1,5 @@
 """The one place where b-tensors and diffusion tensors are converted and validated."""
 
-from __future__ import annotations
-
 import os
 from typing import Any
 

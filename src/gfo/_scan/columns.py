@@ -1,5 +1,7 @@
 """The columns of a scan's record that decide its shells."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any

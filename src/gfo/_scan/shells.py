@@ -1,7 +1,5 @@
 """The shells of a scan. Whatever builds, encodes, averages or writes a scan asks `shells_of`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any

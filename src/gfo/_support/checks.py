@@ -1,7 +1,5 @@
 """Validation of scalar and array arguments, and the limits of size."""
 
-from __future__ import annotations
-
 import importlib
 import math
 import numbers

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import importlib
 import os
 import sys
 import warnings
@@ -10,35 +11,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import gfo
-from gfo.cli import (
-    _average,
-    _divide,
-    _evaluate,
-    _library,
-    _optimize,
-    _options,
-    _plan,
-    _protocol,
-    _waveforms,
-    _weights,
-)
+from gfo.cli import _options
 from gfo.cli._arguments import Arguments, as_recorded
 from gfo.cli._printing import say
 
 __all__ = ["main"]
 
-
-_COMMANDS = (
-    _optimize,
-    _plan,
-    _evaluate,
-    _protocol,
-    _divide,
-    _waveforms,
-    _weights,
-    _average,
-    _library,
-)
+#: The module of each command has its name, and `_library` has three.
+_COMMANDS = "optimize plan evaluate protocol divide waveforms weights average library"
 
 
 def _note(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -56,8 +36,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"gfo {gfo.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=_options.Parser)
-    for module in _COMMANDS:
-        module.register(commands)
+    for name in _COMMANDS.split():
+        importlib.import_module(f"gfo.cli._{name}").register(commands)
     for command in commands.choices.values():
         command.put_main_options_first()
     return parser

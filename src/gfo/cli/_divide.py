@@ -25,12 +25,7 @@ def register(commands: Any) -> None:
         help="Divide it into parts with these fractions of the volumes, such as 2/3,1/3. A single "
         "fraction such as 0.4 gives the best subset of that size, and the rest.",
     )
-    options.add_tensor(
-        parser,
-        "D",
-        "Expect the diffusion tensor with these eigenvalues, in um2/ms. Repeat it for several. "
-        f"{options.DEFAULT_TISSUES}",
-    )
+    options.add_D(parser, "The parts are chosen for it.")
     options.add_seed(parser)
     options.add_output(
         parser,

@@ -47,18 +47,8 @@ def register(commands: Any) -> None:
         action="store_true",
         help="Judge all tables together as one scan, as for its parts or series.",
     )
-    options.add_tensor(
-        parser,
-        "B",
-        "Judge the sets with the b-tensor that has these eigenvalues, in ms/um2. Repeat it for "
-        "several. The default is the triaxial shape 0,1/3,2/3 at b = 1 and 3.",
-    )
-    options.add_tensor(
-        parser,
-        "D",
-        "Judge on the diffusion tensor with these eigenvalues, in um2/ms. Repeat it for several. "
-        "The default is a single fibre, 0.1,0.1,2.8.",
-    )
+    options.add_B(parser, "The sets are judged with it, or else with 0,1/3,2/3 at b = 1 and 3.")
+    options.add_D(parser, "The CVs are for it.", "a single fibre, 0.1,0.1,2.8")
     options.add_snr(parser, "For tables the default is 30. For sets, it adds the error from noise.")
     parser.add_argument(
         "--noise",

@@ -21,17 +21,8 @@ def register(commands: Any) -> None:
         "--kappa", type=float, help="The band at which the weights of J start to fall (default 7)."
     )
     parser.add_argument("--s", type=float, help="How steeply those weights fall (default 8).")
-    options.add_tensor(
-        parser,
-        "B",
-        "Match the set to the b-tensor with these eigenvalues, in ms/um2. Repeat it for several.",
-    )
-    options.add_tensor(
-        parser,
-        "D",
-        "With --B, match the set to the diffusion tensor with these eigenvalues, in um2/ms. Repeat "
-        f"it for several. {options.DEFAULT_TISSUES}",
-    )
+    options.add_B(parser, "The set is matched to it.")
+    options.add_D(parser, "With --B, the set is matched to it.")
     parser.add_argument(
         "--invariant",
         type=int,

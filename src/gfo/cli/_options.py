@@ -23,7 +23,8 @@ SEARCH = ("seed", "effort", "n_jobs")
 #: The SNR of one volume at b = 0 that CVs are compared with, unless the user gives one.
 SNR = 30.0
 PICTURE_OF_A_TABLE = "the orientations, the order of the volumes, and each shell's CV and noise"
-DEFAULT_TISSUES = "The default is a broad mix of diffusion tensors, half of them sticks."
+_TENSOR: dict[str, Any] = {"action": "append", "metavar": "X,Y,Z"}
+_REPEAT = "Repeat it for several."
 TABLE_NAMES = (
     "The name chooses the format: .bval (FSL), .b (MRtrix3), .mat (md-dmri), .dvs (Siemens), "
     "dti_vectors_input.txt (Philips), .csv or tensorNN.dat (GE), .txt or .npy. Repeat the option "
@@ -158,17 +159,16 @@ def encoding(text: str) -> tuple[float, ...]:
     return tuple(gfo.protocol.outline([f"{text}:1"]).btens[0].diagonal().tolist())
 
 
-def add_tensor(parser: Parser, name: str, help: str, *, required: bool = False) -> None:
-    """Add --B or --D, which may be repeated."""
-    parser.add_argument(
-        f"--{name}",
-        f"-{name}",
-        type=encoding if name == "B" else triple,
-        action="append",
-        metavar="X,Y,Z",
-        help=f"{help} It may be named, as in linear:1000." if name == "B" else help,
-        required=required,
-    )
+def add_B(parser: Parser, use: str, *, required: bool = False) -> None:
+    """Add --B, which may be repeated."""
+    help = f"A b-tensor, as eigenvalues in ms/um2 or a name such as linear:1000. {use} {_REPEAT}"
+    parser.add_argument("--B", "-B", type=encoding, help=help, required=required, **_TENSOR)
+
+
+def add_D(parser: Parser, use: str, default: str = "a broad mix, of which half are sticks") -> None:
+    """Add --D, which may be repeated."""
+    help = f"The eigenvalues of a diffusion tensor, in um2/ms. {use} {_REPEAT} Default: {default}."
+    parser.add_argument("--D", "-D", type=triple, help=help, **_TENSOR)
 
 
 def diagonals(triples: list[tuple[float, ...]] | None) -> Any:

@@ -14,21 +14,11 @@ from gfo.cli._arguments import Arguments
 def register(commands: Any) -> None:
     """Add the command."""
     parser = options.command(commands, "plan", run)
-    options.add_tensor(
-        parser,
-        "B",
-        "The eigenvalues of the b-tensor, in ms/um2. Repeat it for a set that serves several.",
-        required=True,
-    )
+    options.add_B(parser, "The set is for it.", required=True)
     parser.add_argument(
         "--cv", type=float, required=True, help="The highest CV to accept, such as 0.01 for 1%%."
     )
-    options.add_tensor(
-        parser,
-        "D",
-        "The eigenvalues of a diffusion tensor that must meet the target, in um2/ms. Repeat it for "
-        f"several. {options.DEFAULT_TISSUES}",
-    )
+    options.add_D(parser, "It must meet the target.")
     options.add_snr(parser, "With it, the report says whether noise is the larger error.")
     options.add_search(parser)
     options.add_output(parser, _optimize.OUTPUT)

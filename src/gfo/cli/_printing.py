@@ -18,7 +18,6 @@ import numpy as np
 
 import gfo
 from gfo._geometry import shapes
-from gfo._scan.shell_info import columns_of
 from gfo._support.messages import percent, significant
 from gfo._support.tables import format_table
 
@@ -73,6 +72,8 @@ def encodings(eigenvalues: Sequence[Sequence[float]]) -> dict[str, Column]:
 
 def shells(rows: Sequence[gfo.powder.ShellInfo], columns: Mapping[str, Column]) -> None:
     """Print the table of shells, with their times, labels and waveforms, and then these columns."""
+    from gfo._scan.shell_info import columns_of  # it needs SciPy, which `gfo list` does not
+
     described = {heading: Column(cells, []) for heading, cells in columns_of(rows).items()}
     for heading in {"shell", "N", "label", "waveform"} & described.keys():
         described[heading] = words(described[heading].cells)

@@ -71,12 +71,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--edition", type=int, help="The edition of the shipped sets. The default is the newest."
     )
-    options.add_tensor(
-        parser,
-        "D",
-        "Match the sets to the diffusion tensor with these eigenvalues, in um2/ms. Repeat it for "
-        f"several. {options.DEFAULT_TISSUES}",
-    )
+    options.add_D(parser, "The sets are matched to it.")
     parser.add_argument(
         "--format",
         choices=gfo.io.FORMATS,

@@ -1,7 +1,5 @@
 """The lines that a command ends with."""
 
-from __future__ import annotations
-
 import shutil
 import sys
 from collections.abc import Sequence

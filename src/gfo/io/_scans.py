@@ -1,7 +1,5 @@
 """The one way from the files that a user names to a scan, for every command that reads tables."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Rotation sets or tables side by side, as `gfo evaluate --plot` draws them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple

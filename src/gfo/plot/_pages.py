@@ -81,7 +81,7 @@ class PanelLayout:
         self.columns = math.ceil(len(self.shown) / self.rows)
         is_dense = self.columns > 6
         self.font = 7 if is_dense else 10
-        self.height = 0.5 + self.rows * (min(WIDTH / self.columns, 2.6) + 0.7)
+        self.height = 0.5 + self.rows * (min(WIDTH / self.columns, 2.6) + 0.95)
         self.remark = f" ({len(self.shown)} of {count} are shown)" if count > _PANELS else ""
 
     def page(

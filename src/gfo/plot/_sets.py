@@ -1,7 +1,5 @@
 """What the plots are given: rotation sets and tables of b-tensors, one or many, with any names."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 

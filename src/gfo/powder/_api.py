@@ -135,9 +135,10 @@ def overview_of(
     *,
     weights: ArrayLike | None = None,
     labels: ArrayLike | None = None,
+    snr: float | None = None,
     **options: Any,
 ) -> Overview:
-    """Return the overview of what `average` gives."""
+    """Return the overview of what `average` gives, which has no use for `snr` either."""
     shells = shells_of(btens, labels)
     values, corrections = _checked(data, shells, **options)
     operator = Operator(shells, _outputs.of_means(shells, weights), corrections)

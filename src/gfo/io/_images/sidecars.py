@@ -1,7 +1,5 @@
 """What the BIDS sidecars of one image say about it."""
 
-from __future__ import annotations
-
 import json
 import os
 import re

@@ -212,26 +212,9 @@ def read_protocol(
     1      1       1.000     1.00   0.00    0.07
     2      1       1.000     1.00   0.00    0.09
     """
-    options = Options(
-        shape=shape,
-        format=format,
-        units=units,
-        affine=affine,
-        b_max=b_max,
-        b0_threshold=b0_threshold,
-        bvec=bvec,
-        block=block,
-        lengths=lengths,
-        columns=columns,
-        off_diagonal=off_diagonal,
-        b_values=b_values,
-        te=te,
-        labels=labels,
-        follow=follow,
-        leading_b0=leading_b0,
-        repeats=repeats,
-        drop=tuple(drop),
-    )
+    keywords: dict[str, Any] = {**locals(), "drop": tuple(drop)}  # `Options` has the same names
+    del keywords["path"]
+    options = Options(**keywords)
     whole = read_whole(Path(path), options)
     with _text.naming(Path(path)):
         return dropping(whole, options.drop)
