@@ -80,3 +80,54 @@ def test_every_doubtful_place_is_named_and_one_option_settles_them_all():
     assert "0.31 to 0.33" in note and "2 to 2.09" in note and "more" not in note
     tolerance = float(note.split("tolerance=")[1].split()[0])
     assert powder.shells(btens, tolerance=tolerance).tolist() == [0] * 6 + [1] * 6
+
+
+def count(btens):
+    return powder.shells(btens).max() + 1
+
+
+@pytest.mark.parametrize(("b", "N", "step"), [(1000, 60, 5), (3000, 6, 0.1), (700, 30, 5)])
+def test_such_a_shell_may_be_rounded_or_have_few_directions(b, N, step):
+    u = directions(N)
+    rounded = step * np.round(with_cross_term(b, u, 0.06) / step)
+    assert count(table(rounded, u)) == 1
+
+
+def test_a_spherical_shell_may_have_a_b_for_each_rotation_of_its_waveform():
+    b = with_cross_term(1, directions(30), 0.08)
+    assert count(b[:, None, None] * np.eye(3) / 3) == 1
+
+
+def test_a_cross_term_that_follows_the_sign_of_the_gradient_leaves_one_shell():
+    u = directions(120) * np.resize([1, -1], (120, 1))
+    b = with_cross_term(1000, u, 0.025)
+    assert count(table(b + 10 * np.sign(b - 1000), u)) == 1
+
+
+def test_a_few_repeated_directions_leave_one_shell(rng):
+    u = directions(30)[np.arange(35) % 30]
+    assert count(table(with_cross_term(1000, u, 0.08) + rng.normal(0, 1, 35), u)) == 1
+
+
+@pytest.mark.filterwarnings("ignore::gfo.GFOWarning")
+@pytest.mark.parametrize("each", [1, 6])
+def test_a_ladder_with_new_directions_at_each_step_is_not_one_shell(each):
+    typed, computed = np.arange(900, 1101, 40), np.geomspace(900, 1100, 6)
+    b = np.repeat(typed if each == 1 else computed, each)
+    assert count(table(b, directions(len(b)))) == 6
+
+
+@pytest.mark.filterwarnings("ignore::gfo.GFOWarning")
+def test_a_ladder_is_known_by_its_directions_after_motion_correction(rng):
+    u = np.tile(directions(6), (4, 1)) + rng.normal(0, 0.012, (24, 3))
+    u /= np.linalg.norm(u, axis=1, keepdims=True)
+    b = with_cross_term(np.repeat([850, 900, 950, 1000], 6), u, 0.004)
+    assert count(table(b, u)) == 4
+
+
+@pytest.mark.filterwarnings("ignore::gfo.GFOWarning")
+def test_no_stretch_of_a_ramp_with_a_b_for_each_direction_is_taken_for_such_a_shell():
+    b = np.geomspace(700, 3000, 45) * (1 + 0.002 * np.sin(np.arange(45)))
+    assert count(table(b, directions(45))) == 45
+    b = np.geomspace(700, 1100, 14)
+    assert count(table(b, directions(14))) == 14

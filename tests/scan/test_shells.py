@@ -58,6 +58,10 @@ def test_tolerance_can_be_set_and_a_ramp_is_flagged():
         [0, 5, 10, 15, 20, 25, 30, 35, 1000],
         [0, 10000, 10240, 10480, 10720],
         [0, 6000, 6090, 6180, 6270, 6360],
+        [0, 20, 40, 1000],
+        [0, 1000, 1080],
+        [0, 100, 125, 1000],
+        [0, 1000, 1040, 1100],
     ],
 )
 def test_small_steps_do_not_chain(b_values):
@@ -83,7 +87,10 @@ def test_a_q_space_grid_keeps_its_b_values_apart(radius, b_max):
         [0, 5, 10, 15],
         [50, 55, 60, 60, 65, 65, 70],
         [290, 295, 300, 305, 310],
+        [290, 300, 310] * 4,
         [985, 1000, 1015] * 4,
+        [2950, 3000, 3000, 3000] * 3 + [2955, 2965, 2990, 3010, 3045, 3050],
+        [1975, 2000, 2025] * 4 + [1970],
         [2960, 2975, 2990, 2995, 3000, 3005, 3020, 3045],
     ],
 )
@@ -100,6 +107,11 @@ def test_jitter_makes_one_shell(b_values):
         ([0, 10, 50] * 3, 3, 2),
         (np.arange(1000, 1400, 10), 40, 1),
         (np.arange(975, 1030, 10), 1, 6),
+        ([0, 80, 90, 100] * 3, 4, 2),
+        ([6000, 6090, 6180] * 3, 3, 1),
+        ([0, 1, 2, 50] * 3, 4, 2),
+        (np.arange(20, 60, 5), 8, 1),
+        ([*range(975, 1030, 10), *range(2925, 3090, 15)], 2, 17),
     ],
 )
 def test_an_ambiguous_table_names_an_option_that_works(b_values, shells, then):
@@ -107,6 +119,54 @@ def test_an_ambiguous_table_names_an_option_that_works(b_values, shells, then):
         assert powder.shells(linear(b_values)).max() + 1 == shells
     options = re.findall(r"(tolerance|floor)=([\d.e-]+)", str(notes[0].message))
     assert powder.shells(linear(b_values), **{k: float(v) for k, v in options}).max() + 1 == then
+
+
+def test_b0_volumes_of_an_ivim_table_that_differ_in_a_decimal_draw_no_note():
+    assert powder.shells(linear([0, 0.3, 0, 50, 50])).tolist() == [0, 0, 0, 1, 1]
+
+
+def test_a_b0_volume_joins_those_at_15_but_not_those_at_20():
+    assert powder.shells(linear([0, 15, 1000])).tolist() == [0, 0, 1]
+    assert powder.shells(linear([0, 20, 1000])).tolist() == [0, 1, 2]
+
+
+def test_a_floor_in_the_wrong_unit_is_named():
+    with pytest.warns(gfo.GFOWarning, match="floor = 15 joins every b"):
+        assert powder.shells(linear([0, 1000, 2000]), floor=15).tolist() == [0, 0, 0]
+
+
+def test_near_shells_of_two_shapes_draw_no_note():
+    planar = oracles.tensors(haar(6), 1.04 * np.array(PLANAR))
+    assert powder.shells([*linear([1000] * 6), *planar]).tolist() == [0] * 6 + [1] * 6
+
+
+def test_a_note_on_many_places_gives_only_their_span():
+    pairs = np.outer([1000, 2000, 3000, 4000, 5000], [1, 1.04])
+    with pytest.warns(gfo.GFOWarning, match="in 5 ranges from 1 to 5.2 ms"):
+        powder.shells(ladder(pairs.ravel())[0])
+    with pytest.warns(gfo.GFOWarning, match="and from 4 to 4.16 ms"):
+        powder.shells(ladder(pairs[:4].ravel())[0])
+
+
+@pytest.mark.filterwarnings("ignore::gfo.GFOWarning")
+def test_a_jittered_shell_beside_a_fine_ladder_stays_whole():
+    table, labels = ladder(np.arange(500, 700, 10))
+    jittered = linear([990, 1000, 1010] * 4)
+    assert powder.shells([*table, *jittered]).tolist() == labels + [20] * 12
+
+
+def test_given_shells_that_the_b_tensors_cannot_tell_apart_are_not_compared():
+    table, data = linear([0, 0] * 2), np.array([1000, 1000, 500, 500])
+    assert_allclose(powder.average(data, table, labels=[0, 0, 1, 1]), [1000, 500])
+
+
+@pytest.mark.filterwarnings("ignore:poor coverage")
+def test_given_shells_keep_the_labels_of_a_record_unless_they_mix_them():
+    scan = Protocol(linear([0, 0, 1000, 1000]), labels=["pre", "pre", "post", "post"])
+    rows = powder.describe(scan, labels=[0, 0, 1, 1])
+    assert [row.label for row in rows] == ["pre", "post"]
+    mixed = Protocol(linear([0, 0, 1000, 1000]), labels=["pre", "post"] * 2)
+    assert [row.label for row in powder.describe(mixed, labels=[0, 0, 1, 1])] == [None, None]
 
 
 def test_shapes_do_not_chain():

@@ -41,7 +41,7 @@ def shells(btens: Array, members: Array, tolerance: Array) -> list[Array]:
     while pending:
         start, stop = pending.pop()
         run, inner = members[start:stop], gaps[start + 1 : stop]
-        if len(run) < _FEWEST_VALUES or np.ptp(b[run]) <= tolerance[run[-1]]:
+        if np.ptp(b[run]) <= tolerance[run[-1]]:
             continue  # the usual rules serve
         widest = int((inner / b[run[1:]]).argmax())
         is_wide = inner[widest] > tolerance[run[widest + 1]]
@@ -57,9 +57,7 @@ def shells(btens: Array, members: Array, tolerance: Array) -> list[Array]:
 
 def _is_boundary(gap: float, b: Array) -> bool:
     count = len(np.unique(b.round(6)))
-    return bool(
-        count * (1 - gap / np.ptp(b)) ** (count - 2) < _SIGNIFICANCE_LEVEL or count < _FEWEST_VALUES
-    )
+    return bool(count * (1 - gap / np.ptp(b)) ** (count - 2) < _SIGNIFICANCE_LEVEL)
 
 
 def _varies_with_direction(btens: Array) -> bool:

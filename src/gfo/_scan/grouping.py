@@ -11,11 +11,12 @@ examples.
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from gfo._geometry.shapes import EQUAL, RELATED
+from gfo._geometry.shapes import RELATED
 from gfo._geometry.tensors import is_b0
 from gfo._scan import cross_terms
 from gfo._scan.partitions import EPSILON, cut
@@ -29,8 +30,9 @@ FLOOR = 0.015
 #: Scanners round b by less than this. Exact repeats at 290, 300 and 310 are one shell, but those
 #: at 6000, 6090 and 6180 are distinct.
 _ROUNDING = 0.03
-#: Values closer than this are one b, printed with few decimals.
-_PRINTED = 1e-4
+#: Values closer than this are one b, as tables are typed in whole s/mm². In an IVIM table, 0, 1 and
+#: 2 are distinct.
+_SAME_B = 5e-4
 
 #: A ladder is cut at each step over this fraction of its largest, because a q-space grid skips some
 #: values of q² and so has double steps.
@@ -57,8 +59,6 @@ _PLAIN_LADDER = 2
 _NEARBY, _SIMILAR_STEP = 2, 0.75
 #: A floor above this was typed to get a single b = 0 shell, even from an IVIM table.
 _USUAL_FLOOR = 0.02
-#: In an IVIM table, 0, 5 and 10 are kept apart down to this step.
-_IVIM_STEP = 5e-4
 
 #: Two shells such as 310 and 330 may be one, scanned twice. That is said if no other comes within
 #: this many of their steps, and their step is below both these fractions, of the tolerance and of
@@ -109,8 +109,6 @@ class _Steps(NamedTuple):
 class _Ambiguity(NamedTuple):
     """Some b-values that could be grouped in another way, and the options that would do that."""
 
-    what: str
-    effect: str
     lowest: float
     highest: float
     options: dict[str, float]
@@ -124,7 +122,8 @@ class Grouping:
     eigenvalues: Array
     relative_tolerance: float
     floor: float
-    ambiguities: list[_Ambiguity] = field(default_factory=list)
+    #: By the words for what was done, and for what the options would do.
+    _ambiguities: dict[tuple[str, str], list[_Ambiguity]] = field(default_factory=dict)
     #: The b and the least step of each ladder that was found.
     _ladders: list[tuple[float, float]] = field(default_factory=list)
 
@@ -200,13 +199,11 @@ class Grouping:
 
     def _at_steps_of_shape(self, run: Array) -> list[Array]:
         """Cut a run that leads in small steps from one shape to another."""
-        if not self.is_resolved[run].all():
-            return [run]
         b = self.b[run].mean()
         for shape in self.shapes:
             if 2 * b * shape[run].std() > _CLOUD * self.tolerance[run].max() + EPSILON:
                 what = "have shapes that change in small steps, which were kept apart"
-                self.ambiguities.append(_Ambiguity(what, "joins them", b, b, {}))
+                self._ambiguities.setdefault((what, "joins them"), []).append(_Ambiguity(b, b, {}))
                 return _Steps.of(run, shape).levels
         return [run]
 
@@ -216,7 +213,7 @@ class Grouping:
         `lowest` is the table's lowest b above the floor.
         """
         b = self.b[run]
-        if np.ptp(b) <= _PRINTED:
+        if np.ptp(b) <= _SAME_B:
             return [run]
         if not self.is_resolved[run].any():
             is_ivim = is_b0(lowest) and self.floor <= _USUAL_FLOOR
@@ -225,7 +222,7 @@ class Grouping:
             what = f"were kept apart, as the table samples b = {lowest:.3g} too"
             past_usual = 1.1 * _USUAL_FLOOR
             self._note(b, what, max(b.max(), past_usual), "makes them one b = 0 shell")
-            return cut(run, self.b, _IVIM_STEP)
+            return cut(run, self.b, _SAME_B)
         steps = _Steps.of(run, self.b)
         nearby = [step for at, step in self._ladders if 1 / _NEARBY < at / b.mean() < _NEARBY]
         is_similar = steps.largest > _SIMILAR_STEP * min(nearby, default=np.inf)
@@ -233,24 +230,18 @@ class Grouping:
 
     def _note_near_misses(self, shells: list[Array]) -> None:
         """Speak of two isolated shells of one shape that only just fail to be one."""
-        shapes = np.array([self.shapes[:, shell].mean(axis=1) for shell in shells])
-        b = np.array([self.b[shell].mean() for shell in shells])
-        for related in cut(np.arange(len(shells)), shapes[:, 0], RELATED):
+        means = np.array([self.eigenvalues[shell].mean(axis=0) for shell in shells])
+        b = means.sum(axis=1)
+        for related in by_shape(means, np.arange(len(shells))):
             related = related[np.argsort(b[related])]
             steps = np.diff(b[related], prepend=-np.inf, append=np.inf)
-            for i in range(len(related) - 1):
-                lower, upper = related[i : i + 2]
+            for i, (lower, upper) in enumerate(pairwise(related)):
                 before, step, after = steps[i : i + 3]
                 both = np.concatenate([shells[lower], shells[upper]])
                 tolerance = self.tolerance[both].max()
+                widest = min(_NEAR_MISS_OF_TOLERANCE * tolerance, _NEAR_MISS_OF_B * b[lower])
                 is_isolated = min(before, after) > _ISOLATION * step
-                is_near = (
-                    tolerance
-                    < step
-                    < min(_NEAR_MISS_OF_TOLERANCE * tolerance, _NEAR_MISS_OF_B * b[lower])
-                )
-                is_alike = np.abs(shapes[lower] - shapes[upper]).max() < EQUAL
-                if is_isolated and is_near and is_alike:
+                if is_isolated and tolerance < step < widest:
                     width = np.ptp(self.b[both])
                     self._note(self.b[both], "were taken for two shells", width, "joins them")
 
@@ -262,18 +253,15 @@ class Grouping:
             options = {"tolerance": _rounded_up(tolerance / b.min())}
         else:
             options = {"floor": _rounded_up(tolerance)}
-        self.ambiguities.append(_Ambiguity(what, effect, b.min(), b.max(), options))
+        ambiguity = _Ambiguity(b.min(), b.max(), options)
+        self._ambiguities.setdefault((what, effect), []).append(ambiguity)
 
     def notes(self) -> list[str]:
         """Return a sentence for each kind of ambiguity, with options that settle all of it."""
-        by_kind: dict[tuple[str, str], list[_Ambiguity]] = {}
-        for ambiguity in self.ambiguities:
-            by_kind.setdefault((ambiguity.what, ambiguity.effect), []).append(ambiguity)
-        return [_sentence(ambiguities) for ambiguities in by_kind.values()]
+        return [_sentence(*words, found) for words, found in self._ambiguities.items()]
 
 
-def _sentence(ambiguities: list[_Ambiguity]) -> str:
-    what, effect = ambiguities[0].what, ambiguities[0].effect
+def _sentence(what: str, effect: str, ambiguities: list[_Ambiguity]) -> str:
     ranges = sorted({(ambiguity.lowest, ambiguity.highest) for ambiguity in ambiguities})
     texts = [
         f"from {low:.4g} to {high:.4g}" if high > low else f"at {low:.4g}" for low, high in ranges
@@ -282,13 +270,10 @@ def _sentence(ambiguities: list[_Ambiguity]) -> str:
     if len(set(texts)) > _LISTED_RANGES:
         where = f"in {len(set(texts))} ranges from {ranges[0][0]:.4g} to {ranges[-1][1]:.4g}"
     strongest = min if effect == _SEPARATES else max
-    options = {
-        name: strongest(
-            ambiguity.options[name] for ambiguity in ambiguities if name in ambiguity.options
-        )
-        for name in ("tolerance", "floor")
-        if any(name in ambiguity.options for ambiguity in ambiguities)
-    }
+    options: dict[str, float] = {}
+    for ambiguity in ambiguities:
+        for name, value in ambiguity.options.items():
+            options[name] = strongest(value, options.get(name, value))
     keywords = ", ".join(f"{name}={value:g}" for name, value in options.items())
     flags = " ".join(f"--{name} {value:g}" for name, value in options.items())
     remedy = f"{keywords} ({flags})" if options else "a higher tolerance (--tolerance)"
