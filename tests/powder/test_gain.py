@@ -276,3 +276,111 @@ def test_a_gain_may_be_an_echo_time_unless_those_are_known(rng):
     data, _ = head(GAIN, rng)
     assert "--te" in notes(data, SCAN)[0]
     assert "--te" not in notes(data, replace(SCAN, timing={"te": 0.08}))[0]
+
+
+@pytest.mark.parametrize("b0_volumes", [[], [0, 1]])
+def test_a_series_without_signal_at_b0_cannot_be_rescaled(b0_volumes, rng):
+    data, btens = spherical_scan(np.repeat([0, 1], [2, 6]), b0_volumes, rng)
+    data[:, :2] = 0
+    with pytest.raises(ValueError, match="volumes 0 to 7 cannot be rescaled"):
+        powder.average(data, btens, rescale="drift")
+
+
+def test_an_empty_mask_leaves_nothing_to_rescale():
+    data = np.tile(CLEAN * GAIN, (4, 1))
+    (note,) = notes(data, SCAN, mask=np.zeros(4, bool), rescale="series")
+    assert "the mask is empty" in note
+
+
+def test_a_volume_that_lost_half_its_signal_is_no_other_contrast(rng):
+    data, btens = spherical_scan(np.where(np.arange(56) == 21, 0.5, 1), 7 * np.arange(8), rng)
+    (note,) = notes(data, btens)
+    assert "--exclude 21" in note and "contrast" not in note
+
+
+def two_runs(ratios, rng, b0_volumes=(0, 8), sigma=1):
+    """Return two runs of 8 volumes. Their voxels rise in S0, and change by `ratios`."""
+    b = np.where(np.isin(np.arange(16), b0_volumes), 0, 1.0)
+    signal = np.outer(np.linspace(600, 1400, len(ratios)), np.exp(-0.7 * b))
+    signal[:, 8:] *= ratios[:, None]
+    scan = Protocol(b[:, None, None] * np.eye(3) / 3, series=np.repeat([0, 1], 8))
+    return rng.normal(signal, sigma), scan
+
+
+@pytest.mark.parametrize(
+    ("ratios", "is_contrast"),
+    [
+        (np.full(20, 1.35), False),
+        (np.full(20, 1.5), True),
+        (np.linspace(0.8, 0.84, 20), False),
+        (np.linspace(0.8, 0.88, 20), True),  # fluid, which is bright, keeps more at a later echo
+        (np.linspace(0.8, 0.88, 10), False),
+    ],
+)
+def test_one_b0_volume_in_each_series_can_show_another_contrast(ratios, is_contrast, rng):
+    (note,) = notes(*two_runs(ratios, rng))
+    assert ("different contrasts" in note) == is_contrast
+
+
+@pytest.mark.parametrize(("spread", "is_contrast"), [(0.035, False), (0.07, True)])
+def test_ratios_that_scatter_by_over_five_percent_are_no_gain(spread, is_contrast, rng):
+    (note,) = notes(*two_runs(0.8 * rng.normal(1, spread, 500), rng, [0, 1, 8, 9]))
+    assert ("different contrasts" in note) == is_contrast
+
+
+def test_noise_in_a_small_region_is_no_other_contrast(rng):
+    scans = [two_runs(np.full(60, 0.8), rng, [0, 1, 8, 9], sigma=60) for _ in range(20)]
+    assert not any("contrasts" in note for scan in scans for note in notes(*scan))
+
+
+def test_a_note_on_another_contrast_says_what_was_done_about_it(rng):
+    data, scan = two_runs(np.full(20, 0.5), rng)
+    assert "put on one level all the same" in notes(data, scan, rescale="series")[0]
+    (note,) = notes(data, scan.btens, rescale="drift")
+    assert "--runs" in note and "no drift was removed" in note
+
+
+def test_a_note_says_if_what_may_be_a_step_was_removed_as_a_drift(rng):
+    data, btens = spherical_scan(np.repeat([1, 0.88], 32), [0, 1, 62, 63], rng)
+    assert "removed" not in notes(data, btens)[0]
+    (note,) = notes(data, btens, rescale="drift")
+    assert "It was removed as a drift" in note and "no drift" not in note
+
+
+def test_one_drift_runs_through_all_series_unless_they_are_rescaled_too(rng):
+    data, btens = spherical_scan(np.linspace(1, 0.9, 57), 7 * np.arange(9), rng)
+    assert "--te" not in notes(data, btens)[0]
+    scan = Protocol(btens, series=np.arange(57) // 30)
+    found = powder.average(data, scan, rescale="drift")
+    assert_allclose(found, powder.average(data, btens, rescale="drift"))
+
+
+@pytest.mark.parametrize(
+    ("levels", "rescale"),
+    [(np.repeat([1, 0.9], [12, 36]), ["series", "drift"]), (GAIN, ["drift"])],
+)
+def test_no_drift_is_fitted_across_a_step(levels, rescale, rng):
+    data, btens = spherical_scan(levels, 4 * np.arange(12), rng)
+    scan = Protocol(btens, series=np.repeat([0, 1], 24))
+    (note,) = notes(data, scan, rescale=rescale)
+    assert "no drift was removed" in note
+
+
+def test_b0_volumes_in_the_first_third_give_no_drift_for_the_rest(rng):
+    data, btens = spherical_scan(np.ones(60), [0, 8, 16], rng)
+    assert "too close together" in notes(data, btens, rescale="drift")[0]
+
+
+def test_the_noise_of_a_few_voxels_is_not_taken_for_a_fault(rng):
+    scans = (rng.normal(CLEAN, 100, (3, 48)) for _ in range(4))
+    assert not any(notes(data, SCAN.btens) for data in scans)
+
+
+def test_a_drift_is_given_from_the_first_b0_volume_to_the_last(rng):
+    data, btens = spherical_scan(np.linspace(1, 0.9, 50), 7 * np.arange(8), rng)
+    assert re.search(r"by -(9\.\d|10\.\d)% from volume 0 to volume 49", notes(data, btens)[0])
+
+
+def test_a_step_is_given_with_its_sign_and_its_place(rng):
+    data, btens = spherical_scan(np.repeat([1, 0.9, 1.1], 21), 7 * np.arange(9), rng)
+    assert re.search(r"by \+2[12]\.\d% between volumes 35 and 42", notes(data, btens)[0])

@@ -49,10 +49,6 @@ class Gain:
         #: The volumes to compare, and the voxels to read of them, counted in Fortran's order.
         self.volumes = np.flatnonzero((shells.b0_volumes() >= 0) & is_used)
         self.voxels = self._sample_of_voxels()
-        for alike in self._alike if self._rescale else []:
-            for stretch in self._stretches(alike):
-                if not np.isin(stretch, self.volumes).any():
-                    raise ValueError(notes.NO_B0.format(self._span(stretch)))
 
     def _sample_of_voxels(self) -> Array:
         inside = np.flatnonzero(self._corrections.inside.ravel("F"))
