@@ -23,6 +23,7 @@ CLEAN = 1000 * np.exp(-0.8 * SCAN.btens.trace(0, 1, 2))
 TRUE = 1000 * np.exp([0, -0.8, -1.6])
 TIME = np.arange(48) / 47
 GAIN, DRIFT = np.repeat([1, 1.3], 24), 1 - 0.12 * TIME + 0.04 * TIME**2
+IRREGULAR = [1, 1.08, 0.93, 1.05, 0.9, 1.1, 0.97, 1.04, 0.92, 1.07]
 SAWTOOTH = GAIN * np.tile(1 - 0.1 * TIME[:24], 2)
 
 
@@ -155,6 +156,19 @@ def test_runs_with_one_b0_volume_each_are_never_called_something_else(count, rng
         ([1, 1, 0.8, 1, 1, 1], {"times": range(6)}, [{"OUTLIER"}]),
         ([1, 1, 0.8, 1, 1, 1], {}, [{"OUTLIER", "STEP"}]),
         ([1, 0.9, 1, 0.9, 1, 0.9], {"b": [0, 0.01] * 3}, [{"WEIGHTING"}]),
+        ([1, 0.9, 0.9, 0.9], {"b": [0, 0.01, 0.01, 0.01]}, [{"WEIGHTING"}]),
+        (np.linspace(1, 0.8, 4), {}, [{"DRIFT", "STEP"}]),
+        (np.linspace(1, 0.8, 5), {}, [{"DRIFT"}]),
+        (np.linspace(1, 0.8, 8), {"times": [0, 1, 10, 11, 20, 21, 30, 31]}, [{"DRIFT", "STEP"}]),
+        (0.8 + 0.2 * np.exp(-np.linspace(0, 5, 12)), {}, [{"DRIFT"}]),
+        (np.repeat([1, 1.1], 20) * np.linspace(1, 1.017, 40), {}, [{"STEP"}]),
+        (np.repeat([1, 1.1, 1], 4), {"series": np.arange(12) // 4}, [{"SERIES"}]),
+        (IRREGULAR, {"times": range(10)}, [{"SCATTER"}]),
+        (IRREGULAR, {}, [{"SCATTER", "STEP"}]),
+        (IRREGULAR, {"series": np.arange(10) // 5}, [{"SCATTER", "STEP", "SERIES"}]),
+        ([1, 1, 1.05, 1.05], {}, [{"SCATTER", "STEP", "DRIFT"}]),
+        ([1, 1, 1.04], {}, []),
+        ([1, 1, 1.04, 1.04], {}, []),
     ],
 )
 def test_each_cause_is_named_where_the_levels_decide_it(levels, more, causes):
@@ -384,3 +398,11 @@ def test_a_drift_is_given_from_the_first_b0_volume_to_the_last(rng):
 def test_a_step_is_given_with_its_sign_and_its_place(rng):
     data, btens = spherical_scan(np.repeat([1, 0.9, 1.1], 21), 7 * np.arange(9), rng)
     assert re.search(r"by \+2[12]\.\d% between volumes 35 and 42", notes(data, btens)[0])
+
+
+@pytest.mark.parametrize("gain", [0.9, 1.06, 1.3])
+@pytest.mark.parametrize("count", [2, 4])
+def test_a_gain_is_found_though_the_series_give_b0_as_0_and_as_5(gain, count):
+    series = np.repeat([0, 1], count)
+    (causes,) = faults(gain**series, series, b=0.005 * series)
+    assert "SERIES" in causes and ("WEIGHTING" in causes) == (gain < 1)

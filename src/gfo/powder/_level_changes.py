@@ -120,8 +120,9 @@ def _with_runs(fault: Fault, b0: Levels, has_gains: bool) -> Fault:
     A run starts with its b = 0 volumes. So a few blocks of them could each be a run, whose gains
     happen to look like a drift. The same holds for an outlier by itself, and for any scatter.
     """
-    if next(iter(fault)) is Cause.WEIGHTING:  # keeping the b-values apart will show what is left
-        return {Cause.WEIGHTING: fault[Cause.WEIGHTING]}
+    if next(iter(fault)) is Cause.WEIGHTING:
+        # Keeping the b-values apart will show what is left, unless they go with the series.
+        return {c: fault[c] for c in (Cause.WEIGHTING, Cause.SERIES) if c in fault}
     blocks = ranked(b0.series, b0.times - np.arange(len(b0.times)))
     extra_blocks = blocks.max() + 1 - len(set(b0.series))
     mimicked = Cause.SCATTER in fault or (Cause.DRIFT in fault and extra_blocks < _MOST_RUNS)
@@ -212,6 +213,9 @@ def _fits(model: list[_Term], b0: Levels, groups: int) -> list[_Fit]:
     size, scatter = np.unravel_index(deviance.argmin(), deviance.shape)
     coefficients = Vt.T @ (_SIZES[size] ** 2 * singular_values * along / variances[size, scatter])
     changes = _changes(model, coefficients, b0)
+    fall = changes.get(Cause.WEIGHTING)
+    if fall and fall.size * (fall.after.b[0] - fall.before.b[0]) > 0:
+        return []  # no signal rises with b, so this model must not explain a change away
     as_scatter = {Cause.SCATTER: _between_extremes(y, b0)}
     return [
         _Fit(log_prior + np.logaddexp.reduce(-deviance[:, chosen].ravel() / 2), found)
@@ -224,7 +228,7 @@ def _changes(model: list[_Term], coefficients: Array, b0: Levels) -> Fault:
     """Return the largest change of each cause in a fitted model, if it is notable."""
     ends = np.cumsum([term.columns.shape[1] for term in model])
     steps = [term.columns[:, 0] for term in model if term.cause is Cause.STEP]
-    run = ranked(b0.series, *steps)
+    runs = np.column_stack([b0.series, *steps])
     changes = []
     for term, own in zip(model, np.split(coefficients, ends), strict=False):
         if term.place is None:
@@ -233,10 +237,10 @@ def _changes(model: list[_Term], coefficients: Array, b0: Levels) -> Fault:
             is_odd = term.columns[:, 0]
             change = Change(np.expm1(own[0]), b0.chosen(~is_odd), b0.chosen(is_odd))
         else:
-            before, after = (b0.chosen(run == run[at]) for at in (term.place - 1, term.place))
+            sides = runs[term.place - 1 : term.place + 1]
+            before, after = (b0.chosen((runs == side).all(axis=1)) for side in sides)
             change = Change(np.expm1(own[0]), before, after)
-        rises_with_b = term.cause is Cause.WEIGHTING and own[0] > 0
-        if abs(change.size) > NOTABLE and not rises_with_b:
+        if abs(change.size) > NOTABLE:
             changes.append((term.cause, change))
     return dict(sorted(changes, key=lambda item: abs(item[1].size)))
 
