@@ -50,8 +50,8 @@ def test_a_table_is_kept_until_a_region_shows_twice_the_error_of_a_new_one(exces
 
 
 def test_weights_that_would_add_much_noise_are_not_advised():
-    even = gfo.load(20, "esr-s2")[:, :, 2]
-    u = np.concatenate([even, np.tile(even[0], (30, 1))])
-    advice = gfo.powder.advise(u[:, :, None] * u[:, None])
-    assert advice.audit.weighted_cv < 0.3 * advice.audit.noise_cv
+    even = gfo.load(60, "esr-s2")[:, :, 2]
+    u = np.concatenate([even, np.tile(even[0], (48, 1))])
+    advice = gfo.powder.advise(3 * u[:, :, None] * u[:, None], snr=100)
+    assert advice.audit.weighted_cv < 0.17 * advice.audit.noise_cv
     assert advice.action == "replace"

@@ -160,13 +160,15 @@ def test_runs_with_one_b0_volume_each_are_never_called_something_else(count, rng
         (np.linspace(1, 0.8, 4), {}, [{"DRIFT", "STEP"}]),
         (np.linspace(1, 0.8, 5), {}, [{"DRIFT"}]),
         (np.linspace(1, 0.8, 8), {"times": [0, 1, 10, 11, 20, 21, 30, 31]}, [{"DRIFT", "STEP"}]),
-        (0.8 + 0.2 * np.exp(-np.linspace(0, 5, 12)), {}, [{"DRIFT"}]),
+        (0.8 + 0.2 * np.exp(-np.linspace(0, 7, 12)), {}, [{"DRIFT"}]),
         (np.repeat([1, 1.1], 20) * np.linspace(1, 1.017, 40), {}, [{"STEP"}]),
         (np.repeat([1, 1.1, 1], 4), {"series": np.arange(12) // 4}, [{"SERIES"}]),
         (IRREGULAR, {"times": range(10)}, [{"SCATTER"}]),
         (IRREGULAR, {}, [{"SCATTER", "STEP"}]),
         (IRREGULAR, {"series": np.arange(10) // 5}, [{"SCATTER", "STEP", "SERIES"}]),
         ([1, 1, 1.05, 1.05], {}, [{"SCATTER", "STEP", "DRIFT"}]),
+        (np.repeat([1, 1.035], 3), {}, [{"SCATTER", "STEP", "DRIFT"}]),
+        (np.tile(np.linspace(1, 0.9, 4), 3), {"series": np.arange(12) // 4}, [{"DRIFT"}]),
         ([1, 1, 1.04], {}, []),
         ([1, 1, 1.04, 1.04], {}, []),
     ],
@@ -406,3 +408,17 @@ def test_a_gain_is_found_though_the_series_give_b0_as_0_and_as_5(gain, count):
     series = np.repeat([0, 1], count)
     (causes,) = faults(gain**series, series, b=0.005 * series)
     assert "SERIES" in causes and ("WEIGHTING" in causes) == (gain < 1)
+
+
+def test_irregular_levels_are_not_blamed_on_series_that_are_rescaled(rng):
+    data, btens = spherical_scan(np.repeat(IRREGULAR, 2), 2 * np.arange(10), rng)
+    (note,) = notes(data, Protocol(btens, series=np.arange(20) // 10), rescale="series")
+    assert "irregular" in note and "gains of the series" not in note
+
+
+def test_the_command_gives_exclude_the_number_of_a_volume_as_scanned(run, rng):
+    data, btens = spherical_scan(np.where(np.arange(56) == 21, 0.8, 1), 7 * np.arange(8), rng)
+    save_image("a.nii", data.reshape(4, 4, 2, 56))
+    io.write_btensors("a.npy", btens)
+    printed = run("average a.nii a.npy -o m.nii --drop 1-3")
+    assert "--exclude 21" in printed and "18" not in printed.partition("Look at")[2].split("\n")[0]

@@ -131,3 +131,8 @@ def test_no_stretch_of_a_ramp_with_a_b_for_each_direction_is_taken_for_such_a_sh
     assert count(table(b, directions(45))) == 45
     b = np.geomspace(700, 1100, 14)
     assert count(table(b, directions(14))) == 14
+
+
+def test_such_a_shell_is_found_below_one_that_has_a_single_b():
+    u = directions(30)
+    assert count([*table(with_cross_term(700, u, 0.1), u), *table([2000] * 30, u)]) == 2

@@ -61,6 +61,7 @@ def test_tolerance_can_be_set_and_a_ramp_is_flagged():
         [0, 20, 40, 1000],
         [0, 1000, 1080],
         [0, 100, 125, 1000],
+        [0, 150, 175, 1000],
         [0, 1000, 1040, 1100],
     ],
 )
@@ -90,13 +91,14 @@ def test_a_q_space_grid_keeps_its_b_values_apart(radius, b_max):
         [290, 300, 310] * 4,
         [985, 1000, 1015] * 4,
         [2950, 3000, 3000, 3000] * 3 + [2955, 2965, 2990, 3010, 3045, 3050],
+        [4920, 4925, 4930, 4940, 4975, 4980, 4985, 4995, 5000, 5005, 5040, 5045, 5050, 5060],
         [1975, 2000, 2025] * 4 + [1970],
         [2960, 2975, 2990, 2995, 3000, 3005, 3020, 3045],
     ],
 )
 @pytest.mark.filterwarnings("ignore:no volume counts as b = 0")
 def test_jitter_makes_one_shell(b_values):
-    assert powder.shells(linear([*b_values, 5000])).tolist() == [0] * len(b_values) + [1]
+    assert powder.shells(linear([*b_values, 9000])).tolist() == [0] * len(b_values) + [1]
 
 
 @pytest.mark.parametrize(
@@ -111,7 +113,7 @@ def test_jitter_makes_one_shell(b_values):
         ([6000, 6090, 6180] * 3, 3, 1),
         ([0, 1, 2, 50] * 3, 4, 2),
         (np.arange(20, 60, 5), 8, 1),
-        ([*range(975, 1030, 10), *range(2925, 3090, 15)], 2, 17),
+        ([*range(975, 1030, 10), *np.repeat(range(2920, 3090, 5), 5)], 2, 40),
     ],
 )
 def test_an_ambiguous_table_names_an_option_that_works(b_values, shells, then):
@@ -167,6 +169,15 @@ def test_given_shells_keep_the_labels_of_a_record_unless_they_mix_them():
     assert [row.label for row in rows] == ["pre", "post"]
     mixed = Protocol(linear([0, 0, 1000, 1000]), labels=["pre", "post"] * 2)
     assert [row.label for row in powder.describe(mixed, labels=[0, 0, 1, 1])] == [None, None]
+
+
+@pytest.mark.filterwarnings("ignore:poor coverage")
+def test_given_shells_share_the_b0_volumes_of_their_label():
+    scan = Protocol(linear([0, 1000, 0] * 2), labels=np.repeat(["pre", "post"], 3))
+    data = np.tile([1000, 475, 900, 500, 250, 500], (4, 1))
+    with pytest.warns(gfo.GFOWarning, match="removed as a drift"):
+        found = powder.average(data, scan, labels=[0, 1, 0, 2, 3, 2], rescale="drift")
+    assert_allclose(found[0], [1000, 500, 500, 250])
 
 
 def test_shapes_do_not_chain():

@@ -62,8 +62,7 @@ class Context(NamedTuple):
 
 def is_contrast(fault: Fault) -> bool:
     """Say whether a fault is likeliest a change between runs, and one that no gain explains."""
-    likeliest, change = next(iter(fault.items()))
-    if likeliest is Cause.OUTLIER and len(change.before.levels) > 1:
+    if next(iter(fault)) is Cause.OUTLIER:
         return False
     changes = [change for cause, change in fault.items() if cause in _OF_RUNS]
     return any(is_another_contrast(change.before, change.after) for change in changes)
