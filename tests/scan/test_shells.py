@@ -91,7 +91,7 @@ def test_a_q_space_grid_keeps_its_b_values_apart(radius, b_max):
         [290, 300, 310] * 4,
         [985, 1000, 1015] * 4,
         [2950, 3000, 3000, 3000] * 3 + [2955, 2965, 2990, 3010, 3045, 3050],
-        [4920, 4925, 4930, 4940, 4975, 4980, 4985, 4995, 5000, 5005, 5040, 5045, 5050, 5060],
+        [4920, 4925, 4930, 4940, 4975, 4980, 4985, 4995, 5000, 5005, 5040, 5045, 5060] * 5,
         [1975, 2000, 2025] * 4 + [1970],
         [2960, 2975, 2990, 2995, 3000, 3005, 3020, 3045],
     ],
@@ -178,6 +178,13 @@ def test_given_shells_share_the_b0_volumes_of_their_label():
     with pytest.warns(gfo.GFOWarning, match="removed as a drift"):
         found = powder.average(data, scan, labels=[0, 1, 0, 2, 3, 2], rescale="drift")
     assert_allclose(found[0], [1000, 500, 500, 250])
+
+
+def test_given_shells_that_mix_labels_compare_their_b0_volumes():
+    scan = Protocol(linear([0] * 4), labels=["pre", "pre", "post", "post"])
+    data = np.tile([1000, 1000, 800, 800], (4, 1))
+    with pytest.warns(gfo.GFOWarning, match="b = 0 changes by"):
+        powder.average(data, scan, labels=[0] * 4)
 
 
 def test_shapes_do_not_chain():

@@ -68,7 +68,6 @@ _ISOLATION, _NEAR_MISS_OF_TOLERANCE, _NEAR_MISS_OF_B = 3, 2, 0.1
 _LARGEST_ADVISED_TOLERANCE = 0.2
 #: A note names up to this many ranges of b, and past that their span.
 _LISTED_RANGES = 4
-_SEPARATES = "keeps them apart"
 
 
 def fractions(eigenvalues: Array) -> Array:
@@ -189,7 +188,7 @@ class Grouping:
         if is_cloud and not steps.are_distinct:
             if b.std() > _AMBIGUOUS_CLOUD * tolerance:
                 finer = _SMALLEST_STEP * steps.largest
-                self._note(b, "were taken for one shell with jitter", finer, _SEPARATES)
+                self._note(b, "were taken for one shell with jitter", finer, "keeps them apart")
             return self._at_steps_of_shape(run)
         centres = [self.b[level].mean() for level in steps.levels]
         self._ladders.append((b.mean(), np.diff(centres).min()))
@@ -269,11 +268,11 @@ def _sentence(what: str, effect: str, ambiguities: list[_Ambiguity]) -> str:
     where = " and ".join(dict.fromkeys(texts))
     if len(set(texts)) > _LISTED_RANGES:
         where = f"in {len(set(texts))} ranges from {ranges[0][0]:.4g} to {ranges[-1][1]:.4g}"
-    strongest = min if effect == _SEPARATES else max
+    # The largest joins them all. If it is to keep them apart, it is still below every spread.
     options: dict[str, float] = {}
     for ambiguity in ambiguities:
         for name, value in ambiguity.options.items():
-            options[name] = strongest(value, options.get(name, value))
+            options[name] = max(value, options.get(name, value))
     keywords = ", ".join(f"{name}={value:g}" for name, value in options.items())
     flags = " ".join(f"--{name} {value:g}" for name, value in options.items())
     remedy = f"{keywords} ({flags})" if options else "a higher tolerance (--tolerance)"
