@@ -55,3 +55,9 @@ def test_weights_that_would_add_much_noise_are_not_advised():
     advice = gfo.powder.advise(3 * u[:, :, None] * u[:, None], snr=100)
     assert advice.audit.weighted_cv < 0.17 * advice.audit.noise_cv
     assert advice.action == "replace"
+
+
+def test_a_table_that_is_kept_quotes_no_negligible_shell():
+    table = gfo.protocol.build(["planar:100:6", "linear:1000:10"], sets="shipped")
+    advice = gfo.powder.advise(table)
+    assert (advice.action, advice.shell) == ("keep", 1)

@@ -168,7 +168,7 @@ def test_runs_with_one_b0_volume_each_are_never_called_something_else(count, rng
         (IRREGULAR, {"series": np.arange(10) // 5}, [{"SCATTER", "STEP", "SERIES"}]),
         ([1, 1, 1.05, 1.05], {}, [{"SCATTER", "STEP", "DRIFT"}]),
         (np.repeat([1, 1.035], 3), {}, [{"SCATTER", "STEP", "DRIFT"}]),
-        (np.tile(np.linspace(1, 0.9, 4), 3), {"series": np.arange(12) // 4}, [{"DRIFT"}]),
+        (np.tile(np.linspace(1, 0.9, 4), 3), {"series": np.arange(12) // 4}, [{"RESTART"}]),
         ([1, 1, 1.04], {}, []),
         ([1, 1, 1.04, 1.04], {}, []),
     ],
@@ -422,3 +422,42 @@ def test_the_command_gives_exclude_the_number_of_a_volume_as_scanned(run, rng):
     io.write_btensors("a.npy", btens)
     printed = run("average a.nii a.npy -o m.nii --drop 1-3")
     assert "--exclude 21" in printed and "18" not in printed.partition("Look at")[2].split("\n")[0]
+
+
+def test_a_drift_that_restarts_in_each_series_needs_both_options(rng):
+    data, S0 = head(np.tile(np.linspace(1, 0.9, 24), 2), rng)
+    assert set(named_options(data, SCAN)) == {"series", "drift"}
+    assert "series" in named_options(data, SCAN, rescale="drift")
+    (note,) = notes(data, SCAN, rescale="series")
+    assert float(re.search(r"by (\S+)%", note)[1]) == pytest.approx(-8, abs=1)
+    assert not notes(data, SCAN, rescale=["series", "drift"])
+    assert error(data, S0, SCAN, rescale=["series", "drift"]) < 0.006
+
+
+def test_a_corrupt_volume_hinders_the_removal_of_drift_only_in_its_series(rng):
+    levels = np.append(np.linspace(1, 0.9, 64), np.where(np.arange(64) == 27, 0.8, 1))
+    data, btens = spherical_scan(levels, [*range(0, 64, 9), *range(64, 128, 9)], rng)
+    btens[64:] *= 2
+    scan, rescale = Protocol(btens, series=np.repeat([0, 1], 64)), ["series", "drift"]
+    (note,) = notes(data, scan, rescale=rescale)
+    assert "--exclude 91" in note and "biases the rescaling" in note
+    with warnings.catch_warnings(action="ignore"):
+        found = powder.average(data, scan, rescale=rescale)
+    assert found[:, 1].mean() == pytest.approx(1000 * np.exp(-0.7), rel=1e-3)
+
+
+def test_either_of_two_b0_volumes_may_be_the_corrupt_one(rng):
+    (note,) = notes(*spherical_scan(np.where(np.arange(9) == 1, 1.2, 1), [0, 1], rng))
+    assert "--exclude 0" in note and "--exclude 1" in note
+
+
+def test_one_far_brighter_b0_volume_points_to_another_table(rng):
+    data, btens = spherical_scan(np.where(np.arange(24), 1, 3), [0, 6, 12, 18], rng)
+    assert "not that of this image" in notes(data, btens)[0]
+
+
+def test_rescaling_says_that_it_cannot_level_two_echo_times(rng):
+    data, btens = spherical_scan(np.linspace(1, 0.88, 128), range(0, 128, 8), rng)
+    scan = Protocol(btens, timing={"te": np.repeat([0.07, 0.11], 64)})
+    (note,) = notes(data, scan, rescale="drift")
+    assert "only within itself" in note

@@ -77,7 +77,7 @@ def test_every_doubtful_place_is_named_and_one_option_settles_them_all():
     with pytest.warns(gfo.GFOWarning) as notes:
         powder.shells(btens)
     (note,) = (str(note.message) for note in notes)
-    assert "0.31 to 0.33" in note and "2 to 2.09" in note and "more" not in note
+    assert "310 to 330" in note and "2000 to 2090" in note and "more" not in note
     tolerance = float(note.split("tolerance=")[1].split()[0])
     assert powder.shells(btens, tolerance=tolerance).tolist() == [0] * 6 + [1] * 6
 

@@ -144,9 +144,9 @@ def test_near_shells_of_two_shapes_draw_no_note():
 
 def test_a_note_on_many_places_gives_only_their_span():
     pairs = np.outer([1000, 2000, 3000, 4000, 5000], [1, 1.04])
-    with pytest.warns(gfo.GFOWarning, match="in 5 ranges from 1 to 5.2 ms"):
+    with pytest.warns(gfo.GFOWarning, match="in 5 ranges from 1000 to 5200 s/mm"):
         powder.shells(ladder(pairs.ravel())[0])
-    with pytest.warns(gfo.GFOWarning, match="and from 4 to 4.16 ms"):
+    with pytest.warns(gfo.GFOWarning, match="and from 4000 to 4160 s/mm"):
         powder.shells(ladder(pairs[:4].ravel())[0])
 
 
@@ -172,6 +172,7 @@ def test_given_shells_keep_the_labels_of_a_record_unless_they_mix_them():
 
 
 @pytest.mark.filterwarnings("ignore:poor coverage")
+@pytest.mark.filterwarnings("ignore:each timing and label")
 def test_given_shells_share_the_b0_volumes_of_their_label():
     scan = Protocol(linear([0, 1000, 0] * 2), labels=np.repeat(["pre", "post"], 3))
     data = np.tile([1000, 475, 900, 500, 250, 500], (4, 1))

@@ -57,6 +57,7 @@ class Study:
     b0_value: float
     drift: float
     curvature: float
+    is_drift_of_each_run: bool
     #: The place of a corrupt volume among those at b = 0, as a fraction, and its factor.
     corruption: tuple | None
     sigma: float
@@ -103,6 +104,8 @@ class Study:
     def gains(self):
         """The factor of each volume from the receiver gain and the drift."""
         time = np.linspace(0, 1, len(self.volumes))
+        if self.is_drift_of_each_run:
+            time = np.concatenate([np.linspace(0, 1, size) for size in self.sizes])
         drift = 1 + self.drift * (time + self.curvature * time * (1 - time))
         return drift * np.repeat([run.gain for run in self.runs], self.sizes)
 
@@ -151,6 +154,7 @@ def studies(draw):
         b0_value=draw(st.sampled_from([0, 0, 5, 60])),
         drift=draw(st.sampled_from([0, 0, -0.12, -0.07, 0.08])),
         curvature=draw(st.sampled_from([0, 0.6])),
+        is_drift_of_each_run=draw(st.booleans()),
         corruption=draw(st.sampled_from([st.none(), st.none(), corruption]).flatmap(lambda s: s)),
         sigma=draw(st.sampled_from([0, 4, 12])),
         seed=draw(st.integers(0, 99)),

@@ -11,6 +11,7 @@ import numpy as np
 from hypothesis import Phase, assume, given, note, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.special import chdtrc
 
 from tests.studies.routes import Choices, Saved, choices
 from tests.studies.simulation import storages, studies
@@ -53,7 +54,8 @@ def test_how_a_study_is_stored_does_not_matter(study, data):
 
 def following(user, outcome, study):
     """Do as the notes and the error say. The user can answer an "If", but doubts nothing else."""
-    has_gains = len({run.gain for run in study.runs}) > 1
+    restarts = study.drift and study.is_drift_of_each_run and len(study.runs) > 1
+    has_gains = restarts or len({run.gain for run in study.runs}) > 1
     has_echo_times = len({run.te for run in study.runs}) > 1
     for sentence in re.split(r"(?<=[a-z)\d])\. ", ". ".join([*outcome.notes, outcome.error])):
         is_certain = not re.search(r"\bif\b", sentence, re.I)
@@ -91,6 +93,22 @@ def hidden_change(study):
     return max(changes)
 
 
+def faults(study):
+    """Return the largest change among b = 0 volumes of one echo time: shown, and like scatter.
+
+    Levels that go up and down show nothing if a scatter of 2% does that in one scan of 1000.
+    """
+    shown, like_scatter = [0.0], [0.0]
+    for te in {run.te for run in study.runs}:
+        levels = study.levels[study.column("is_b0") & (study.column("te") == te)]
+        if len(levels) > 1:
+            is_monotonic = (np.diff(levels) >= 0).all() or (np.diff(levels) <= 0).all()
+            probability = chdtrc(len(levels) - 1, len(levels) * np.log(levels).var() / 0.02**2)
+            kind = shown if is_monotonic or probability < 1e-3 else like_scatter
+            kind.append(levels.max() / levels.min() - 1)
+    return max(shown), max(like_scatter)
+
+
 def errors(outcome, study):
     """Return, for each echo time, how unequal the shells' averages over their true ones are."""
     ratios = {}
@@ -113,7 +131,8 @@ def test_following_the_advice_ends_near_the_truth(study, data):
     if outcome.error:
         assert "b = 0 volume" in outcome.error and hidden_change(study) == np.inf
     else:
-        assert max(errors(outcome, study)) < FAULT + hidden_change(study)
+        unnoticed = 0 if user.rescale else faults(study)[1]
+        assert max(errors(outcome, study)) < max(FAULT, unnoticed + 0.01) + hidden_change(study)
 
 
 @many
@@ -121,13 +140,10 @@ def test_following_the_advice_ends_near_the_truth(study, data):
 def test_a_fault_that_the_b0_volumes_show_draws_a_note(study, data):
     saved = Saved(study, data.draw(storages(study)))
     outcome = saved.by_command(Choices(drop=tuple(study.traces), b0_threshold=80))
-    of_b0 = [
-        study.levels[study.column("is_b0") & (study.column("te") == run.te)] for run in study.runs
-    ]
-    fault = max((own.max() / own.min() - 1 for own in of_b0 if len(own)), default=0)
+    fault, like_scatter = faults(study)
     has_note = any("b = 0" in text for text in outcome.notes)
     assert not outcome.error
     if fault > FAULT + study.sigma / 1000:  # the noise may hide a little of it
         assert has_note
-    if fault == 0:
+    if fault == like_scatter == 0:
         assert not has_note

@@ -105,6 +105,7 @@ def _command(rows: Sequence[ShellAudit]) -> str:
         eigenvalues = np.array(shell.eigenvalues) * float(significant(shell.b)) / shell.b
         timing = ",".join(f"{name}={time:.5g}" for name, time in shell.timing.items() if time > 0)
         words.append(f"{as_text(eigenvalues)}:{shell.volumes}:{timing}".removesuffix(":"))
+    words = list(dict.fromkeys(words))  # shells that differ only in a label repeat one table
     b0 = sum(row.shell.volumes for row in rows) - sum(shell.volumes for shell in shells)
     is_plain = all(word.startswith("linear") and "=" not in word for word in words)
     words += ["--b0", str(b0)] if b0 else []
@@ -166,5 +167,10 @@ def advise(
         ]
 
     action = next((one for one in ("keep", "weight") if max(excess(one)) <= 1), "replace")
-    shell = int(np.argmax(excess("weight" if action == "replace" else "keep")))
+    deciding = excess("weight" if action == "replace" else "keep")
+    if action == "keep":  # of the shells that come equally close, that with the highest CV counts
+        deciding = [
+            round(ratio, 2) + row.cv / 100 for ratio, row in zip(deciding, rows, strict=True)
+        ]
+    shell = int(np.argmax(deciding))
     return Advice(action, shell, rows[shell], snr, only_part(as_protocol(btens)), rows)

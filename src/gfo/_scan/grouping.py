@@ -218,7 +218,7 @@ class Grouping:
             is_ivim = is_b0(lowest) and self.floor <= _USUAL_FLOOR
             if not is_ivim:
                 return [run]
-            what = f"were kept apart, as the table samples b = {lowest:.3g} too"
+            what = f"were kept apart, as the table samples b = {1e3 * lowest:.3g} too"
             past_usual = 1.1 * _USUAL_FLOOR
             self._note(b, what, max(b.max(), past_usual), "makes them one b = 0 shell")
             return cut(run, self.b, _SAME_B)
@@ -261,13 +261,15 @@ class Grouping:
 
 
 def _sentence(what: str, effect: str, ambiguities: list[_Ambiguity]) -> str:
-    ranges = sorted({(ambiguity.lowest, ambiguity.highest) for ambiguity in ambiguities})
+    ranges = sorted(
+        {(1e3 * ambiguity.lowest, 1e3 * ambiguity.highest) for ambiguity in ambiguities}
+    )
     texts = [
-        f"from {low:.4g} to {high:.4g}" if high > low else f"at {low:.4g}" for low, high in ranges
+        f"from {low:.5g} to {high:.5g}" if high > low else f"at {low:.5g}" for low, high in ranges
     ]
     where = " and ".join(dict.fromkeys(texts))
     if len(set(texts)) > _LISTED_RANGES:
-        where = f"in {len(set(texts))} ranges from {ranges[0][0]:.4g} to {ranges[-1][1]:.4g}"
+        where = f"in {len(set(texts))} ranges from {ranges[0][0]:.5g} to {ranges[-1][1]:.5g}"
     # The largest joins them all. If it is to keep them apart, it is still below every spread.
     options: dict[str, float] = {}
     for ambiguity in ambiguities:
@@ -276,7 +278,7 @@ def _sentence(what: str, effect: str, ambiguities: list[_Ambiguity]) -> str:
     keywords = ", ".join(f"{name}={value:g}" for name, value in options.items())
     flags = " ".join(f"--{name} {value:g}" for name, value in options.items())
     remedy = f"{keywords} ({flags})" if options else "a higher tolerance (--tolerance)"
-    return f"b-values {where} ms/µm² {what}; {remedy} {effect}"
+    return f"b-values {where} s/mm² {what}; {remedy} {effect}"
 
 
 def _rounded_up(value: float) -> float:

@@ -27,8 +27,8 @@ class Corrections:
 
     `excluded` is as from `pack_flags`. With `sigma_of`, the last axis of `sigma` lists several
     maps, and that array says which each volume has. `to_table_axes` is the orthogonal matrix that
-    takes the axes of `deviation` to those of the b-tensors. `counts_as_scanned` says that the
-    user's `exclude` counts dropped volumes too, as it does for an image.
+    takes the axes of `deviation` to those of the b-tensors. `numbers` are those by which
+    the user's `exclude` names the volumes, if it counts dropped ones too.
     """
 
     def __init__(
@@ -44,9 +44,10 @@ class Corrections:
         deviation: Any = None,
         to_table_axes: Array | None = None,
         rescale: str | Sequence[str] | None = None,
-        counts_as_scanned: bool = False,
+        numbers: Array | None = None,
     ) -> None:
-        self.V, self._grid, self.counts_as_scanned = V, grid, counts_as_scanned
+        self.V, self._grid = V, grid
+        self.numbers = np.arange(V) if numbers is None else numbers
         self._sigma_of, self._to_table_axes = sigma_of, to_table_axes
         #: It has an axis even if the data is a single voxel.
         self.inside = np.atleast_1d(_as_mask(mask, grid))

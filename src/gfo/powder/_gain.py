@@ -14,7 +14,7 @@ from gfo._support.checks import Array
 from gfo._support.messages import listed, warn
 from gfo.powder import _gain_notes as notes
 from gfo.powder._corrections import Corrections
-from gfo.powder._level_changes import Cause, Fault, find_faults
+from gfo.powder._level_changes import NOTABLE, Cause, Fault, find_faults
 from gfo.powder._levels import Levels, measure
 
 #: Samples that are read of all b = 0 volumes. The first give a brain's levels to about 0.1%, which
@@ -37,10 +37,8 @@ class Gain:
         self._has_unlike_runs = scan.fields.get(UNLIKE_RUNS, np.zeros(len(scan))) == 1
         #: The groups of volumes that have the same signal at b = 0.
         self._alike = [used[own] for own in grouped(shells.conditions.without_pulses()[used])]
-        numbers = self.times if corrections.counts_as_scanned else np.arange(len(scan))
-        self._context = notes.Context(
-            corrections.rescale, scan.te is not None, dict(zip(self.times, numbers, strict=True))
-        )
+        rows = dict(zip(self.times, corrections.numbers, strict=True))
+        self._context = notes.Context(corrections.rescale, scan.te is not None, rows)
         self._without_drift: list[str] = []
         #: The level of each b = 0 volume over the first that is like it, once they are compared.
         self.found = np.full(len(scan), np.nan)
@@ -87,12 +85,11 @@ class Gain:
             b0 = measure(samples[:, is_own].astype(float), *of_volumes)
             self.found[np.isin(self.times, b0.times)] = b0.levels / b0.levels[:1]
             faults = find_faults(b0, "series" in self._rescale, len(self._alike))
-            removes_drift = "drift" in self._rescale and not any(map(self._is_no_drift, faults))
             if self._rescale and len(self.voxels):
-                factors[alike] = self._factors(alike, b0, removes_drift)
+                factors[alike] = self._factors(alike, b0, faults)
             # If a sidecar says that the runs differ in timing, its warning has named the cause.
             for fault in [] if self._has_unlike_runs[alike].any() else faults:
-                if message := notes.of_fault(fault, self._context, removes_drift):
+                if message := notes.of_fault(fault, self._context):
                     messages.setdefault(frozenset(fault), message)
 
         for message in messages.values():
@@ -101,23 +98,23 @@ class Gain:
             warn(notes.NO_DRIFT.format(listed(self._without_drift)))
         if "series" in self._rescale - self.rescaled and len(self.voxels):
             warn(notes.NO_SERIES)
+        if len(self._alike) > 1 and np.ptp(factors) > NOTABLE:
+            warn(notes.EACH_ALONE)
         return factors
 
-    def _is_no_drift(self, fault: Fault) -> bool:
-        """Say whether a fault would bend the curve of a drift, so that removing it does harm."""
-        if set(fault) == {Cause.SERIES} and "series" in self._rescale:
-            return False
-        return Cause.DRIFT not in fault or notes.is_contrast(fault)
-
-    def _factors(self, alike: Array, b0: Levels, removes_drift: bool) -> Array:
+    def _factors(self, alike: Array, b0: Levels, faults: list[Fault]) -> Array:
         curve, stretches = np.empty(len(alike)), self._stretches(alike)
         if len(stretches) > 1:
             self.rescaled.add("series")
+        others = [next(iter(f.values())) for f in faults if notes.hinders_drift(f, self._rescale)]
         for stretch in stretches:
             own = b0.chosen(np.isin(b0.times, self.times[stretch]))
             if not len(own.times):
                 raise ValueError(notes.NO_B0.format(self._span(stretch)))
-            degree = self._degree(own, stretch) if removes_drift else 0
+            is_hindered = any(change.after.times[0] in own.times for change in others)
+            degree = (
+                self._degree(own, stretch) if "drift" in self._rescale and not is_hindered else 0
+            )
             # Before the first b = 0 volume and after the last, nothing shows how a drift goes on.
             covered = self.times[stretch].clip(own.times[0], own.times[-1])
             curve[np.isin(alike, stretch)] = _smoother(own.times, covered, degree) @ own.levels

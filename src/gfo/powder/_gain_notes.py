@@ -18,8 +18,16 @@ NO_SERIES = (
     'rescale="series" changed nothing, as no two series share their timing and label. If runs were '
     "joined into one image, give their sizes with --runs, or the `series` of a Protocol"
 )
+EACH_ALONE = (
+    "each timing and label was levelled only within itself. A gain or a drift between two of them "
+    "cannot be seen, and stays"
+)
 _RUNS = "give their sizes with --runs (the `series` of a Protocol)"
+_BOTH = 'rescale=["series", "drift"] (--rescale series --rescale drift)'
 _EXCLUDE = "Look at volume {after}, and if it is corrupt, pass exclude=[{row}] (--exclude {after})"
+_EXCLUDE_OTHER = "If it is volume {before}, pass exclude=[{other}] (--exclude {before})"
+#: Artefacts darken a volume. One that is this much brighter than the others is less weighted.
+_OTHER_WEIGHTING = 1
 _FLOOR = "powder.shells with floor=0.002 (--floor 0.002) keeps them apart"
 _OF_RUNS = (Cause.SERIES, Cause.STEP)
 
@@ -28,6 +36,7 @@ _FINDINGS = {
     Cause.SERIES: "the series differ in level: at b = 0 one is {size} from an earlier one",
     Cause.STEP: "the signal at b = 0 changes by {size} between volumes {before} and {after}",
     Cause.DRIFT: "the signal at b = 0 changes by {size} from volume {before} to volume {after}",
+    Cause.RESTART: "the signal at b = 0 changes by {size} within a series",
     Cause.OUTLIER: "volume {after} is {size} from the other b = 0 volumes",
     Cause.WEIGHTING: "volume {after} is {size} from volume {before}, and both count as b = 0",
     Cause.SCATTER: "the b = 0 volumes are irregular: volume {after} is {size} from volume {before}",
@@ -45,6 +54,10 @@ _REMEDIES = {
     Cause.DRIFT: (
         'This drift biases the averages, and rescale="drift" (--rescale drift) corrects it',
         'Only if the signal drifted, pass rescale="drift" (--rescale drift)',
+    ),
+    Cause.RESTART: (
+        f"This drift restarts in each series, and {_BOTH} corrects it",
+        f"If it drifted anew in each series, pass {_BOTH}",
     ),
     Cause.OUTLIER: (_EXCLUDE, _EXCLUDE),
     Cause.WEIGHTING: (f"They differ in b, and {_FLOOR}", f"If their b-values matter, {_FLOOR}"),
@@ -68,16 +81,24 @@ def is_contrast(fault: Fault) -> bool:
     return any(is_another_contrast(change.before, change.after) for change in changes)
 
 
-def of_fault(fault: Fault, context: Context, removed_drift: bool) -> str | None:
+def hinders_drift(fault: Fault, rescale: Set[str]) -> bool:
+    """Say whether a fault would bend the curve of a drift, so that removing one does harm."""
+    if set(fault) == {Cause.SERIES} and "series" in rescale:
+        return False
+    return Cause.DRIFT not in fault or is_contrast(fault)
+
+
+def of_fault(fault: Fault, context: Context) -> str | None:
     """Return the warning for a fault, or None if `rescale` has dealt with it."""
 
     def filled(sentence: str, change: Change) -> str:
         before, after = change.before.times[-1], change.after.times[0]
         size = f"{change.size:+.1%}"
-        return sentence.format(size=size, before=before, after=after, row=context.rows[after])
+        row, other = context.rows[after], context.rows[before]
+        return sentence.format(size=size, before=before, after=after, row=row, other=other)
 
-    corrected = [Cause.SERIES] * ("series" in context.rescale) + [Cause.DRIFT] * removed_drift
-    left = [cause for cause in fault if cause not in corrected]
+    asked = [Cause[name.upper()] for name in context.rescale]
+    left = [cause for cause in fault if cause not in asked]
     likeliest, is_ambiguous = next(iter(fault)), len(fault) > 1
     sentences = [filled(_FINDINGS[likeliest], fault[likeliest])]
     if is_contrast(fault):
@@ -94,11 +115,21 @@ def of_fault(fault: Fault, context: Context, removed_drift: bool) -> str | None:
     if not context.knows_echo_times and set(left) & set(_OF_RUNS):
         # A longer echo time can lower all voxels alike, just as a lower gain does.
         sentences.append("No echo times are known; if those differ, give each with --te instead")
-    if "drift" in context.rescale and not removed_drift:
-        sentences.append("Because of this, no drift was removed")
-    elif removed_drift and Cause.DRIFT in fault:
+    if Cause.OUTLIER in left:
+        sentences += [filled(text, fault[Cause.OUTLIER]) for text in _of_outlier(fault, context)]
+    if "drift" in context.rescale and hinders_drift(fault, context.rescale):
+        sentences.append("Because of this, no drift was removed there")
+    elif "drift" in context.rescale and Cause.DRIFT in fault:
         sentences.append("It was removed as a drift, which does harm if it is none")
     return ". ".join(sentences)
+
+
+def _of_outlier(fault: Fault, context: Context) -> list[str]:
+    change = fault[Cause.OUTLIER]
+    sentences = [_EXCLUDE_OTHER] if len(change.before.levels) == 1 else []
+    if change.size > _OTHER_WEIGHTING:
+        sentences.append("If instead the others are weighted, the table is not that of this image")
+    return sentences + ["Until then, it biases the rescaling"] * bool(context.rescale)
 
 
 def _of_contrast(fault: Fault, context: Context) -> list[str]:

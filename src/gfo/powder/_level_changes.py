@@ -51,6 +51,7 @@ class Cause(enum.Enum):
     SERIES = "unequal gains of the series"
     STEP = "a step"
     DRIFT = "a drift"
+    RESTART = "a drift that restarts in each series"
     OUTLIER = "a corrupt volume"
     WEIGHTING = "the effect of their own small b-values"
     SCATTER = "scatter"
@@ -143,15 +144,20 @@ def _models(b0: Levels, has_gains: bool) -> Iterator[list[_Term]]:
     time = (b0.times - b0.times.mean()) / np.ptp(b0.times)
     # Each of these polynomials has a range of about 1, so that its coefficient is its size.
     trends = np.polynomial.legendre.legvander(2 * time, 3)[:, 1:] / 2
-    drifts = [trends[:, :degree] for degree in (1, 2, 3)[: 2 + (len(time) >= _FOR_A_CUBIC)]]
+    degrees = (1, 2, 3) if len(time) >= _FOR_A_CUBIC else (1, 2)
+    drifts = [None, *(_Term(Cause.DRIFT, trends[:, :degree]) for degree in degrees)]
     gains: list[_Term | None] = [None]
     if in_series.shape[1] > 1:
         gains = [None] * (not has_gains) + [_Term(Cause.SERIES, in_series)]
-        drifts.append(in_series * (time[:, None] - time @ in_series / in_series.sum(axis=0)))
+        elapsed = in_series * (time[:, None] - time[in_series.argmax(axis=0)])
+        elapsed /= elapsed.max() or 1
+        # Series that are rescaled one by one may each have a slope of their own.
+        restarting = _Term(Cause.RESTART, elapsed.sum(axis=1, keepdims=True))
+        drifts.append(_Term(Cause.DRIFT, elapsed) if has_gains else restarting)
     weightings: list[_Term | None] = [None]
     if np.ptp(b0.b) > SAME_B0:
         weightings.append(_Term(Cause.WEIGHTING, (b0.b / np.ptp(b0.b))[:, None]))
-    for terms in product(gains, [None, *(_Term(Cause.DRIFT, c) for c in drifts)], weightings):
+    for terms in product(gains, drifts, weightings):
         generation = [[term for term in terms if term]]
         yield from generation
         for _ in range(_MOST_RUNS - 1):
@@ -231,7 +237,13 @@ def _changes(model: list[_Term], coefficients: Array, b0: Levels) -> Fault:
     runs = np.column_stack([b0.series, *steps])
     changes = []
     for term, own in zip(model, np.split(coefficients, ends), strict=False):
-        if term.place is None:
+        if term.cause is Cause.DRIFT and any(other.cause is Cause.SERIES for other in model):
+            # What it does between two series cannot be told from their gains.
+            values = term.columns @ own
+            within = (b0.series == number for number in np.unique(b0.series))
+            steepest = max(within, key=lambda is_own: np.ptp(values[is_own]))
+            change = _between_extremes(values[steepest], b0.chosen(steepest))
+        elif term.place is None:
             change = _between_extremes(term.columns @ own, b0)
         elif term.cause is Cause.OUTLIER:
             is_odd = term.columns[:, 0]

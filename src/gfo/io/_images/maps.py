@@ -48,7 +48,7 @@ def read_corrections(
         deviation=_deviation(deviation, deviation_format, like),
         to_table_axes=to_scanner(affine) if is_in_scanner_axes else None,
         rescale=rescale,
-        counts_as_scanned=True,
+        numbers=study.kept,
     )
 
 
