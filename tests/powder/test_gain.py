@@ -449,6 +449,9 @@ def test_a_corrupt_volume_hinders_the_removal_of_drift_only_in_its_series(rng):
 def test_either_of_two_b0_volumes_may_be_the_corrupt_one(rng):
     (note,) = notes(*spherical_scan(np.where(np.arange(9) == 1, 1.2, 1), [0, 1], rng))
     assert "--exclude 0" in note and "--exclude 1" in note
+    data, btens = spherical_scan(np.where(np.arange(24) == 13, 1.2, 1), [0, 4, 8, 12, 13], rng)
+    (note,) = notes(data, Protocol(btens, series=np.arange(24) // 12), rescale="series")
+    assert "--exclude 12" in note and "--exclude 13" in note
 
 
 def test_one_far_brighter_b0_volume_points_to_another_table(rng):

@@ -109,14 +109,14 @@ def of_fault(fault: Fault, context: Context) -> str | None:
     elif is_ambiguous:
         first, *others = (cause.value for cause in Cause if cause in fault)
         sentences.append(f"The b = 0 volumes cannot tell {first} from {' or '.join(others)}")
-    sentences += [
-        filled(_REMEDIES[cause][is_ambiguous], fault[cause]) for cause in left if cause in _REMEDIES
-    ]
+    for cause in filter(_REMEDIES.__contains__, left):
+        more = _of_outlier(fault, context) if cause is Cause.OUTLIER else []
+        sentences += [
+            filled(text, fault[cause]) for text in [_REMEDIES[cause][is_ambiguous], *more]
+        ]
     if not context.knows_echo_times and set(left) & set(_OF_RUNS):
         # A longer echo time can lower all voxels alike, just as a lower gain does.
         sentences.append("No echo times are known; if those differ, give each with --te instead")
-    if Cause.OUTLIER in left:
-        sentences += [filled(text, fault[Cause.OUTLIER]) for text in _of_outlier(fault, context)]
     if "drift" in context.rescale and hinders_drift(fault, context.rescale):
         sentences.append("Because of this, no drift was removed there")
     elif "drift" in context.rescale and Cause.DRIFT in fault:

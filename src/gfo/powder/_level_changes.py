@@ -247,7 +247,9 @@ def _changes(model: list[_Term], coefficients: Array, b0: Levels) -> Fault:
             change = _between_extremes(term.columns @ own, b0)
         elif term.cause is Cause.OUTLIER:
             is_odd = term.columns[:, 0]
-            change = Change(np.expm1(own[0]), b0.chosen(~is_odd), b0.chosen(is_odd))
+            is_peer = ~is_odd & (b0.series == b0.series[term.place])
+            peers = b0.chosen(is_peer if is_peer.any() else ~is_odd)
+            change = Change(np.expm1(own[0]), peers, b0.chosen(is_odd))
         else:
             sides = runs[term.place - 1 : term.place + 1]
             before, after = (b0.chosen((runs == side).all(axis=1)) for side in sides)
