@@ -1,11 +1,9 @@
 """Draw what `--plot` shows, for a protocol, for sets and for the average of a simulated scan."""
 
 import numpy as np
-from _common import SHAPE, D, draw, parser
+from _common import SHAPE, draw, parser
 
 import gfo
-from gfo.plot._comparison import Candidate
-from gfo.plot._comparison import comparison as compare
 
 
 def build(arguments, parts=None):
@@ -21,12 +19,11 @@ def protocol(arguments):
 
 def comparison(arguments):
     """As `gfo evaluate gfo:24 esr:24 --plot` draws it."""
-    candidates = []
+    tables = {}
     for design in ("gfo", "esr"):
-        btens = np.concatenate([gfo.btensors(gfo.load(24, design), b * SHAPE) for b in (1, 3)])
-        labels = np.repeat([0, 1], 24)
-        candidates.append(Candidate(f"{design}:24", gfo.Protocol(btens), labels, None, True))
-    return compare(candidates, None, D, 30, False)
+        shells = [gfo.btensors(gfo.load(24, design), b * SHAPE) for b in (1, 3)]
+        tables[f"{design}:24"] = np.concatenate(shells)
+    return gfo.plot.protocol(tables)
 
 
 def average(arguments):
