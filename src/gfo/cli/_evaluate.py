@@ -228,10 +228,15 @@ def _compare(sets: dict[str, Array], arguments: Arguments) -> list[Item]:
 
 def _plot(items: list[Item], has_sets: bool, arguments: Arguments) -> None:
     """Draw one table as a scan, and anything else as a comparison."""
-    names = ("btens", "labels", "cvs")
-    drawn: dict[str, Any] = dict(zip(names, items[0][1:], strict=True))
+    drawn: dict[str, Any]
     if has_sets or len(items) > 1:
-        drawn = {key: {item.name: item[1 + i] for item in items} for i, key in enumerate(names)}
+        drawn = {
+            "btens": {item.name: item.scan for item in items},
+            "labels": {item.name: item.labels for item in items},
+            "cvs": {item.name: item.cvs for item in items},
+        }
+    else:
+        drawn = {"btens": items[0].scan, "labels": items[0].labels, "cvs": items[0].cvs}
     D, snr = _tissues(arguments)[0], options.SNR if arguments.snr is None else arguments.snr
     gfo.plot.protocol(path=arguments.plot, D=D, snr=snr, overwrite=arguments.overwrite, **drawn)
 

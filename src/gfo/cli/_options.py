@@ -14,7 +14,7 @@ import numpy as np
 import gfo
 from gfo._support import parsing
 from gfo.cli._arguments import Arguments
-from gfo.cli._printing import wrapped
+from gfo.cli._printing import wrapped_command
 
 T = TypeVar("T")
 
@@ -71,8 +71,8 @@ class Parser(argparse.ArgumentParser):
 
     def format_help(self) -> str:
         """Open the help with the examples."""
-        width = shutil.get_terminal_size().columns - 2
-        lines = [" \\\n".join(wrapped(f"  {line}", width, "      ")) for line in self.examples]
+        width = shutil.get_terminal_size().columns
+        lines = [wrapped_command(line, width, "      ") for line in self.examples]
         return "\n".join(["examples:", *lines, "", super().format_help()])
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:

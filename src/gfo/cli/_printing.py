@@ -26,7 +26,7 @@ _ROUNDING = 1e-13
 #: More volumes than this are counted, not listed.
 _LISTED_VOLUMES = 12
 #: Longer lines of prose are hard to read.
-_WIDEST_PROSE = 100
+WIDEST_PROSE = 100
 
 
 class Column(NamedTuple):
@@ -116,19 +116,29 @@ def say(text: str, *, indent: str = "", bold: bool = False, file: TextIO | None 
     if not (file or sys.stdout).isatty():
         print(text, file=file)
         return
-    width = min(shutil.get_terminal_size().columns, _WIDEST_PROSE)
-    lines = []
+    width, lines = prose_width(), []
     for line in text.splitlines():
         prose, *commands = re.split(r"(?<=:) (?=gfo protocol )", line)
         lines += wrapped(prose, width, indent) or [""]
-        lines += [" \\\n".join(wrapped(f"  {one}", width - 2, "    ")) for one in commands]
+        lines += [wrapped_command(one, width, "    ") for one in commands]
     text = "\n".join(lines)
     print(f"\033[1m{text}\033[0m" if bold else text, file=file)
 
 
+def prose_width() -> int:
+    """Return the width at which prose is wrapped on a terminal."""
+    return min(shutil.get_terminal_size().columns, WIDEST_PROSE)
+
+
+def wrapped_command(command: str, width: int, indent: str) -> str:
+    """Indent a command, and break it with backslashes so that it can be copied into a shell."""
+    continuation = " \\"
+    return f"{continuation}\n".join(wrapped(f"  {command}", width - len(continuation), indent))
+
+
 def wrapped(text: str, width: int, indent: str) -> list[str]:
     """Break a text into lines, but never a name, a flag or a formula such as b = 0."""
-    protected = re.sub(r" = ", "\0=\0", text)
+    protected = text.replace(" = ", "\0=\0")
     lines = textwrap.wrap(
         protected, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )

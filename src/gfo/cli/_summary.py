@@ -1,16 +1,14 @@
 """The lines that a command ends with."""
 
-import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from gfo.cli._arguments import Arguments
-from gfo.cli._printing import wrapped
+from gfo.cli._printing import WIDEST_PROSE, prose_width, wrapped
 
 #: Past this many files, those whose names differ only in a number are given as a range.
 _LISTED = 40
-_WIDTH = 100
 
 
 def summarise(arguments: Arguments, applied: Sequence[str] = (), hint: str = "") -> None:
@@ -27,8 +25,8 @@ def _say(verb: str, items: Sequence[str], separator: str) -> None:
     if not items:
         return
     # Lines break between items, and never within a name.
-    names = (item.replace(" ", "\0") if len(item) < _WIDTH / 2 else item for item in items)
-    width = min(shutil.get_terminal_size().columns, _WIDTH) if sys.stdout.isatty() else _WIDTH
+    names = (item.replace(" ", "\0") if len(item) < WIDEST_PROSE / 2 else item for item in items)
+    width = prose_width() if sys.stdout.isatty() else WIDEST_PROSE
     print("\n".join(wrapped(f"{verb} {separator.join(names)}", width, "  ")))
 
 

@@ -1,9 +1,10 @@
 """The one way from the files that a user names to a scan, for every command that reads tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,13 +20,14 @@ from gfo.io._tables.reading import read_whole, table_format, with_echo_times
 from gfo.io._tables.writing import tables_of
 
 
-class Table(NamedTuple):
+@dataclass(frozen=True)
+class Table:
     """A table's name, and the keywords of `read_protocol` for it."""
 
     path: str
     keywords: Mapping[str, Any]
 
-    @property
+    @cached_property  # it may have to parse the file
     def format(self) -> str | None:
         """The format that it is read in, or None if it is no table."""
         if "bvec" in self.keywords:
@@ -70,7 +72,7 @@ def read_study(
             affine = without_fsl_flip(image.affine) if is_plain else image.affine
             options = replace(options, affine=affine)
         whole = _read(Path(table.path), options, needs_directions)
-        is_kept = ~np.isin(options.first + np.arange(image.volumes), drop)
+        is_kept = options.is_kept(image.volumes)
         if len(whole) == is_kept.sum() < image.volumes:  # it has no rows for the dropped volumes
             whole = _read(Path(table.path), replace(options, drop=()), needs_directions)
             whole = whole[(np.cumsum(is_kept) - 1).clip(0)]
@@ -102,8 +104,7 @@ def read_study(
 
 def as_split(scan: Protocol) -> Protocol:
     """Return a design as the scanner plays it, if it is written as a table for each series."""
-    parts = None if scan.series is None else record.series_of(scan)
-    series = list(tables_of(scan, parts, split=True, must_start_at_b0=False).values())
+    series = list(tables_of(scan, scan.series, split=True, must_start_at_b0=False).values())
     numbers = np.repeat(np.arange(len(series)), [len(volumes) for volumes in series])
     return replace(scan[np.concatenate(series)], series=numbers)
 

@@ -41,8 +41,16 @@ def _checked(
         )
     grid = values.shape[:-1]
     excluded = None if exclude is None else pack_flags(as_excluded(exclude, grid, V))
-    maps: dict[str, Any] = {"mask": mask, "sigma": sigma, "deviation": deviation}
-    return values, Corrections(grid, V, noise=noise, excluded=excluded, rescale=rescale, **maps)
+    return values, Corrections(
+        grid,
+        V,
+        mask=mask,
+        sigma=sigma,
+        noise=noise,
+        excluded=excluded,
+        deviation=deviation,
+        rescale=rescale,
+    )
 
 
 def _apply(operator: Operator, data: Array) -> tuple[Array, Report]:

@@ -128,11 +128,9 @@ def following(scan: Protocol, follow: str, options: Options) -> Protocol:
     if missing := [name for name in names if name not in scan.fields]:
         raise ValueError(f"it has no field {missing[0]} to follow; leave out follow")
     columns = np.transpose([scan.fields[name] for name in names])
-    blank = np.setdiff1d(
-        options.first + np.flatnonzero(np.isnan(columns).any(axis=1)), options.drop
-    )
-    if len(blank):
-        volumes = ",".join(map(str, blank))
+    is_blank = np.isnan(columns).any(axis=1) & options.is_kept(len(scan))
+    if is_blank.any():
+        volumes = ",".join(map(str, options.first + np.flatnonzero(is_blank)))
         raise ValueError(f"{follow} is NaN for some volumes; leave those out (--drop {volumes})")
     labels = (
         columns[:, 0] if len(names) == 1 else np.unique(columns, axis=0, return_inverse=True)[1] + 1

@@ -57,6 +57,10 @@ class Options:
         """Flag the rows that no volume needs, and that may therefore be unreadable."""
         return np.logical_and.reduce(np.isin(self.volumes(rows), self.drop))
 
+    def is_kept(self, count: int) -> Array:
+        """Flag which of the table's `count` scanned volumes are not dropped."""
+        return ~np.isin(self.first + np.arange(count), self.drop)
+
     def is_read_as_b0(self, b: Array) -> Array:
         """Flag the b-values in ms/µm² that are within `b0_threshold`, however they were rounded."""
         return (b > 0) & (1e3 * b <= (self.b0_threshold or 0) * (1 + 1e-4))

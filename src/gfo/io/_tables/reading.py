@@ -243,7 +243,7 @@ def read_whole(path: Path, options: Options) -> Protocol:
             return replace(scan, follow_labels=follow == "labels")
         if follow:
             return mddmri.following(scan, follow, options)
-    is_kept = ~np.isin(options.first + np.arange(len(scan)), options.drop)
+    is_kept = options.is_kept(len(scan))
     if is_kept.any() and not scan.follow_labels and (finding := mddmri.disagreement(scan[is_kept])):
         warn(f"{path}: {finding}")
     return scan
